@@ -1,0 +1,209 @@
+"""Feature selection by PairSwap tests."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._corrections import CORRECTIONS, adjust
+from ._cv import PairSwapCV
+from ._ici import PairSwapICI
+from ._inputs import Table, complete_rows, read_response, read_table
+from ._monotonicity import DirectionGuard
+from ._order import read_order, shuffled
+from ._parameters import (
+    check_between,
+    check_choice,
+    check_instance,
+    check_n_jobs,
+    draw_seed,
+)
+from ._screening import Finding, Screen
+from ._typing import Bools, Data
+from ._warnings import warn
+
+
+class PairSwapSelector(SelectorMixin, BaseEstimator):
+    """Keep the columns that still matter for the target, given the confounders.
+
+    Each column is tested on its own, given the confounders and not the other
+    columns. The confounders always pass through. Here, as everywhere in scikit-learn,
+    ``X`` is the table and ``y`` is the outcome.
+
+    Parameters
+    ----------
+    estimator : PairSwapICI or PairSwapCV, optional
+        The test, by default ``PairSwapICI()``. Set ``monotone``, ``nan_policy`` and
+        ``random_state`` there; ``monotone`` refers to the confounders.
+    confounders : str, int or list of them, optional
+        Names or positions of the columns to control for. With none, the tests are of
+        plain independence.
+    alpha : float, default=0.05
+        The largest adjusted p-value that is selected.
+    correction : {"holm", "bh", "by", None}, default="holm"
+        Holm guarantees the family-wise error rate, and Benjamini-Yekutieli the false
+        discovery rate. Benjamini-Hochberg needs a positive dependence among the
+        p-values that is not guaranteed here.
+    n_jobs : int, optional
+        Batches of columns to run at once, through joblib. No result depends on it.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    pvalues_, adjusted_pvalues_ : ndarray of shape (n_features_in_,)
+        1 for a column that could not be tested, and NaN for a confounder.
+    directions_ : ndarray of int, shape (n_features_in_,)
+        Each column's ``PairSwapResult.direction``.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X has column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pairswap_sklearn import PairSwapSelector
+    >>> table, progression = load_diabetes(return_X_y=True, as_frame=True)
+    >>> selector = PairSwapSelector(confounders=["bmi"]).fit(table, progression)
+    >>> {"bmi", "bp", "s5"} <= set(selector.get_feature_names_out())
+    True
+    """
+
+    def __init__(
+        self,
+        estimator: PairSwapICI | PairSwapCV | None = None,
+        *,
+        confounders: Any = None,
+        alpha: float = 0.05,
+        correction: str | None = "holm",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.confounders = confounders
+        self.alpha = alpha
+        self.correction = correction
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Test every column that is not a confounder.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,) or (n_rows, n_responses)
+            The outcome, assumed monotone in the confounders.
+        """
+        self._check_parameters()
+        table = read_table(X, "X")
+        if table.columns[0].name is None or (table.library and not table.is_frame):
+            raise ValueError(
+                "X must be a table with two dimensions. Reshape your data."
+            )
+        keys = [] if self.confounders is None else self.confounders
+        keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
+        confounders = table.locate(keys, "confounders")
+        validate_data(self, X, y, skip_check_array=True)
+        tested = [k for k in range(len(table.columns)) if k not in confounders]
+        columns = [table.select([k], "X") for k in tested]
+        screen = self._screen(read_response(y, table, argument="y"), table, confounders)
+        # A column with no values at all is unusable, which must not end the run.
+        with_values = [column for column in columns if not column.missing.all()]
+        if with_values:
+            complete_rows(self._single_test().nan_policy, *with_values)
+        findings = screen.run(columns, self.n_jobs, self.verbose)
+
+        pvalues = np.array([finding.pvalue for finding in findings])
+        self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
+        self.directions_ = np.zeros(len(table.columns), int)
+        self.pvalues_[tested] = pvalues
+        self.adjusted_pvalues_[tested] = adjust(pvalues, self.correction)
+        self.directions_[tested] = [finding.direction for finding in findings]
+        self._findings = dict(zip(tested, findings, strict=True))
+        self._names = [column.caption for column in table]
+        self._captions = (screen.x.caption, screen.z.caption)
+        self._correction = self.correction
+        warn(*self._column_notes(), *DirectionGuard(screen.order).notes(screen.x))
+        return self
+
+    def summary(self) -> str:
+        """Return a printable table of the tested columns, smallest p-value first."""
+        selected = self.get_support()
+        rows = [("column", "p-value", "adjusted", "direction", "pairs", "selected")]
+        for k in sorted(self._findings, key=lambda k: self.pvalues_[k]):
+            pvalues = (f"{p[k]:.2g}" for p in (self.pvalues_, self.adjusted_pvalues_))
+            finding, verdict = self._findings[k], "yes" if selected[k] else "no"
+            cells = (*pvalues, _direction(finding), f"{finding.n_pairs:,}", verdict)
+            rows.append((self._names[k], *cells))  # type: ignore[arg-type]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        outcome, given = self._captions
+        title = (
+            f"Which columns matter for {outcome}, given {given}? "
+            f"({CORRECTIONS[self._correction]}, alpha = {self.alpha:g})"
+        )
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([title, *lines])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.string = True
+        tags.input_tags.allow_nan = (
+            getattr(self._single_test(), "nan_policy", "") == "omit"
+        )
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _get_support_mask(self) -> Bools:
+        check_is_fitted(self, "pvalues_")
+        return np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
+
+    def _estimator(self) -> PairSwapICI | PairSwapCV:
+        return PairSwapICI() if self.estimator is None else self.estimator
+
+    def _single_test(self) -> PairSwapICI:
+        estimator = self._estimator()
+        return estimator._inner() if isinstance(estimator, PairSwapCV) else estimator
+
+    def _check_parameters(self) -> None:
+        check_instance("estimator", self.estimator, (PairSwapICI, PairSwapCV))
+        self._estimator()._check_parameters()
+        check_between("alpha", self.alpha, 0, 1)
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_n_jobs(self.n_jobs)
+
+    def _screen(self, x: Table, table: Table, confounders: list[int]) -> Screen:
+        test, seed = self._single_test(), draw_seed(self._estimator().random_state)
+        if confounders:
+            z = table.select(confounders, "confounders")
+            unshuffled = read_order(z, test.monotone)
+        else:
+            z = read_table(np.zeros(table.n_rows), "nothing")
+            unshuffled = read_order(z, 0)
+        order = shuffled(unshuffled, complete_rows(test.nan_policy, x, z), seed)
+        x = replace(x, index=None)
+        return Screen(self._estimator(), x, z, unshuffled, order, seed)
+
+    def _column_notes(self) -> list[str]:
+        """Return each distinct warning once, with the columns that it concerns."""
+        concerned = defaultdict(list)
+        for position, finding in self._findings.items():
+            for note in finding.notes:
+                concerned[note].append(repr(self._names[position]))
+        return [
+            f"{', '.join(names[:10])}{' and more' * (len(names) > 10)}: {note}"
+            for note, names in concerned.items()
+        ]
+
+
+def _direction(finding: Finding) -> str:
+    sign = {1: "+", -1: "-", 0: ""}[finding.direction]
+    if sign and finding.higher_label is not None:
+        return f"{sign} for {finding.higher_label!r}"
+    return sign
