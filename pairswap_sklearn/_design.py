@@ -51,7 +51,7 @@ class Design:
     seed: int
 
     def test(self, x: Table, method: str, n_resamples: int) -> PairSwapResult:
-        values, gaps = self._response(x), x.missing
+        values, gaps = self.project(x), x.missing
         sides = {
             sign: self._test_side(matching, values, gaps, method, n_resamples)
             for sign, matching in self.matchings.items()
@@ -78,7 +78,8 @@ class Design:
             _slope=self._slope(x, values, sides),
         )
 
-    def _response(self, x: Table) -> Floats:
+    def project(self, x: Table) -> Floats:
+        """Return X as one number a row."""
         # Taking off an offset looks at X, so only a kernel that is blind to it may.
         blind = self.kernel._is_shift_invariant()
         columns = [column.offset_floats() if blind else column.floats() for column in x]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._typing import Bools, Floats, Ints
 
-Kind = Literal["number", "time", "ordered", "unordered"]
+Kind = Literal["number", "date", "duration", "ordered", "unordered"]
 
 EXACT_INTEGERS = 2**53
 

@@ -68,7 +68,7 @@ def _read_array(data: Data, argument: str) -> Table:
             f"{argument} must be a list, array, Series or frame with one or two "
             f"dimensions; got {found}."
         )
-    masked = np.ma.getmaskarray(data if np.ma.isMaskedArray(data) else array)
+    masked: Any = np.ma.getmaskarray(data if np.ma.isMaskedArray(data) else array)
     parts: list[tuple[Hashable, Any, Any]]
     if array.dtype.names:
         parts = [(name, array[name], masked[name]) for name in array.dtype.names]

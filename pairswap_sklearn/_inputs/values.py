@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import Bools
-from .column import EXACT_INTEGERS, Column
+from .column import EXACT_INTEGERS, Column, Kind
 
 _NUMBER_AS_TEXT = re.compile(
     r"[-+<>~=($€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
@@ -97,7 +97,8 @@ def _classify(blank: Column, values: NDArray[Any]) -> Column:
             values = values.astype(f"{kind}8[s]")
         unit, count = np.datetime_data(values.dtype)
         tick = np.timedelta64(count, unit) / np.timedelta64(1, "s")  # type: ignore[call-overload]
-        return replace(blank, kind="time", values=values.astype(np.int64), tick=tick)
+        meaning: Kind = "date" if kind == "M" else "duration"
+        return replace(blank, kind=meaning, values=values.astype(np.int64), tick=tick)
     return _classify_objects(blank, values.tolist())
 
 

@@ -10,7 +10,7 @@ from .heuristics import (
     RandomMatcher,
 )
 from .max_weight import MaxWeightMatcher
-from .median import IsotonicMedianMatcher
+from .median import IsotonicMedianMatcher, falling_within_ties
 
 __all__ = [
     "AdaptiveMatcher",
@@ -22,6 +22,7 @@ __all__ = [
     "NeighborMatcher",
     "PrecomputedMatcher",
     "RandomMatcher",
+    "falling_within_ties",
     "partition",
     "weigh",
 ]

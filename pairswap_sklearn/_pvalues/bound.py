@@ -51,7 +51,7 @@ def inversion_bound(terms: Floats) -> float:
     sd = math.sqrt((variability * a**2).sum())
     tau, step = _SHIFT / _K, 2 * math.pi / max(8 * sd + 2, 9)
     side = math.ceil(math.sqrt(_REACH / tau / step + 1))
-    u = step * np.arange(side**2)
+    u = step * np.arange(side**2, dtype=float)
 
     # |factor|^2 = 1 - 2 flip (1 - flip) (1 - cos(u a)), and 1 - x <= exp(-x).
     order = np.argsort(-variability * np.minimum(1, (a * u[-1]) ** 2))

@@ -1,0 +1,10 @@
+"""The tests that the paper compares with, in the same ``fit(Y, Z)``, ``test(X)`` shape.
+
+They are here for comparison. None is valid at every sample size under the isotonic
+null; each docstring says what it needs instead.
+"""
+
+from ._covariance import GCM, PCM
+from ._resampling import IsotonicCRT, MarginalPermutationTest
+
+__all__ = ["GCM", "PCM", "IsotonicCRT", "MarginalPermutationTest"]

@@ -1,0 +1,77 @@
+"""The input handling and the result that all baselines share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._arithmetic import SMALLEST_PVALUE, rescaled
+from .._inputs import Table, complete_rows, read_inputs, read_response
+from .._parameters import draw_seed, stream
+from .._typing import Data, Floats, RandomState
+from .._warnings import warn
+
+
+@dataclass(frozen=True)
+class BaselineResult:
+    pvalue: float
+    statistic: float
+    n_rows: int
+
+
+class Baseline(BaseEstimator, ABC):
+    nan_policy: str
+    random_state: RandomState
+
+    def fit(self, Y: Data, Z: Data) -> Self:
+        """Read and check Y and Z, each of shape (n_rows,) or (n_rows, n_columns)."""
+        y, z = read_inputs(Y, Z)
+        rows = complete_rows(self.nan_policy, y, z)
+        self._check(y.take(rows), z.take(rows))
+        self._y, self._z, self._seed = y, z, draw_seed(self.random_state)
+        self.n_rows_ = len(rows)
+        return self
+
+    def test(self, X: Data) -> BaselineResult:
+        """Test one column X; the result has ``pvalue``, ``statistic``, ``n_rows``."""
+        check_is_fitted(self, "n_rows_")
+        x = read_response(X, self._y, self._z)
+        if len(x.columns) > 1:
+            raise ValueError(f"X must have one column here; got {len(x.columns)}.")
+        rng = stream(self._seed, "baseline")
+        rows = rng.permutation(complete_rows(self.nan_policy, x, self._y, self._z))
+        x, y, z = (table.take(rows) for table in (x, self._y, self._z))
+        for table in (x, y):
+            if all(column.is_constant() for column in table):
+                warn(f"{table.caption} is constant or all missing, so p = 1.")
+                return BaselineResult(1.0, 0.0, len(rows))
+        statistic, pvalue = self._run(
+            standardized(x.columns[0].offset_floats()), y, z, rng
+        )
+        return BaselineResult(
+            max(float(pvalue), SMALLEST_PVALUE), float(statistic), len(rows)
+        )
+
+    @abstractmethod
+    def _check(self, y: Table, z: Table) -> None:
+        """Refuse bad parameters, and a Y or Z that this test cannot use."""
+
+    @abstractmethod
+    def _run(
+        self, x: Floats, y: Table, z: Table, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """Return the statistic and the p-value for complete, shuffled rows."""
+
+
+def standardized(values: Floats) -> Floats:
+    values = rescaled(values)
+    return (values - values.mean()) / values.std()
+
+
+def sided(greater: float, less: float, alternative: str) -> float:
+    if alternative == "two-sided":
+        return min(1.0, 2 * min(greater, less))
+    return greater if alternative == "greater" else less

@@ -1,0 +1,263 @@
+"""How much power a design has, and how many rows a study needs (paper section 4).
+
+All of it assumes X = mean(Y, Z) + noise and the linear kernel. These are large-sample
+predictions for planning; no p-value depends on them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr, ndtri
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from ._arithmetic import difference, rescaled
+from ._ici import PairSwapICI
+from ._inputs import complete_rows, read_response, read_table, read_vector
+from ._kernels import LinearKernel
+from ._matchers import falling_within_ties
+from ._order import Monotone, read_order
+from ._parameters import check_between, check_choice, check_instance, check_integer
+from ._typing import Data
+from .datasets import make_additive
+
+__all__ = [
+    "asymptotic_power",
+    "deviance",
+    "isotonic_snr",
+    "power_bounds",
+    "predict_power",
+    "sample_size",
+]
+
+_SIMULATED_ROWS = 20_000
+_FEWEST_ROWS = 30
+
+
+class _PowerBounds(NamedTuple):
+    oracle_lower: float
+    oracle_upper: float
+    ceiling: float
+
+
+def predict_power(
+    design: PairSwapICI, mean: Data, *, noise: float = 1.0, alpha: float = 0.05
+) -> float:
+    """Predict the power of a fitted design, given its Y and Z.
+
+    Parameters
+    ----------
+    design : PairSwapICI
+        Fitted, with the linear kernel.
+    mean : array-like of shape (n_rows,)
+        The expected X in each row given to ``fit``.
+    noise : float, default=1.0
+        The standard deviation of X around that mean.
+    alpha : float, default=0.05
+
+    Examples
+    --------
+    >>> from pairswap_sklearn import PairSwapICI
+    >>> from pairswap_sklearn.datasets import make_additive
+    >>> _, Y, Z = make_additive(500)
+    >>> round(predict_power(PairSwapICI().fit(Y, Z), 0.2 * Y + Z), 1)
+    0.9
+    """
+    check_between("noise", noise, 0)
+    check_between("alpha", alpha, 0, 1)
+    if not isinstance(design, PairSwapICI):
+        raise TypeError(f"design must be a fitted PairSwapICI; got {design!r}.")
+    check_is_fitted(design, "matchings_")
+    fitted = design._design
+    if type(fitted.kernel) is not LinearKernel:
+        raise ValueError("predict_power needs a design with the linear kernel.")
+    means = read_response(mean, fitted.y, fitted.z, argument="mean")
+    complete_rows("raise", means.take(fitted.rows), fix="Give a mean for every row.")
+    values, level = fitted.project(means), alpha / len(design.matchings_)
+    power = 0.0
+    for matching in design.matchings_:
+        if 0.5 ** len(matching) <= level:
+            weights = rescaled(matching.weights)
+            signal = weights * difference(*values[matching.pairs].T) / noise
+            signal /= math.sqrt(2) * np.linalg.norm(weights)
+            # The signal widens the swap distribution too, as in the paper's
+            # finite-sample theorem; the limit in its section 4 drops that factor.
+            power += ndtr(signal.sum() + ndtri(level) * math.sqrt(1 + signal @ signal))
+    return min(1.0, float(power))
+
+
+def sample_size(
+    effect: float,
+    *,
+    power: float = 0.8,
+    steepness: float = 1.0,
+    estimator: PairSwapICI | None = None,
+    alpha: float = 0.05,
+) -> int:
+    """Find the number of rows that gives a target power.
+
+    Designs are fitted to simulated normal Y and Z, with X = effect Y + steepness Z +
+    noise, all of variance 1. A skewed Y or several confounders need more rows: use
+    ``predict_power`` on rows like yours.
+
+    Parameters
+    ----------
+    effect : float
+        The slope in Y, times the standard deviation of Y given Z, over that of the
+        noise.
+    power : float, default=0.8
+    steepness : float, default=1.0
+        The rise of X for one standard deviation of Z, over that of the noise.
+    estimator : PairSwapICI, optional
+        The test that is planned; by default ``PairSwapICI()``, which is two-sided.
+    alpha : float, default=0.05
+
+    Returns
+    -------
+    n_rows : int
+        At least 30, below which the prediction is not to be trusted.
+    """
+    check_instance("estimator", estimator, (PairSwapICI,))
+    check_between("effect", effect, -np.inf)
+    check_between("steepness", steepness, -np.inf)
+    check_between("alpha", alpha, 0, 1)
+    check_between("power", power, alpha, 1)
+    test = PairSwapICI() if estimator is None else clone(estimator)
+    if effect == 0 or test.alternative == ("less" if effect > 0 else "greater"):
+        raise ValueError(f"No sample size gives this test power at effect={effect}.")
+    critical = -ndtri(alpha / (2 if test.alternative == "two-sided" else 1))
+    needed = critical + ndtri(power)
+
+    def signal(n_rows: int) -> float:
+        """Simulate at no more than _SIMULATED_ROWS, and go on by the root-n law."""
+        size = min(n_rows, _SIMULATED_ROWS)
+        slope, powers = effect * math.sqrt(n_rows / size), []
+        for seed in range(min(100, _SIMULATED_ROWS // size)):
+            _, Y, Z = make_additive(size, random_state=seed)
+            mean = slope * Y + steepness * Z
+            powers.append(predict_power(test.fit(Y, Z), mean, alpha=alpha))
+        return critical + ndtri(np.clip(np.mean(powers), 1e-12, 1 - 1e-12))
+
+    # Start from what least squares needs, and double until the target is passed.
+    low = high = max(_FEWEST_ROWS, math.ceil((needed / effect) ** 2))
+    for _ in range(30):
+        if signal(high) >= needed:
+            while high - low > max(1, 0.02 * low):
+                middle = (low + high) // 2
+                low, high = (middle, high) if signal(middle) < needed else (low, middle)
+            return high
+        low, high = high, 2 * high
+    raise ValueError(
+        f"No sample size gives this test power {power} at effect={effect}."
+    )
+
+
+def isotonic_snr(
+    mean: Data, Z: Data, *, noise: float = 1.0, monotone: Monotone = 1
+) -> float:
+    """Return the distance from the mean to the nearest monotone function of Z.
+
+    This is the paper's empirical isotonic signal-to-noise ratio: the part of the
+    signal that the null cannot explain.
+
+    Parameters
+    ----------
+    mean : array-like of shape (n_rows,)
+        The expected X in each row.
+    Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+        One ordered column at most, and any number of strata.
+    noise : float, default=1.0
+        The standard deviation of X around the mean; the distance is in this unit.
+    monotone : int, list or dict, default=1
+
+    Examples
+    --------
+    >>> round(isotonic_snr([0, 3, 1, 4], Z=[1, 2, 3, 4]) ** 2, 6)
+    2.0
+    """
+    check_between("noise", noise, 0)
+    z = read_table(Z, "Z")
+    values = read_vector(mean, "mean", z) / noise
+    complete_rows("raise", z, fix="Drop those rows.")
+    order = read_order(z, monotone)
+    if not order._is_total:
+        raise ValueError(
+            "isotonic_snr needs Z to have at most one ordered column. For several, "
+            "use predict_power on a fitted design."
+        )
+    rows = falling_within_ties(values, order)
+    strata = np.split(values[rows], np.flatnonzero(np.diff(order.strata[rows])) + 1)
+    return math.sqrt(sum(((s - isotonic_regression(s).x) ** 2).sum() for s in strata))
+
+
+def power_bounds(snr: float, *, alpha: float = 0.05) -> _PowerBounds:
+    """Bound the power at an isotonic signal-to-noise ratio.
+
+    Returns
+    -------
+    bounds : named tuple (oracle_lower, oracle_upper, ceiling)
+        The first two enclose the large-sample power of oracle matching for one
+        confounder. Under normal noise, no valid test at all exceeds the ceiling.
+
+    Examples
+    --------
+    >>> [round(bound, 2) for bound in power_bounds(1.5)]
+    [0.28, 0.44, 0.8]
+    """
+    check_between("alpha", alpha, 0, 1)
+    if snr != 0:
+        check_between("snr", snr, 0)
+    lower, upper = ndtr(ndtri(alpha) + np.array([snr / math.sqrt(2), snr])).tolist()
+    return _PowerBounds(lower, upper, min(1.0, alpha + snr / 2))
+
+
+def asymptotic_power(
+    n_rows: int,
+    effect: float,
+    *,
+    matching: str = "cross-bin",
+    deviance: float = 4.0,
+    alpha: float = 0.05,
+) -> float:
+    """Return the paper's limit for the one-sided power of its simple matchings.
+
+    The limit ignores the gaps in Z and the small size of the bins, so for cross-bin
+    matching it is optimistic at thousands of rows. ``predict_power`` allows for both.
+
+    Parameters
+    ----------
+    n_rows : int
+    effect : float
+        As in ``sample_size``.
+    matching : {"cross-bin", "neighbor"}, default="cross-bin"
+    deviance : float, default=4.0
+        The deviance of Y given Z over its variance: 4 if it is symmetric, and never
+        below 2. Only cross-bin matching depends on it.
+    alpha : float, default=0.05
+
+    Examples
+    --------
+    >>> round(asymptotic_power(2000, 0.1, matching="neighbor"), 2)
+    0.72
+    """
+    check_integer("n_rows", n_rows, 1)
+    check_between("effect", effect, -np.inf)
+    check_choice("matching", matching, ("cross-bin", "neighbor"))
+    check_between("deviance", deviance, 2 - 1e-9, 4 + 1e-9)
+    check_between("alpha", alpha, 0, 1)
+    spread = deviance if matching == "cross-bin" else 1.0
+    return float(ndtr(ndtri(alpha) + effect * math.sqrt(n_rows * spread) / 2))
+
+
+def deviance(sample: Data) -> float:
+    """Return the mean squared distance between opposite quantiles of a sample.
+
+    Examples
+    --------
+    >>> deviance([-1, 1])
+    4.0
+    """
+    values = np.sort(read_vector(sample, "sample"))
+    return float(np.mean((values - values[::-1]) ** 2))
