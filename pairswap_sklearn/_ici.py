@@ -55,8 +55,8 @@ class PairSwapICI(BaseEstimator):
         By default ``LinearKernel``. A vector X is projected first; see
         ``ProjectedKernel``.
     mean_model : PlugInMeanModel or callable, optional
-        A model trained on other rows, or a function of (Y, Z) that returns the
-        expected X. It lets Y have any shape of effect and many columns.
+        A model trained on other rows, or a function of (Y, Z) that returns each
+        row's expected X. It lets Y have any shape of effect and many columns.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the association of X with Y. A mean model brings its own, and
         this is then not used.
@@ -191,7 +191,7 @@ class PairSwapICI(BaseEstimator):
         is_constant = all(column.is_constant() for column in kept)
         score = np.zeros(len(rows)) if y_values is None else y_values[rows]
         if self.mean_model is not None and not is_constant:
-            mean, variances = predict_moments(self.mean_model, kept, z.take(rows))
+            mean, variances = predict_moments(self.mean_model, y, z, rows)
             if kernel._asks_model():
                 projection = strongest_direction(mean, order)
             score, variance, projection = _projected(mean, variances, projection)

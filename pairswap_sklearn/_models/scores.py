@@ -11,7 +11,7 @@ from .._arithmetic import rescaled
 from .._inputs import Table
 from .._matchers import MaxWeightMatcher
 from .._order import Order
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .plug_in import PlugInMeanModel
 from .sketch import Sketch
 
@@ -22,10 +22,13 @@ _SEARCH_AXES = 8
 
 
 def predict_moments(
-    model: MeanModel, y: Table, z: Table
+    model: MeanModel, y: Table, z: Table, rows: Ints
 ) -> tuple[Floats, Floats | None]:
     """Return the means of X, shape (n_rows, n_responses), and variances if known."""
     model, variance = _thawed(model), None
+    # The model sees the caller's order, as an oracle may return a stored array.
+    in_order = np.sort(rows)
+    y, z, back = y.take(in_order), z.take(in_order), np.searchsorted(in_order, rows)
     if isinstance(model, PlugInMeanModel):
         if not hasattr(model, "regressor_"):
             raise NotFittedError(
@@ -50,7 +53,7 @@ def predict_moments(
     if not all(np.isfinite(m).all() for m in (mean, variance) if m is not None):
         raise ValueError("mean_model returned NaN or infinity.")
     mean = mean.reshape(y.n_rows, -1)
-    return mean, None if variance is None else variance.reshape(mean.shape)
+    return mean[back], None if variance is None else variance.reshape(mean.shape)[back]
 
 
 def training_sketch(model: MeanModel | None) -> Sketch | None:

@@ -1,0 +1,1 @@
+"""Every measured claim in the docs. Run ``python -m benchmarks --help``."""

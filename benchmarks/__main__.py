@@ -1,0 +1,69 @@
+"""Reproduce the paper, and measure this library's power, level and speed."""
+
+import argparse
+from contextlib import ExitStack
+from pathlib import Path
+
+import joblib
+
+from . import inference, paper, pima, power, rivals, scale, speed
+from .harness import Run
+
+EXPERIMENTS = {
+    "null": paper.conservativeness,
+    "multivariate": paper.multivariate,
+    "models": paper.four_models,
+    "pima": pima.tables,
+    "power": power.paper_grid,
+    "stress": power.hard_settings,
+    "forward": power.forward_fitting,
+    "cells": power.cells,
+    "intervals": inference.intervals,
+    "assumption": inference.assumption,
+    "prediction": inference.prediction,
+    "rivals": rivals.level_and_power,
+    "pvalue-speed": speed.pvalues,
+    "matching-speed": speed.matching,
+    "rival-speed": rivals.times,
+    "scale": scale.rows,
+    "screening": scale.columns,
+}
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help=f"default all: {', '.join(EXPERIMENTS)}",
+    )
+    add(
+        "--full", action="store_true", help="the sizes in the docs; default a quick run"
+    )
+    add("--csv", type=Path, help="the Pima data; default a download from OpenML")
+    add("--jobs", type=int, default=-1, help="parallel workers; default all cores")
+    add("--dask", metavar="ADDRESS", help="run the simulations on this Dask scheduler")
+    add(
+        "--output", type=Path, default=Path("benchmarks/output"), help="for CSV and PNG"
+    )
+    args = parser.parse_args(argv)
+    if unknown := [name for name in args.names if name not in EXPERIMENTS]:
+        parser.error(f"unknown experiment {unknown[0]!r}; see --help")
+    if args.csv and not args.csv.is_file():
+        parser.error(f"--csv: there is no file {args.csv}")
+
+    args.output.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        if args.dask:
+            from distributed import Client
+
+            stack.enter_context(Client(args.dask))
+            stack.enter_context(joblib.parallel_config(backend="dask"))
+        for name in args.names or EXPERIMENTS:
+            EXPERIMENTS[name](Run(name, args.full, args.jobs, args.output, args.csv))
+
+
+if __name__ == "__main__":
+    main()
