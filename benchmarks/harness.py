@@ -44,7 +44,7 @@ class Run:
                 [next(outcomes) for _ in range(n_trials)], dtype=float
             )
             rows += [
-                {**setting, "measure": name, "mean": values.mean(), "se": values.sem()}
+                {**setting, "measure": name, **_summary(name, values)}
                 for name, values in trials.items()
             ]
             progress = f"\r{self.name}: {done}/{len(settings)} settings"
@@ -58,7 +58,7 @@ class Run:
         table.to_csv(self.output / f"{self.name}{part}.csv", index=False)
         if "se" in table:
             settings = list(table.columns[:-3])
-            text = table["mean"].map("{:.3f}".format) + table["se"].map(
+            text = table["value"].map("{:.3f}".format) + table["se"].map(
                 " ({:.3f})".format
             )
             cells = table.assign(text=text).groupby([*settings, "measure"], sort=False)
@@ -82,7 +82,11 @@ class Run:
             ):
                 for name, curve in panel.groupby("measure", sort=False):
                     ax.errorbar(
-                        curve[along], curve["mean"], curve["se"], marker=".", label=name
+                        curve[along],
+                        curve["value"],
+                        curve["se"],
+                        marker=".",
+                        label=name,
                     )
                 if alpha:
                     ax.axhline(alpha, color="black", linestyle=":")
@@ -92,6 +96,12 @@ class Run:
             axes[0].set_ylabel("rejection rate")
         figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
         figure.savefig(self.output / f"{self.name}.png", dpi=110)
+
+
+def _summary(name, values):
+    if str(name).startswith("median"):  # with the error of a normal sample's median
+        return {"value": values.median(), "se": 1.25 * values.sem()}
+    return {"value": values.mean(), "se": values.sem()}
 
 
 def _quietly(trial, seed, setting):

@@ -40,11 +40,9 @@ def _interval_trial(seed, trend, noise):
     others = np.column_stack([np.ones(n), TRENDS[trend](Z)])
     x, y = (v - others @ np.linalg.lstsq(others, v, rcond=None)[0] for v in (X, Y))
     rival = 2 * stats.t.ppf(0.975, n - 3) * stats.linregress(y, x).stderr
-    ratio = (high - low) / rival
     return {
         "coverage": low <= slope <= high,
-        "width ratio": ratio,
-        "ratio at most 1.3": ratio <= 1.3,
+        "median width ratio": (high - low) / rival,
     }
 
 

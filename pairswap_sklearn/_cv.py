@@ -55,6 +55,8 @@ class PairSwapCV(BaseEstimator):
     ----------
     splits_ : list of (train, test)
         Positions in the caller's rows.
+    n_features_in_ : int
+        The number of columns of Y.
 
     Examples
     --------
@@ -140,6 +142,7 @@ class PairSwapCV(BaseEstimator):
         if self._template.mean_model is None:
             self._template.mean_model = PlugInMeanModel()
         self._y, self._z, self._order, self._seed = y, z, order, seed
+        self.n_features_in_ = len(y.columns)
         self._is_forward = is_integer(self.cv)
         self._splits = make_splits(self.cv, order, y, groups, seed)
         self.splits_ = [(order._rows[a], order._rows[b]) for a, b in self._splits]

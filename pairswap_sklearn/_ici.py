@@ -86,6 +86,8 @@ class PairSwapICI(BaseEstimator):
         The fitted matchers behind them.
     projection_ : ndarray of shape (n_responses,) or None
         The unit direction for a vector X, if the kernel or the model fixed one.
+    n_features_in_ : int
+        The number of columns of Y.
 
     Examples
     --------
@@ -204,6 +206,7 @@ class PairSwapICI(BaseEstimator):
         self.matchers_: tuple[Matcher, ...] = tuple(matchers)
         self.matchings_: tuple[Matching, ...] = tuple(m.matching_ for m in matchers)
         self.projection_ = projection
+        self.n_features_in_ = len(y.columns)
         self._design = Design(
             y=y,
             z=z,

@@ -141,8 +141,13 @@ def read_order(z: Table, monotone: Monotone) -> Order:
         no_ranks = np.empty((z.n_rows, 0), np.intp)
         values = _exact_values(z)
         return Order(no_ranks, strata, rows, z.n_rows, (z.caption,), monotone, values)
-    ranks, captions = [], []
-    for column, sign in zip(z, read_signs(z, monotone), strict=True):
+    ranks: list[Ints] = []
+    captions: list[str] = []
+    signed = list(zip(z, read_signs(z, monotone), strict=True))
+    # A constant column restricts nothing, and must not make a total order look partial.
+    if any(sign and not column.is_constant() for column, sign in signed):
+        signed = [(column, sign) for column, sign in signed if not column.is_constant()]
+    for column, sign in signed:
         rank = column.ranks()
         if sign == 0:
             strata = np.unique(strata * z.n_rows + rank, return_inverse=True)[1]

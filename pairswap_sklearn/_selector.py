@@ -13,7 +13,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._corrections import CORRECTIONS, adjust
 from ._cv import PairSwapCV
 from ._ici import PairSwapICI
-from ._inputs import Table, complete_rows, read_response, read_table
+from ._inputs import (
+    Table,
+    complete_rows,
+    is_mixed_polars_frame,
+    read_response,
+    read_table,
+)
 from ._monotonicity import DirectionGuard
 from ._order import read_order, shuffled
 from ._parameters import (
@@ -131,6 +137,16 @@ class PairSwapSelector(SelectorMixin, BaseEstimator):
         self._correction = self.correction
         warn(*self._column_notes(), *DirectionGuard(screen.order).notes(screen.x))
         return self
+
+    def transform(self, X: Data) -> Data:
+        """Keep the confounders and the selected columns of X.
+
+        A polars frame with text or dates stays a frame, as no array could hold them.
+        """
+        if not is_mixed_polars_frame(X):
+            return super().transform(X)
+        selected = self.get_support(indices=True).tolist()
+        return validate_data(self, X, reset=False, skip_check_array=True)[:, selected]
 
     def summary(self) -> str:
         """Return a printable table of the tested columns, smallest p-value first."""

@@ -20,7 +20,7 @@ from ._kernels import LinearKernel
 from ._matchers import falling_within_ties
 from ._order import Monotone, read_order
 from ._parameters import check_between, check_choice, check_instance, check_integer
-from ._typing import Data
+from ._typing import Data, Floats
 from .datasets import make_additive
 
 __all__ = [
@@ -47,6 +47,8 @@ def predict_power(
 ) -> float:
     """Predict the power of a fitted design, given its Y and Z.
 
+    Below about 150 rows the prediction tends to be too low.
+
     Parameters
     ----------
     design : PairSwapICI
@@ -62,8 +64,8 @@ def predict_power(
     >>> from pairswap_sklearn import PairSwapICI
     >>> from pairswap_sklearn.datasets import make_additive
     >>> _, Y, Z = make_additive(500)
-    >>> round(predict_power(PairSwapICI().fit(Y, Z), 0.2 * Y + Z), 1)
-    0.9
+    >>> round(predict_power(PairSwapICI().fit(Y, Z), 0.15 * Y + Z), 1)
+    0.8
     """
     check_between("noise", noise, 0)
     check_between("alpha", alpha, 0, 1)
@@ -80,11 +82,8 @@ def predict_power(
     for matching in design.matchings_:
         if 0.5 ** len(matching) <= level:
             weights = rescaled(matching.weights)
-            signal = weights * difference(*values[matching.pairs].T) / noise
-            signal /= math.sqrt(2) * np.linalg.norm(weights)
-            # The signal widens the swap distribution too, as in the paper's
-            # finite-sample theorem; the limit in its section 4 drops that factor.
-            power += ndtr(signal.sum() + ndtri(level) * math.sqrt(1 + signal @ signal))
+            falls = difference(*values[matching.pairs].T) / (math.sqrt(2) * noise)
+            power += _one_sided_power(weights / np.linalg.norm(weights), falls, level)
     return min(1.0, float(power))
 
 
@@ -261,3 +260,16 @@ def deviance(sample: Data) -> float:
     """
     values = np.sort(read_vector(sample, "sample"))
     return float(np.mean((values - values[::-1]) ** 2))
+
+
+def _one_sided_power(weights: Floats, falls: Floats, alpha: float) -> float:
+    """Approximate P(sum(t) > c |t|) for t = weights * (falls + standard noise).
+
+    The paper's limit is Phi(weights @ falls - c). With finitely many pairs the signal
+    also raises |t| and moves with it, which the delta method allows for here.
+    """
+    critical, signal = -ndtri(alpha), weights * falls
+    length = math.sqrt(1 + signal @ signal)
+    gradient = weights * (1 - critical * signal / length)
+    variance = gradient @ gradient + (critical / length) ** 2 * (weights**4).sum() / 2
+    return float(ndtr((signal.sum() - critical * length) / math.sqrt(variance)))

@@ -1,7 +1,7 @@
 """The one place where the caller's data becomes clean arrays."""
 
 from .column import Column
-from .containers import read_table
+from .containers import is_mixed_polars_frame, read_table
 from .roles import (
     NAN_POLICIES,
     check_aligned,
@@ -22,6 +22,7 @@ __all__ = [
     "check_aligned",
     "complete_rows",
     "has_direction",
+    "is_mixed_polars_frame",
     "read_inputs",
     "read_response",
     "read_table",

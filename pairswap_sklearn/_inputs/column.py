@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._typing import Bools, Floats, Ints
 
 Kind = Literal["number", "date", "duration", "ordered", "unordered"]
 
-EXACT_INTEGERS = 2**53
+_FAR = 2**24  # times the spread; from there on single precision sees one value
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,24 +64,36 @@ class Column:
     def ranks(self) -> Ints:
         return np.unique(self.values, return_inverse=True)[1]
 
-    def floats(self) -> Floats:
-        """Numbers, seconds or category positions; NaN where missing."""
-        return np.where(self.missing, np.nan, self.values.astype(float) * self.tick)
+    def origin(self) -> Fraction:
+        """An offset so large that it would swallow the differences, or else zero."""
+        if self.values.dtype != object and np.abs(self.values).max(initial=0) < _FAR:
+            return Fraction(0)
+        present = np.sort(self.values[~self.missing])
+        if not len(present):
+            return Fraction(0)
+        low, middle, high = (
+            Fraction(*value.as_integer_ratio()) * Fraction(self.tick)
+            for value in present[np.arange(1, 4) * len(present) // 4].tolist()
+        )
+        return middle if abs(middle) > _FAR * max(high - low, 1) else Fraction(0)
+
+    def floats(self, origin: Fraction = Fraction(0)) -> Floats:
+        """Numbers, seconds or category positions, from ``origin``; NaN if missing."""
+        values, ticks = self.values, origin / Fraction(self.tick)
+        if origin and values.dtype.kind == "f":
+            values = values - float(ticks)
+        elif origin:  # in Python's exact arithmetic, where whole numbers are quickest
+            values = values.astype(object) - (ticks if ticks % 1 else int(ticks))
+        return np.where(self.missing, np.nan, values.astype(float) * self.tick)
 
     def offset_floats(self) -> Floats:
-        """Like ``floats``, less an offset if one would swallow the differences."""
-        present = self.values[~self.missing]
-        if self.values.dtype == float or not len(present):
-            return self.floats()
-        if self.values.dtype.kind in "iu" and (
-            max(int(present.max()), -int(present.min())) <= EXACT_INTEGERS
-        ):
-            return self.floats()
-        middle = np.sort(present)[len(present) // 2 :][:1].astype(object)
-        return replace(self, values=self.values.astype(object) - middle).floats()
+        """Floats for taking differences. Values that came as floats lose nothing."""
+        return (
+            self.floats() if self.values.dtype == float else self.floats(self.origin())
+        )
 
-    def readable(self) -> NDArray[Any]:
+    def readable(self, origin: Fraction = Fraction(0)) -> NDArray[Any]:
         """The values as models see them: floats, or labels if there is no order."""
         if self.kind != "unordered":
-            return self.floats()
+            return self.floats(origin)
         return np.fromiter(self.labels, object, len(self.labels))[self.values]

@@ -21,6 +21,11 @@ def read_table(data: Data, argument: str) -> Table:
     """Copy the caller's ``data``, passed as ``argument``, into a table."""
     if isinstance(data, Table):
         return data
+    if data is None:
+        raise ValueError(
+            f"{argument} is required. Expected array-like (array or non-string "
+            "sequence), got None."
+        )
     if sparse.issparse(data):
         raise TypeError(
             f"{argument} is sparse, and sparse input is not supported. "
@@ -49,6 +54,11 @@ def read_table(data: Data, argument: str) -> Table:
             "while a minimum of 1 is required."
         )
     return table
+
+
+def is_mixed_polars_frame(data: Data) -> bool:
+    is_frame = _is(data, "polars", "DataFrame")
+    return is_frame and not all(dtype.is_numeric() for dtype in data.dtypes)
 
 
 def _is(data: Data, module: str, *classes: str) -> bool:

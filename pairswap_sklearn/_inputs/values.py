@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import Bools
-from .column import EXACT_INTEGERS, Column, Kind
+from .column import Column, Kind
 
 _NUMBER_AS_TEXT = re.compile(
     r"[-+<>~=($€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
@@ -158,8 +158,7 @@ def _exact_numbers(blank: Column, items: list[Any]) -> NDArray[Any]:
         floats = np.array([np.inf])
     _check_finite(blank, floats)
     if all(isinstance(item, float) for item in items) or (
-        np.abs(floats).max() < EXACT_INTEGERS
-        and len(np.unique(floats)) == len(set(items))
+        np.abs(floats).max() < 2**53 and len(np.unique(floats)) == len(set(items))
     ):
         return floats
     exact = [

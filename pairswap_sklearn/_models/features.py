@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Layout:
     names: tuple[str, ...]
     # For each column, the labels to turn into indicators; None to pass it as it is.
     levels: tuple[tuple[Any, ...] | None, ...]
+    origins: tuple[Fraction, ...]
     library: str | None
 
     @classmethod
@@ -38,7 +40,8 @@ class Layout:
                 "Rename one of the columns."
             )
         levels = tuple(_levels(column) if one_hot else None for column in (*y, *z))
-        return cls(_given(y, z), tuple(names), levels, y.library or z.library)
+        origins = tuple(column.origin() for column in (*y, *z))
+        return cls(_given(y, z), tuple(names), levels, origins, y.library or z.library)
 
     @property
     def n_study(self) -> int:
@@ -56,8 +59,9 @@ class Layout:
                     f"{table.argument}, {list(then)}, and is now given {list(now)}."
                 )
         arrays: dict[Hashable, NDArray[Any]] = {}
-        for name, levels, column in zip(self.names, self.levels, (*y, *z), strict=True):
-            values = column.readable()
+        plan = zip(self.names, self.levels, self.origins, (*y, *z), strict=True)
+        for name, levels, origin, column in plan:
+            values = column.readable(origin)
             if levels is None:
                 arrays[name] = values
             else:

@@ -72,7 +72,8 @@ class PlugInMeanModel(BaseEstimator):
         y, z = _read_predictors(Y, Z)
         x = read_response(X, y, z)
         complete_rows("raise", x, fix="Train on the complete rows.")
-        target = np.column_stack([column.floats() for column in x])
+        self._origin = np.array([float(column.origin()) for column in x])
+        target = np.column_stack([column.floats(column.origin()) for column in x])
         target = target[:, 0] if len(x.columns) == 1 else target
 
         self._layout = Layout.learn(y, z, one_hot=not encodes_labels(self.regressor))
@@ -88,7 +89,11 @@ class PlugInMeanModel(BaseEstimator):
     def predict(self, Y: Data, Z: Data) -> Floats:
         """Return the expected X, of shape (n_rows,) or (n_rows, n_responses)."""
         check_is_fitted(self, "regressor_")
-        features = self._layout.features(*_read_predictors(Y, Z))
+        return self._predict_from_origin(*_read_predictors(Y, Z)) + self._origin
+
+    def _predict_from_origin(self, y: Table, z: Table) -> Floats:
+        """Predict X less a large offset, which would blur the falls in a pair."""
+        features = self._layout.features(y, z)
         if self._classes is None:
             return np.asarray(self.regressor_.predict(features), float)
         return self.regressor_.predict_proba(features) @ self._classes

@@ -36,7 +36,7 @@ def predict_moments(
                 "data set, or fit the model on other rows first. If it was trained, "
                 "clone has reset it: wrap it in sklearn.frozen.FrozenEstimator."
             )
-        mean, variance = model.predict(y, z), model._predict_variance(y, z)
+        mean, variance = model._predict_from_origin(y, z), model._predict_variance(y, z)
     elif callable(model):
         mean = np.asarray(model(y.export(), z.export()), float)
     else:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import expit, ndtr
 
-from .._arithmetic import SMALLEST_PVALUE, rescaled
+from .._arithmetic import SMALLEST_PVALUE
 from .._typing import Floats, Ints
 from .counting import exact_pvalue
 
@@ -40,7 +40,7 @@ def upper_bound(terms: Floats) -> float:
 
 def inversion_bound(terms: Floats) -> float:
     """Apply the trapezoid rule to the inversion integral; some term is negative."""
-    a, counts = np.unique(rescaled(terms), return_counts=True)
+    a, counts = np.unique(_coarsened(terms), return_counts=True)
     a = a * _saddle_point(a, counts)  # from here on theta is 1
     log_m = float((counts * (np.logaddexp(0, -a) - math.log(2))).sum())
     if log_m < math.log(SMALLEST_PVALUE):
@@ -75,6 +75,13 @@ def inversion_bound(terms: Floats) -> float:
     reach = tau * u[-1]
     total += scale / step * math.exp(-(reach**2) / 2) / reach**2
     return min(1.0, math.exp(log_m) * total / ndtr(_K))
+
+
+def _coarsened(terms: Floats) -> Floats:
+    """Scale and lower the terms to 34 bits, so those equal up to rounding merge."""
+    fraction, power = np.frexp(terms / np.abs(terms).max())
+    rounded = np.ldexp(np.round(fraction * 2.0**34), power - 34)
+    return rounded - 2.0**-33 * np.abs(rounded)
 
 
 def _saddle_point(a: Floats, counts: Ints) -> float:

@@ -67,7 +67,7 @@ class Baseline(BaseEstimator, ABC):
 
 
 def standardized(values: Floats) -> Floats:
-    values = rescaled(values)
+    values = rescaled(values - values[0])
     return (values - values.mean()) / values.std()
 
 
