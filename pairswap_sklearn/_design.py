@@ -102,8 +102,8 @@ class Design:
     def _direction(self, sign: int, sides: dict[int, _Side]) -> int:
         side = sides[sign]
         if sign:
-            undecided = -sign in sides and sides[-sign].pvalue == side.pvalue
-            return 0 if undecided or not side.terms.any() else sign
+            tied = -sign in sides and sides[-sign].pvalue == side.pvalue
+            return sign if side.pvalue < 0.5 and not tied else 0
         if self.y_values is None:
             return 0
         falls = np.sign(difference(*self.y_values[side.matching.pairs].T))

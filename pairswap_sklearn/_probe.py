@@ -26,7 +26,9 @@ def check_anti_monotone(psi: Psi, name: str, values: Floats = _GRID) -> None:
     with np.errstate(all="ignore"):
         table = psi(x.ravel(), other.ravel()).reshape(x.shape)
         fall = table[:-1] - table[1:]
-        broken = np.isfinite(fall) & (fall > _TOLERANCE * np.abs(table[1:]))
+        sizes = np.abs(np.nan_to_num(table))
+        rounding = _TOLERANCE * (sizes[1:] + np.median(sizes))
+        broken = np.isfinite(fall) & (fall > rounding)
     if broken.any():
         # The example nearest to zero is the easiest one to check by hand.
         i, j = min(np.argwhere(broken), key=lambda at: np.abs(points[at]).sum())

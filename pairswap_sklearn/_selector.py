@@ -197,7 +197,7 @@ class PairSwapSelector(SelectorMixin, BaseEstimator):
     def _screen(self, x: Table, table: Table, confounders: list[int]) -> Screen:
         test, seed = self._single_test(), draw_seed(self._estimator().random_state)
         if confounders:
-            z = table.select(confounders, "confounders")
+            z = table.select(confounders, "Z")
             unshuffled = read_order(z, test.monotone)
         else:
             z = read_table(np.zeros(table.n_rows), "nothing")

@@ -1,3 +1,8 @@
+import os
+
+# Small matrices gain nothing from threads, and test workers would fight over cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import matplotlib
 import numpy as np
 import pytest

@@ -106,7 +106,7 @@ def test_alternatives_and_directions_are_consistent():
         pairswap_test(X, -Y, Z, alternative="greater").pvalue
     )
     assert both.pvalue == 2 * less.pvalue < 0.05 < greater.pvalue
-    assert both.direction == -1
+    assert (both.direction, less.direction, greater.direction) == (-1, -1, 0)
     assert pairswap_test(X, Y, -Z, monotone=-1) == both
 
 

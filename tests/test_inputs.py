@@ -250,6 +250,7 @@ def test_differing_indexes_are_never_paired_by_position(data):
     mixed = table.sample(frac=1, random_state=0)
     attempts = [
         lambda: PairSwapICI().fit(table.y, mixed.z),
+        lambda: PairSwapICI().fit(table.y, table.z[table.z > 1]),
         lambda: PairSwapICI().fit(table.y, table.z).test(mixed.x),
         lambda: PairSwapCV().fit(table.y.to_numpy(), table.z).test(mixed.x),
         lambda: PairSwapSelector().fit(table, mixed.x),
@@ -306,6 +307,12 @@ def test_differing_indexes_are_never_paired_by_position(data):
 def test_ambiguous_input_gets_a_clear_error(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pairswap_test(**{**dict.fromkeys("XYZ", (1, 2, 3, 4)), **changes})
+
+
+@pytest.mark.parametrize("form", ["{}/80", "USD {}.50", "{} kg or so"])
+def test_a_column_of_measurements_never_becomes_many_strata(form):
+    with pytest.raises(ValueError, match="numbers left as text"):
+        PairSwapICI().fit(np.arange(100), [form.format(k) for k in range(100)])
 
 
 def test_labels_that_look_like_numbers_are_strata_once_declared(data):

@@ -103,6 +103,8 @@ def test_transform_gives_the_paired_values_of_the_fitted_rows(rng):
     assert_array_equal(matcher.transform(X), X[matcher.matching_.pairs])
     with pytest.raises(ValueError, match="X has 29 rows"):
         matcher.transform(X[1:])
+    design = PairSwapICI(CrossBinMatcher()).fit(Y, Z)
+    assert_array_equal(design.matchers_[0].transform(X), matcher.transform(X))
 
 
 def test_variances_divide_the_weights():

@@ -45,17 +45,18 @@ def read_vector(
 
 def check_aligned(*tables: Table) -> None:
     for a, b in combinations(tables, 2):
+        if a.index is not None and b.index is not None and not a.index.equals(b.index):
+            raise ValueError(
+                f"{a.argument} and {b.argument} have different pandas indexes (of "
+                f"length {a.n_rows} and {b.n_rows}), so their rows may not correspond. "
+                "Align them, for example with "
+                f"{a.argument}.loc[{b.argument}.index], or pass "
+                f"{a.argument}.to_numpy() to pair them by position."
+            )
         if a.n_rows != b.n_rows:
             raise ValueError(
                 f"{a.argument} has {a.n_rows} rows but {b.argument} has {b.n_rows}. "
                 "They must have the same length, with one row for each observation."
-            )
-        if a.index is not None and b.index is not None and not a.index.equals(b.index):
-            raise ValueError(
-                f"{a.argument} and {b.argument} have different pandas indexes, so "
-                "their rows may not correspond. Align them, for example with "
-                f"{a.argument}.loc[{b.argument}.index], or pass "
-                f"{a.argument}.to_numpy() to pair them by position."
             )
 
 

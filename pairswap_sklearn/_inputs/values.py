@@ -17,8 +17,11 @@ from .._typing import Bools
 from .column import Column, Kind
 
 _NUMBER_AS_TEXT = re.compile(
-    r"[-+<>~=($€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
+    r"[-\u2212+<>~=($€£¥\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
 )
+# Among very many labels, a leading digit or a decimal point is suspicious enough.
+_MANY_LABELS = 30
+_LOOSE_NUMBER = re.compile(r"\W*\d.*|.*\d[.,]\d.*")
 _DATE_AS_TEXT = re.compile(
     r"\s*(\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4}|\d\d?:\d\d(:\d\d)?"
     r"|[A-Z][a-z]{2,8} \d\d?, \d{4})([ T]\d.*)?\s*"
@@ -188,7 +191,7 @@ def _misread(labels: tuple[Any, ...]) -> str | None:
     for pattern, what, fix in [
         (_DATE_AS_TEXT, "dates", "pd.to_datetime(column)"),
         (
-            _NUMBER_AS_TEXT,
+            _LOOSE_NUMBER if len(labels) > _MANY_LABELS else _NUMBER_AS_TEXT,
             "numbers",
             "pd.to_numeric(column) after removing units, or read_csv's decimal= "
             "and na_values=",

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arithmetic import difference, tamed
 from .._inputs import (
-    check_aligned,
+    Table,
     complete_rows,
     read_response,
     read_table,
@@ -127,14 +127,14 @@ class Matcher(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
             if (variance <= 0).any():
                 raise ValueError("variance must be positive in every row.")
             variance = variance[order._rows]
+        self._fit(values[order._rows], order, variance)
         self._fitted_rows = [replace(table, columns=()) for table in (scores, z)]
-        return self._fit(values[order._rows], order, variance)
+        return self
 
     def transform(self, X: Data) -> Floats:
         """Return X at the pairs: shape (n_pairs, 2), or (n_pairs, 2, n_columns)."""
         check_is_fitted(self, "matching_")
-        x = read_response(X)
-        check_aligned(x, *self._fitted_rows)
+        x = read_response(X, *self._fitted_rows)
         complete_rows("raise", x, fix="PairSwapICI can omit them.")
         values = np.column_stack([column.floats() for column in x])
         return (values[:, 0] if len(x.columns) == 1 else values)[self.matching_.pairs]
@@ -151,6 +151,7 @@ class Matcher(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
             found = weigh(pairs, score, variance)
         used = found.weights > 0
         self.matching_ = Matching(order._rows[found.pairs[used]], found.weights[used])
+        self._fitted_rows = [Table("Z", (), order._n_given)]
         return self
 
     def _match(
