@@ -24,9 +24,8 @@ from ._models import PlugInMeanModel
 from ._monotonicity import DirectionGuard
 from ._order import Order, read_order, shuffled
 from ._parameters import check_instance, check_n_jobs, draw_seed, is_integer, stream
-from ._result import PairSwapResult
+from ._result import PairSwapResult, announce
 from ._typing import Data, Ints, RandomState
-from ._warnings import warn
 
 
 class PairSwapCV(BaseEstimator):
@@ -115,10 +114,7 @@ class PairSwapCV(BaseEstimator):
         check_is_fitted(self, "splits_")
         x = read_response(X, self._y, self._z)
         complete_rows(self._template.nan_policy, x)
-        result = self._test(x)
-        result = replace(result, notes=(*result.notes, *self._guard.notes(x)))
-        warn(*result.notes)
-        return result
+        return announce(self._test(x), self._guard.notes(x))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,5 @@
 """The PairSwap-ICI test."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -32,9 +31,8 @@ from ._parameters import (
     draw_seed,
 )
 from ._pvalues import check_method
-from ._result import PairSwapResult
+from ._result import PairSwapResult, announce
 from ._typing import Data, Floats, RandomState
-from ._warnings import warn
 
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 
@@ -150,10 +148,7 @@ class PairSwapICI(BaseEstimator):
         check_method(self.method, self.n_resamples)
         x = read_response(X, self._design.y, self._design.z)
         complete_rows(self.nan_policy, x)
-        result = self._test(x)
-        result = replace(result, notes=(*result.notes, *self._guard.notes(x)))
-        warn(*result.notes)
-        return result
+        return announce(self._test(x), self._guard.notes(x))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -143,7 +143,7 @@ def read_order(z: Table, monotone: Monotone) -> Order:
         return Order(no_ranks, strata, rows, z.n_rows, (z.caption,), monotone, values)
     ranks: list[Ints] = []
     captions: list[str] = []
-    signed = list(zip(z, read_signs(z, monotone), strict=True))
+    signed = list(zip(z, _read_signs(z, monotone), strict=True))
     # A constant column restricts nothing, and must not make a total order look partial.
     if any(sign and not column.is_constant() for column, sign in signed):
         signed = [(column, sign) for column, sign in signed if not column.is_constant()]
@@ -167,7 +167,7 @@ def shuffled(order: Order, rows: Ints, random_state: RandomState) -> Order:
     return order._take(stream(random_state, "shuffle").permutation(rows))
 
 
-def read_signs(z: Table, monotone: Any) -> list[int]:
+def _read_signs(z: Table, monotone: Any) -> list[int]:
     """Return +1, -1 or 0 for each column of Z."""
     default, given = 1, {}
     if hasattr(monotone, "items"):

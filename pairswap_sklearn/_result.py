@@ -1,13 +1,14 @@
 """What a test returns."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ._interval import ConfidenceInterval, SlopeProblem, refusal
 from ._matchers import Matching
 from ._parameters import check_between
 from ._typing import Floats
+from ._warnings import warn
 
 _METHOD_CAPTIONS = {
     "bound": "guaranteed upper bound",
@@ -138,3 +139,10 @@ class PairSwapResult:
             lines.append(("warning", ("\n" + " " * 16).join(textwrap.wrap(note, 70))))
         title = f"PairSwap-ICI: does {y} matter for {x}, given {z}?"
         return "\n".join([title, *(f"  {name:<14}{text}" for name, text in lines)])
+
+
+def announce(result: PairSwapResult, notes: list[str]) -> PairSwapResult:
+    """Add the last notes to a result, and issue all of them as warnings."""
+    result = replace(result, notes=(*result.notes, *notes))
+    warn(*result.notes)
+    return result

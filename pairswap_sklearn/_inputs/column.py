@@ -75,7 +75,9 @@ class Column:
             Fraction(*value.as_integer_ratio()) * Fraction(self.tick)
             for value in present[np.arange(1, 4) * len(present) // 4].tolist()
         )
-        return middle if abs(middle) > _FAR * max(high - low, 1) else Fraction(0)
+        return (
+            middle if abs(middle) > _FAR * max(high - low, Fraction(1)) else Fraction(0)
+        )
 
     def floats(self, origin: Fraction = Fraction(0)) -> Floats:
         """Numbers, seconds or category positions, from ``origin``; NaN if missing."""

@@ -3,13 +3,11 @@
 from .plug_in import PlugInMeanModel
 from .scores import MeanModel, predict_moments, strongest_direction, training_sketch
 from .sketch import Sketch
-from .smooth import SmoothRegressor
 
 __all__ = [
     "MeanModel",
     "PlugInMeanModel",
     "Sketch",
-    "SmoothRegressor",
     "predict_moments",
     "strongest_direction",
     "training_sketch",
