@@ -114,15 +114,12 @@ def _lower_end(side: _Side, alpha: float) -> float:
         return _falling_root(lambda b: studentized(side.terms(b)) - target, ratios)
 
     left, right = sorted([normal_guess(0.3), normal_guess(-0.3)])
-    step = right - left
-    for growth in (1, 4, np.inf):
+    width = right - left or (greatest - least) / 64
+    for step in (width, 4 * width, np.inf):
         if excess(left) > 0:
-            left, right = max(least, left - growth * step) if step else least, left
+            left, right = max(least, left - step), left
         elif excess(right) <= 0:
-            left, right = (
-                right,
-                min(greatest, right + growth * step) if step else greatest,
-            )
+            left, right = right, min(greatest, right + step)
     if excess(left) < 0 < excess(right):
         budget = _PVALUES_AN_END - len(tried)
         tolerance = 1e-5 * (right - left)

@@ -278,6 +278,7 @@ def test_differing_indexes_are_never_paired_by_position(data):
             {"Z": pd.Series(["12 kg", "7 kg", "9 kg", "?"], name="w")},
             r"'w' holds num.*'\?'",
         ),
+        ({"Z": ["1", "2", "3", "4.5*"]}, r"as text \('4.5\*'"),
         ({"Z": [1.5, 2, "?", 4]}, "numbers left as text"),
         ({"Z": ["$1,200.50", "3 %", "1e-3", "<0.5"]}, "numbers left as text"),
         ({"Z": ["2024-01-05", "2024-03-01"] * 2}, "dates left as text.*to_datetime"),

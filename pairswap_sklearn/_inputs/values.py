@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .._typing import Bools
 from .column import Column, Kind
 
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
 _NUMBER_AS_TEXT = re.compile(
     r"[-\u2212+<>~=($€£¥\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
 )
@@ -199,8 +200,10 @@ def _misread(labels: tuple[Any, ...]) -> str | None:
     ]:
         alike = [text for text in sample if pattern.fullmatch(text)]
         if 2 * len(alike) >= len(sample):
-            others = [text for text in sample if not pattern.fullmatch(text)]
-            examples = ", ".join(map(repr, alike[:2] + others[:2]))
+            # The values that kept the column from being parsed come first.
+            odd = sorted(labels, key=lambda x: bool(_PLAIN_NUMBER.fullmatch(str(x))))
+            unlike = [text for text in sample if not pattern.fullmatch(text)]
+            examples = ", ".join(map(repr, dict.fromkeys(unlike[:2] + odd[:3])))
             return (
                 f"holds {what} left as text ({examples}). Convert it, for example "
                 f"with {fix}. If these are labels, use column.astype('category')."
