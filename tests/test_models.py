@@ -56,7 +56,7 @@ def test_names_and_labels_reach_a_column_transformer_and_others_get_indicators(
     X = 2.0 * (diet == "meat") + age
     Y, Z = library.DataFrame({"diet": diet}), library.DataFrame({"age": age})["age"]
     encode = make_column_transformer(
-        (OneHotEncoder(), ["diet"]), ("passthrough", ["age"])
+        (OneHotEncoder(sparse_output=False), ["diet"]), ("passthrough", ["age"])
     )
     for regressor in (make_pipeline(encode, LinearRegression()), LinearRegression()):
         model = PlugInMeanModel(regressor).fit(Y, Z, X)
