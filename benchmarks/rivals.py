@@ -72,7 +72,7 @@ def _trial(seed, n, scenario):
 
 def times(run):
     rows = []
-    for n, repeats in run.pick([(100, 1)], [(300, 15), (1000, 15), (3000, 3)]):
+    for n, repeats in run.pick([(100, 1)], [(300, 15), (1000, 25), (3000, 3)]):
         data = make_additive(n, effect=0.1)
         seconds = {}
         # KCI leaves its threads spinning for a while, so it is timed on its own.

@@ -1,51 +1,44 @@
 """Time and memory as the rows and the columns grow."""
 
-import resource
+import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pairswap_sklearn import CrossBinMatcher, PairSwapSelector, pairswap_test
+from pairswap_sklearn import PairSwapSelector
 from pairswap_sklearn.datasets import make_additive
 
 from .harness import median_seconds
-
-DESIGNS = {
-    "default": {},
-    "default, n_jobs=2": {"n_jobs": 2},
-    "cross-bin": {"matcher": CrossBinMatcher()},
-}
+from .one_test import DESIGNS, prepare
 
 
 def rows(run):
-    table = []
+    table, sizes = [], run.pick([1000], [1000, 10_000, 100_000, 1_000_000])
     for design in run.pick(["default"], DESIGNS):
-        for n in run.pick([1000], [1000, 10_000, 100_000, 1_000_000]):
-            # A process of its own, since peak memory never comes down.
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                table.append(pool.submit(_one_test, design, n).result())
+        seconds = median_seconds({n: prepare(design, n) for n in sizes}, run.pick(1, 3))
+        table += [
+            {
+                "design": design,
+                "n": n,
+                "seconds": seconds[n],
+                "peak MB": _peak(design, n),
+            }
+            for n in sizes
+        ]
     table = pd.DataFrame(table)
     table["growth"] = table["seconds"] / table.groupby("design")["seconds"].shift()
     run.report(table, "One two-sided test; memory is that of the whole process")
 
 
-def _one_test(design, n):
-    data = make_additive(n, effect=2 / np.sqrt(n))
-    task = partial(pairswap_test, *data, **DESIGNS[design])
-    seconds = median_seconds({"seconds": task}, 3 if n > 10_000 else 9)
-    return {"design": design, "n": n, **seconds, "peak MB": _peak_bytes() / 1e6}
-
-
-def _peak_bytes():
-    if sys.platform == "linux":  # where getrusage would count the parent's peak too
-        status = Path("/proc/self/status").read_text()
-        return 1024 * int(status.split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def _peak(design, n):
+    """Use a process of its own, since peak memory never comes down."""
+    script = Path(__file__).with_name("one_test.py")
+    return float(
+        subprocess.check_output([sys.executable, "-P", script, design, str(n)])
+    )
 
 
 def columns(run):

@@ -100,10 +100,12 @@ def _saddle_point(a: Floats, counts: Ints) -> float:
 
 def _cosine_sums(angles: Floats, weights: Floats, side: int) -> Floats:
     """Return sum(weights * cos(j * angles)) for j < side**2, as a matrix product."""
-    fine = np.arange(side)[:, None] * angles
-    coarse = side * fine
-    left = np.hstack([weights * np.cos(coarse), -weights * np.sin(coarse)])
-    return (left @ np.hstack([np.cos(fine), np.sin(fine)]).T).ravel()
+    fine, coarse = (
+        np.vander(np.exp(1j * stride * angles), side, increasing=True)
+        for stride in (1, side)
+    )
+    left = np.vstack([coarse.real, -coarse.imag]).T * np.tile(weights, 2)
+    return (left @ np.vstack([fine.real, fine.imag])).ravel()
 
 
 def _taylor_decay(u: Floats, a: Floats, weights: Floats) -> Floats:
