@@ -13,7 +13,6 @@ EXPERIMENTS = {
     "null": paper.conservativeness,
     "multivariate": paper.multivariate,
     "models": paper.four_models,
-    "pima": pima.tables,
     "power": power.paper_grid,
     "stress": power.hard_settings,
     "forward": power.forward_fitting,
@@ -27,6 +26,7 @@ EXPERIMENTS = {
     "rival-speed": rivals.times,
     "scale": scale.rows,
     "screening": scale.columns,
+    "pima": pima.tables,  # last, as it may need a download
 }
 
 
