@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from ._design import REUSED_ROWS, no_pairs, too_few_pairs
+from ._design import REUSED_ROWS, too_few_pairs
 from ._folds import check_cv, make_splits, merge
 from ._ici import PairSwapICI
 from ._inputs import (
@@ -174,7 +174,7 @@ class PairSwapCV(BaseEstimator):
             least = [max(0.5**fold.n_pairs, 1e-300) for fold in folds]
             notes = too_few_pairs(merge(least, self._is_forward)[1], n_paired, n_rows)
         else:
-            notes = list(folds[-1].notes[:1]) or [no_pairs("every fold is empty")]
+            notes = [folds[-1].notes[0]]  # a result with no pairs first says why
         if any(REUSED_ROWS in fold.notes for fold in folds):
             notes.append(REUSED_ROWS)
         return replace(

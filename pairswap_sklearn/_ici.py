@@ -18,7 +18,7 @@ from ._inputs import (
     read_response,
     study_values,
 )
-from ._kernels import Kernel, ProjectedKernel, project
+from ._kernels import Kernel, ProjectedKernel, equal_direction, project
 from ._matchers import AdaptiveMatcher, Matcher, Matching, MaxWeightMatcher
 from ._models import MeanModel, predict_moments, strongest_direction, training_sketch
 from ._monotonicity import DirectionGuard
@@ -185,7 +185,7 @@ class PairSwapICI(BaseEstimator):
             y_values[rows], higher_label = study_values(kept)
 
         projection, variance = kernel._given_direction(), None
-        is_constant = all(column.is_constant() for column in kept)
+        is_constant = kept.is_constant()
         score = np.zeros(len(rows)) if y_values is None else y_values[rows]
         if self.mean_model is not None and not is_constant:
             mean, variances = predict_moments(self.mean_model, y, z, rows)
@@ -270,11 +270,10 @@ def _projected(
     mean: Floats, variances: Floats | None, direction: Floats | None
 ) -> tuple[Floats, Floats | None, Floats | None]:
     """Return the mean and variance of the projected X, and the direction."""
-    if direction is None and mean.shape[1] > 1:
-        direction = np.full(mean.shape[1], mean.shape[1] ** -0.5)
     if mean.shape[1] == 1:  # one predicted column stands for any projection of X
         return mean[:, 0], None if variances is None else variances[:, 0], direction
-    assert direction is not None
+    if direction is None:
+        direction = equal_direction(mean.shape[1])
     variance = None if variances is None else project(variances, direction**2)
     return project(tamed(mean), direction), variance, direction
 

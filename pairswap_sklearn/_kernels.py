@@ -216,11 +216,15 @@ class ProjectedKernel(Kernel):
         return direction / np.linalg.norm(direction)
 
 
+def equal_direction(n_columns: int) -> Floats:
+    return np.full(n_columns, n_columns**-0.5)
+
+
 def project(values: Floats, direction: Floats | None) -> Floats:
     """Project the last axis on a unit direction; None counts all columns equally."""
     n_columns = values.shape[-1]
     if direction is None:
-        direction = np.full(n_columns, n_columns**-0.5)
+        direction = equal_direction(n_columns)
     if len(direction) != n_columns:
         raise ValueError(
             f"X has {n_columns} column(s), but the design's direction, from the "

@@ -76,14 +76,12 @@ class Screen:
         if not y.n_rows:
             return no_pairs("all values are missing")
         try:
-            y.columns[0].check_readable()
+            y.check_readable()
             if getattr(self.estimator, "mean_model", True) is None:
                 study_values(y)
         except ValueError as error:
             return f"Not tested, so p = 1. {error}"
-        return (
-            no_pairs("the column is constant") if y.columns[0].is_constant() else None
-        )
+        return no_pairs("the column is constant") if y.is_constant() else None
 
 
 def _with_progress(findings: Iterator[Finding], total: int) -> Iterator[Finding]:

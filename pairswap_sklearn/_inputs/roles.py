@@ -17,8 +17,7 @@ NAN_POLICIES = ("raise", "omit")
 def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
     y, z = read_table(Y, "Y"), read_table(Z, "Z")
     check_aligned(y, z)
-    for column in y:
-        column.check_readable()
+    y.check_readable()
     return y, z
 
 

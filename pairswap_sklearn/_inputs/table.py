@@ -39,6 +39,13 @@ class Table:
             gaps |= column.missing
         return gaps
 
+    def check_readable(self) -> None:
+        for column in self:
+            column.check_readable()
+
+    def is_constant(self) -> bool:
+        return all(column.is_constant() for column in self)
+
     def take(self, rows: Ints) -> "Table":
         columns = tuple(column.take(rows) for column in self)
         return replace(self, columns=columns, n_rows=len(rows), index=None)

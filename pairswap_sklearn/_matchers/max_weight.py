@@ -80,6 +80,8 @@ def best_pairs(
             f"max_exact={max_exact} asks for an exact solve of {largest:,} rows, past "
             f"the limit of {DENSE_LIMIT:,}. Lower max_exact to solve in cells."
         )
+    if not exact.any():
+        return solve_in_cells(problem, ~exact, sweeps), None
     pairs, bound = problem.solve(whole_strata(order.strata, exact))
     if exact.all():
         return pairs, bound

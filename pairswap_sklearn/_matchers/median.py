@@ -24,25 +24,22 @@ class IsotonicMedianMatcher(Matcher):
     """
 
     def match(self, score: Floats, order: Order) -> Ints:
-        return isotonic_median_pairs(score, order)
+        rows = falling_within_ties(score, order)
+        # Each stratum ranks above the one before, so the fit never pools two of them.
+        by_rank = np.lexsort((score[rows], order.strata[rows]))
+
+        # The heap holds the breakpoints of the least absolute error as a function of
+        # the last fitted value. A row ends in it twice if below the fit, and never if
+        # above.
+        heap: list[int] = []
+        for rank in np.argsort(by_rank).tolist():
+            heapq.heappush(heap, -rank)
+            heapq.heappushpop(heap, -rank)
+        copies = np.bincount(by_rank[-np.array(heap, np.intp)], minlength=len(rows))
+        return np.column_stack([rows[copies == 0], rows[copies == 2]])
 
 
 def falling_within_ties(score: Floats, order: Order) -> Ints:
     """Sort by Z and then by falling score, so that an isotonic fit pools tied Z."""
     rows = order.argsort()
     return rows[np.lexsort((-score[rows], *order.ranks[rows].T, order.strata[rows]))]
-
-
-def isotonic_median_pairs(score: Floats, order: Order) -> Ints:
-    rows = falling_within_ties(score, order)
-    # Each stratum ranks above the one before, so the fit never pools across them.
-    by_rank = np.lexsort((score[rows], order.strata[rows]))
-
-    # The heap holds the breakpoints of the least absolute error as a function of the
-    # last fitted value. A row ends in it twice if below the fit, never if above.
-    heap: list[int] = []
-    for rank in np.argsort(by_rank).tolist():
-        heapq.heappush(heap, -rank)
-        heapq.heappushpop(heap, -rank)
-    copies = np.bincount(by_rank[-np.array(heap, np.intp)], minlength=len(rows))
-    return np.column_stack([rows[copies == 0], rows[copies == 2]])

@@ -72,8 +72,9 @@ class PlugInMeanModel(BaseEstimator):
         y, z = _read_predictors(Y, Z)
         x = read_response(X, y, z)
         complete_rows("raise", x, fix="Train on the complete rows.")
-        self._origin = np.array([float(column.origin()) for column in x])
-        target = np.column_stack([column.floats(column.origin()) for column in x])
+        origins = [column.origin() for column in x]
+        self._origin = np.array(origins, float)
+        target = np.column_stack([c.floats(o) for c, o in zip(x, origins, strict=True)])
         target = target[:, 0] if len(x.columns) == 1 else target
 
         self._layout = Layout.learn(y, z, one_hot=not encodes_labels(self.regressor))
@@ -140,8 +141,7 @@ class PlugInMeanModel(BaseEstimator):
 def _read_predictors(Y: Data, Z: Data) -> tuple[Table, Table]:
     y, z = read_inputs(Y, Z)
     if not isinstance(Z, Table):  # a table has passed the test's own check of Z
-        for column in z:
-            column.check_readable()
+        z.check_readable()
     complete_rows("raise", y, z, fix="Give the model complete rows.")
     return y, z
 

@@ -9,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 
 from .._arithmetic import rescaled
 from .._inputs import Table
+from .._kernels import equal_direction
 from .._matchers import MaxWeightMatcher
 from .._order import Order
 from .._typing import Floats, Ints
@@ -78,7 +79,7 @@ def strongest_direction(mean: Floats, order: Order) -> Floats:
 
     n_columns = mean.shape[1]
     widest = np.argsort(-mean.std(axis=0), kind="stable")[:_SEARCH_AXES]
-    starts = [np.full(n_columns, n_columns**-0.5), *np.eye(n_columns)[widest]]
+    starts = [equal_direction(n_columns), *np.eye(n_columns)[widest]]
     _, best = max(map(climb, starts), key=lambda found: found[0])
     return climb(best)[1]
 

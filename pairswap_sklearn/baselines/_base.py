@@ -45,7 +45,7 @@ class Baseline(BaseEstimator, ABC):
         rows = rng.permutation(complete_rows(self.nan_policy, x, self._y, self._z))
         x, y, z = (table.take(rows) for table in (x, self._y, self._z))
         for table in (x, y):
-            if all(column.is_constant() for column in table):
+            if table.is_constant():
                 warn(f"{table.caption} is constant or all missing, so p = 1.")
                 return BaselineResult(1.0, 0.0, len(rows))
         statistic, pvalue = self._run(

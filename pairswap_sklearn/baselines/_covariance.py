@@ -56,7 +56,7 @@ class GCM(Baseline):
     def _check(self, y: Table, z: Table) -> None:
         check_choice("alternative", self.alternative, ALTERNATIVES)
         study_values(y)
-        _check_features(z)
+        z.check_readable()
 
     def _run(
         self, x: Floats, y: Table, z: Table, rng: np.random.Generator
@@ -100,7 +100,7 @@ class PCM(Baseline):
         self.random_state = random_state
 
     def _check(self, y: Table, z: Table) -> None:
-        _check_features(z)
+        z.check_readable()
 
     def _run(
         self, x: Floats, y: Table, z: Table, rng: np.random.Generator
@@ -118,11 +118,6 @@ class PCM(Baseline):
             statistics.append(_studentized_mean(products))
         statistic = float(np.mean(statistics))
         return statistic, ndtr(-statistic)
-
-
-def _check_features(z: Table) -> None:
-    for column in z:
-        column.check_readable()
 
 
 def _enough(n_rows: int, fewest: int = _FEWEST_ROWS) -> int:
