@@ -141,6 +141,16 @@ def test_an_invalid_matching_is_refused(pairs, weights, message):
         PairSwapICI(PrecomputedMatcher(pairs, weights)).fit([4, 3, 2, 1], [1, 2, 3, 4])
 
 
+@pytest.mark.parametrize("matcher", ALL)
+def test_a_subclass_of_any_matcher_has_its_own_match_used(matcher):
+    class Single(matcher):
+        def match(self, score, order):
+            return order.argsort()[None, :2]
+
+    Z = np.arange(20)
+    assert pair_set(Single().fit(-Z, Z).matching_) == {(0, 1)}
+
+
 def test_a_users_matcher_writes_one_method_and_is_checked():
     class Ends(Matcher):
         def __init__(self, step=1):

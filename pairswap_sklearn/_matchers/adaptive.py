@@ -39,6 +39,8 @@ class AdaptiveMatcher(Matcher):
         See ``Matcher``.
     """
 
+    _uses_variance = True
+
     def __init__(
         self,
         steepness: float = 1.0,
@@ -50,10 +52,9 @@ class AdaptiveMatcher(Matcher):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def match(self, score: Floats, order: Order) -> Matching:
-        return self._match(score, order, None)
-
-    def _match(self, score: Floats, order: Order, variance: Floats | None) -> Matching:
+    def match(
+        self, score: Floats, order: Order, variance: Floats | None = None
+    ) -> Matching:
         check_between("steepness", self.steepness, 0)
         check_n_jobs(self.n_jobs)
         mean = _assumed_mean(_pulled_in(score), order, self.steepness)

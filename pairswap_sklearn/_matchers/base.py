@@ -81,6 +81,8 @@ class Matcher(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
 
     # Serves subclasses whose constructor has no random_state.
     random_state: RandomState = 0
+    # Whether match takes the variances, when there are any, as a third argument.
+    _uses_variance = False
 
     def __init__(self, *, random_state: RandomState = 0) -> None:
         self.random_state = random_state
@@ -157,7 +159,8 @@ class Matcher(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
     def _match(
         self, score: Floats, order: Order, variance: Floats | None
     ) -> Ints | Matching:
-        return self.match(score.copy(), order)
+        extra = [variance] if self._uses_variance and variance is not None else []
+        return self.match(score.copy(), order, *extra)
 
 
 def weigh(pairs: Ints, score: Floats, variance: Floats | None) -> Matching:

@@ -41,6 +41,8 @@ class MaxWeightMatcher(Matcher):
         rounding, unless variances differ; it is None if cells were used.
     """
 
+    _uses_variance = True
+
     def __init__(
         self,
         *,
@@ -62,9 +64,6 @@ class MaxWeightMatcher(Matcher):
         pairs, bound = best_pairs(problem, self.max_exact, sweeps)
         self.optimality_gap_ = bound and max(0.0, 1 - problem.total(pairs) / bound)
         return pairs
-
-    def _match(self, score: Floats, order: Order, variance: Floats | None) -> Ints:
-        return self.match(score, order, *([] if variance is None else [variance]))
 
 
 def best_pairs(
