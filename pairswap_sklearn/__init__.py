@@ -3,9 +3,10 @@
 Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baselines``.
 """
 
-from ._cv import PairSwapCV
-from ._ici import PairSwapICI, pairswap_test
-from ._kernels import (
+from . import _compat
+from ._basics.warnings import PairSwapWarning
+from ._data.order import Order
+from ._design.kernels import (
     FunctionKernel,
     Kernel,
     LinearKernel,
@@ -13,24 +14,26 @@ from ._kernels import (
     SignKernel,
     TruncatedKernel,
 )
-from ._matchers import (
-    AdaptiveMatcher,
+from ._design.matchers.adaptive import AdaptiveMatcher
+from ._design.matchers.base import Matcher
+from ._design.matchers.heuristics import (
     CrossBinMatcher,
-    IsotonicMedianMatcher,
-    Matcher,
-    Matching,
-    MaxWeightMatcher,
     NeighborMatcher,
     PrecomputedMatcher,
     RandomMatcher,
 )
-from ._models import PlugInMeanModel
-from ._monotonicity import check_monotonicity
-from ._order import Order
-from ._pvalues import swap_pvalue
-from ._result import PairSwapResult
-from ._selector import PairSwapSelector
-from ._warnings import PairSwapWarning
+from ._design.matchers.max_weight import MaxWeightMatcher
+from ._design.matchers.median import IsotonicMedianMatcher
+from ._design.matching import Matching
+from ._design.models.plug_in import PlugInMeanModel
+from ._estimators.cv import PairSwapCV
+from ._estimators.ici import PairSwapICI, pairswap_test
+from ._estimators.selector import PairSwapSelector
+from ._inference.monotonicity import check_monotonicity
+from ._inference.pvalues import swap_pvalue
+from ._reporting.result import PairSwapResult
+
+_compat.install()
 
 __version__ = "0.1.0"
 

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.isotonic import IsotonicRegression
 
-from ._inputs import read_table, read_vector
-from ._parameters import check_between, check_choice, check_integer, stream
-from ._typing import Data, Floats, RandomState
+from ._basics.parameters import check_between, check_choice, check_integer, stream
+from ._basics.typing import Data, Floats, RandomState
+from ._data.containers import read_table
+from ._data.roles import read_vector
 
 __all__ = ["make_additive", "make_isotonic_control", "make_multivariate"]
 

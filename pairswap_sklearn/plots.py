@@ -7,16 +7,18 @@ and returns the axes.
 from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from ._corrections import CORRECTIONS, multipliers
-from ._ici import PairSwapICI
-from ._inputs import Column, Table, complete_rows, read_response, read_table
-from ._parameters import check_choice, stream
-from ._pvalues import random_subset_sums
-from ._result import PairSwapResult
-from ._selector import PairSwapSelector
-from ._typing import Data, Floats, Ints
+from ._basics.parameters import check_choice, stream
+from ._basics.typing import Data, Floats, Ints
+from ._data.column import Column
+from ._data.containers import read_table
+from ._data.roles import complete_rows, read_response
+from ._data.table import Table
+from ._estimators.ici import PairSwapICI, design_of
+from ._estimators.selector import PairSwapSelector, findings_of
+from ._inference.corrections import CORRECTIONS, multipliers
+from ._inference.counting import random_subset_sums
+from ._reporting.result import PairSwapResult, details_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,10 +50,7 @@ def plot_matching(
         Which column of Z.
     ax : matplotlib Axes, optional
     """
-    if not isinstance(design, PairSwapICI):
-        raise TypeError(f"design must be a fitted PairSwapICI; got {design!r}.")
-    check_is_fitted(design, "matchings_")
-    fitted = design._design
+    fitted = design_of(design)
     names = {1: "greater", -1: "less", 0: None}
     sides = {names[sign]: matching for sign, matching in fitted.matchings.items()}
     sides[None] = design.matchings_[0]
@@ -88,7 +87,7 @@ def plot_swaps(result: PairSwapResult, *, ax: "Axes | None" = None) -> "Axes":
         From ``PairSwapCV``, pass one of ``result.folds``.
     ax : matplotlib Axes, optional
     """
-    terms = getattr(result, "_terms", None)
+    terms = details_of(result).terms if isinstance(result, PairSwapResult) else None
     if terms is None:
         raise ValueError(
             "result must be the result of one test. For PairSwapCV, pass one of "
@@ -98,7 +97,7 @@ def plot_swaps(result: PairSwapResult, *, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax)
     ax.hist(result.statistic - 2 * flipped, 40, color=_GREY, label="after random swaps")
     ax.axvline(result.statistic, color=_ORANGE, linewidth=2, label="observed")
-    x, y, z = result._captions
+    x, y, z = details_of(result).captions
     ax.set_title(f"{x} and {y}, given {z}: p = {result.pvalue:.2g}")
     ax.set(xlabel=f"weighted differences in {x}, summed over pairs", ylabel="swaps")
     ax.legend(fontsize="small")
@@ -176,14 +175,12 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
         Fitted. Its columns are named if there are at most 30.
     ax : matplotlib Axes, optional
     """
-    support = selector.get_support()
-    tested = np.array(
-        sorted(selector._findings, key=lambda k: selector.pvalues_[k]), int
-    )
+    support, found = selector.get_support(), findings_of(selector)
+    tested = np.array(sorted(found.by_column, key=lambda k: selector.pvalues_[k]), int)
     pvalues, kept = selector.pvalues_[tested], support[tested]
     rank = np.arange(1, len(tested) + 1)
-    threshold = selector.alpha / multipliers(len(tested), selector._correction)
-    rule = f"threshold ({CORRECTIONS[selector._correction]}, {selector.alpha:g})"
+    threshold = selector.alpha / multipliers(len(tested), found.correction)
+    rule = f"threshold ({CORRECTIONS[found.correction]}, {selector.alpha:g})"
     ax = _axes(ax)
     ax.plot(rank, threshold, "--", color="0.3", drawstyle="steps-mid", label=rule)
     ax.scatter(rank[kept], pvalues[kept], 24, _ORANGE, label="selected")
@@ -191,11 +188,11 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     ax.set(yscale="log", ylabel="p-value")
     ax.set_ylim(top=10 ** (0.05 * max(2, -np.log10(pvalues.min(initial=1)))))
     if len(tested) <= _MOST_NAMES:
-        names = [selector._names[k] for k in tested]
+        names = [found.names[k] for k in tested]
         ax.set_xticks(rank, names, rotation=45, ha="right", rotation_mode="anchor")
     else:
         ax.set(xscale="log", xlabel="columns, by rank of p-value")
-    ax.set_title("Columns that matter for {}, given {}".format(*selector._captions))
+    ax.set_title("Columns that matter for {}, given {}".format(*found.captions))
     ax.legend(fontsize="small")
     return ax
 

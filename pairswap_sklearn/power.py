@@ -11,16 +11,22 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
-from ._arithmetic import difference, rescaled
-from ._ici import PairSwapICI
-from ._inputs import complete_rows, read_response, read_table, read_vector
-from ._kernels import LinearKernel
-from ._matchers import falling_within_ties
-from ._order import Monotone, read_order
-from ._parameters import check_between, check_choice, check_instance, check_integer
-from ._typing import Data, Floats
+from ._basics.arithmetic import difference, rescaled
+from ._basics.parameters import (
+    check_between,
+    check_choice,
+    check_instance,
+    check_integer,
+)
+from ._basics.typing import Data, Floats
+from ._data.confounders import Monotone, read_confounders
+from ._data.containers import read_table
+from ._data.order import is_total
+from ._data.roles import complete_rows, read_response, read_vector
+from ._design.kernels import LinearKernel
+from ._design.matchers.median import falling_within_ties
+from ._estimators.ici import PairSwapICI, design_of
 from .datasets import make_additive
 
 __all__ = [
@@ -69,10 +75,7 @@ def predict_power(
     """
     check_between("noise", noise, 0)
     check_between("alpha", alpha, 0, 1)
-    if not isinstance(design, PairSwapICI):
-        raise TypeError(f"design must be a fitted PairSwapICI; got {design!r}.")
-    check_is_fitted(design, "matchings_")
-    fitted = design._design
+    fitted = design_of(design)
     if type(fitted.kernel) is not LinearKernel:
         raise ValueError("predict_power needs a design with the linear kernel.")
     means = read_response(mean, fitted.y, fitted.z, argument="mean")
@@ -180,8 +183,8 @@ def isotonic_snr(
     z = read_table(Z, "Z")
     values = read_vector(mean, "mean", z) / noise
     complete_rows("raise", z, fix="Drop those rows.")
-    order = read_order(z, monotone)
-    if not order._is_total:
+    order = read_confounders(z, monotone).order
+    if not is_total(order):
         raise ValueError(
             "isotonic_snr needs Z to have at most one ordered column. For several, "
             "use predict_power on a fitted design."

@@ -8,21 +8,23 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._arithmetic import SMALLEST_PVALUE, rescaled
-from .._inputs import Table, complete_rows, read_inputs, read_response
-from .._parameters import draw_seed, stream
-from .._typing import Data, Floats, RandomState
-from .._warnings import warn
+from .._basics.arithmetic import SMALLEST_PVALUE, rescaled
+from .._basics.parameters import draw_seed, stream
+from .._basics.storage import Stored
+from .._basics.typing import Data, Floats, RandomState
+from .._basics.warnings import warn
+from .._data.roles import complete_rows, read_inputs, read_response
+from .._data.table import Table
 
 
 @dataclass(frozen=True)
-class BaselineResult:
+class BaselineResult(Stored):
     pvalue: float
     statistic: float
     n_rows: int
 
 
-class Baseline(BaseEstimator, ABC):
+class Baseline(Stored, BaseEstimator, ABC):
     nan_policy: str
     random_state: RandomState
 

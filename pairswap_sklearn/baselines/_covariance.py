@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._inputs import Table, study_values
-from .._models import PlugInMeanModel
-from .._parameters import ALTERNATIVES, check_choice
-from .._typing import Floats, RandomState
+from .._basics.parameters import ALTERNATIVES, check_choice
+from .._basics.typing import Floats, RandomState
+from .._data.roles import study_values
+from .._data.table import Table
+from .._design.models.plug_in import PlugInMeanModel
 from ._base import Baseline, sided, standardized
 
 _FOLDS = 5

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._inputs import Table, read_table, study_values
-from .._order import Monotone, Order, read_order
-from .._parameters import ALTERNATIVES, check_choice, check_integer
-from .._typing import Data, Floats, Ints, RandomState
+from .._basics.parameters import ALTERNATIVES, check_choice, check_integer
+from .._basics.typing import Data, Floats, Ints, RandomState
+from .._data.confounders import Monotone, read_confounders
+from .._data.containers import read_table
+from .._data.order import Order, is_total
+from .._data.roles import study_values
+from .._data.table import Table
 from ._base import Baseline, sided, standardized
 
 _VALUES_AT_ONCE = 2**20
@@ -92,7 +95,7 @@ class IsotonicCRT(Baseline):
             raise ValueError(
                 f"IsotonicCRT is limited to {_MOST_CRT_ROWS:,} rows; got {z.n_rows:,}."
             )
-        if z.n_rows and not read_order(z, self.monotone)._is_total:
+        if z.n_rows and not is_total(read_confounders(z, self.monotone).order):
             raise ValueError("IsotonicCRT needs Z to have at most one ordered column.")
 
     def _run(
@@ -102,7 +105,7 @@ class IsotonicCRT(Baseline):
         if codes.max() >= _MOST_ATOMS:
             codes = codes * _MOST_ATOMS // (codes.max() + 1)
         atoms = np.bincount(codes, x) / np.bincount(codes)
-        levels, cdf = isotonic_cdf(codes, read_order(z, self.monotone))
+        levels, cdf = isotonic_cdf(codes, read_confounders(z, self.monotone).order)
         # Lifting each level's distribution function by its number makes one sorted
         # table, so a single search draws for all rows.
         stacked = (cdf + np.arange(len(cdf))[:, None]).ravel()

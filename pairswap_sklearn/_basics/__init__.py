@@ -1,0 +1,1 @@
+"""Checks, seeds, safe floating point and stored state, for every stage."""

@@ -1,0 +1,40 @@
+"""Floating-point steps that must not overflow or lose a tie."""
+
+import numpy as np
+
+from .typing import Floats
+
+SMALLEST_PVALUE = float(np.finfo(float).tiny)
+
+
+def exponent(values: Floats) -> int:
+    """Return the least e with every magnitude below 2**e (0 if all are zero)."""
+    return int(np.frexp(np.abs(values).max(initial=0.0))[1])
+
+
+def rescaled(values: Floats) -> Floats:
+    """Scale by a power of two, which is exact, to magnitudes below 1."""
+    return np.ldexp(values, -exponent(values))
+
+
+def rescale_if_extreme(values: Floats) -> Floats:
+    """Rescale only if the values are so extreme that products could overflow."""
+    return values if abs(exponent(values)) < 100 else rescaled(values)
+
+
+def difference(a: Floats, b: Floats) -> Floats:
+    """Return a - b, restoring decimals that a large offset has blurred.
+
+    In floating point 1000000.3 - 1000000.1 is not 0.2, and the error is far too
+    large for a later tie check to absorb. A difference within one unit in the last
+    place of a 15-digit decimal is taken to be that decimal. The map is odd and
+    nondecreasing, so a kernel built on it keeps anti-monotonicity.
+    """
+    raw = a - b
+    size = np.maximum(np.abs(a), np.abs(b))
+    blurred = np.flatnonzero((np.abs(raw) < size / 64) & (size > 1e-7) & (size < 1e14))
+    size, gap = size[blurred], raw[blurred]
+    scale = 10.0 ** (14 - np.floor(np.log10(size)))
+    decimal = np.round(gap * scale) / scale
+    raw[blurred] = np.where(np.abs(decimal - gap) <= np.spacing(size), decimal, gap)
+    return raw

@@ -1,0 +1,83 @@
+"""Checks on parameters, and the handling of ``random_state``."""
+
+import zlib
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .typing import RandomState
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+METHODS = ("auto", "exact", "bound", "monte-carlo", "normal")
+
+
+def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
+    if not (isinstance(value, str | None) and value in choices):
+        options = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {options}; got {value!r}.")
+
+
+def check_integer(name: str, value: object, minimum: int) -> None:
+    if not is_integer(value) or value < minimum:  # type: ignore[operator]
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}; got {value!r}."
+        )
+
+
+def check_between(name: str, value: Any, low: float, high: float = np.inf) -> None:
+    """Require a real number in the open interval (low, high)."""
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_real and low < value < high):
+        raise ValueError(
+            f"{name} must be a number strictly between {low:g} and {high:g}; "
+            f"got {value!r}."
+        )
+
+
+def check_instance(name: str, value: object, kinds: tuple[type, ...]) -> None:
+    """Require None or an instance of one of ``kinds``."""
+    if value is not None and not isinstance(value, kinds):
+        options = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be an instance of {options}; got {value!r}.")
+
+
+def check_method(method: str, n_resamples: int) -> None:
+    check_choice("method", method, METHODS)
+    check_integer("n_resamples", n_resamples, 1)
+
+
+def check_n_jobs(n_jobs: object) -> None:
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def draw_seed(random_state: RandomState) -> int:
+    """Reduce any ``random_state`` to an integer, which is safe to store and send."""
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(random_state.bytes(4), "little")
+    if not is_integer(random_state) or random_state < 0:
+        raise ValueError(
+            "random_state must be None, a nonnegative integer, a RandomState or a "
+            f"Generator; got {random_state!r}."
+        )
+    return int(random_state)
+
+
+def stream(random_state: RandomState, purpose: str) -> np.random.Generator:
+    """Return a generator for one purpose.
+
+    Streams of different purposes are unrelated to each other and to
+    ``default_rng(seed)``, which may well have simulated the caller's data.
+    """
+    key = (zlib.crc32(purpose.encode()),)
+    return np.random.default_rng(
+        np.random.SeedSequence(draw_seed(random_state), spawn_key=key)
+    )

@@ -1,0 +1,102 @@
+"""One column of data, whatever container it came in."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._basics.storage import Stored
+from .._basics.typing import Bools, Floats, Ints
+
+Kind = Literal["number", "date", "duration", "ordered", "unordered"]
+
+_FAR = 2**24  # times the spread; from there on single precision sees one value
+
+
+@dataclass(frozen=True, eq=False)
+class Column(Stored):
+    """Values that compare exactly, with their gaps and their meaning.
+
+    Numbers keep a dtype that loses nothing. Times are whole ticks of ``tick``
+    seconds. Categories are positions in ``labels``. Missing rows hold zero.
+    """
+
+    argument: str
+    name: Hashable
+    kind: Kind
+    values: NDArray[Any]
+    missing: Bools
+    labels: tuple[Any, ...] = ()
+    tick: float = 1.0
+    # Why the column cannot be taken as it is, worded to follow its title.
+    defect: str | None = None
+
+    @property
+    def title(self) -> str:
+        """How an error refers to the column."""
+        if self.name is None:
+            return self.argument
+        return f"{self.argument} column {self.name!r}"
+
+    @property
+    def caption(self) -> str:
+        """How a summary or a plot refers to the column."""
+        if isinstance(self.name, str):
+            return self.name
+        return self.argument if self.name is None else f"{self.argument}[{self.name}]"
+
+    def take(self, rows: Ints) -> "Column":
+        return replace(self, values=self.values[rows], missing=self.missing[rows])
+
+    def check_readable(self) -> None:
+        if self.defect:
+            raise ValueError(f"{self.title} {self.defect}")
+
+    def is_constant(self) -> bool:
+        present = self.values[~self.missing]
+        return bool((present == present[:1]).all())
+
+    def present_labels(self) -> list[Any]:
+        return [self.labels[code] for code in np.unique(self.values[~self.missing])]
+
+    def ranks(self) -> Ints:
+        return np.unique(self.values, return_inverse=True)[1]
+
+    def origin(self) -> Fraction:
+        """An offset so large that it would swallow the differences, or else zero."""
+        if self.values.dtype != object and np.abs(self.values).max(initial=0) < _FAR:
+            return Fraction(0)
+        present = np.sort(self.values[~self.missing])
+        if not len(present):
+            return Fraction(0)
+        low, middle, high = (
+            Fraction(*value.as_integer_ratio()) * Fraction(self.tick)
+            for value in present[np.arange(1, 4) * len(present) // 4].tolist()
+        )
+        return (
+            middle if abs(middle) > _FAR * max(high - low, Fraction(1)) else Fraction(0)
+        )
+
+    def floats(self, origin: Fraction = Fraction(0)) -> Floats:
+        """Numbers, seconds or category positions, from ``origin``; NaN if missing."""
+        values, ticks = self.values, origin / Fraction(self.tick)
+        if origin and values.dtype.kind == "f":
+            values = values - float(ticks)
+        elif origin:  # in Python's exact arithmetic, where whole numbers are quickest
+            values = values.astype(object) - (ticks if ticks % 1 else int(ticks))
+        return np.where(self.missing, np.nan, values.astype(float) * self.tick)
+
+    def offset_floats(self) -> Floats:
+        """Floats for taking differences. Values that came as floats lose nothing."""
+        return (
+            self.floats() if self.values.dtype == float else self.floats(self.origin())
+        )
+
+    def readable(self, origin: Fraction = Fraction(0)) -> NDArray[Any]:
+        """The values as models see them: floats, or labels if there is no order."""
+        if self.kind != "unordered":
+            return self.floats(origin)
+        return np.fromiter(self.labels, object, len(self.labels))[self.values]

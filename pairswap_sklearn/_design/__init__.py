@@ -1,0 +1,1 @@
+"""All that is settled without X: scores, pairs, weights, kernel and folds."""

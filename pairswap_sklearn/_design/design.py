@@ -1,0 +1,126 @@
+"""The first half of the core: from rows and settings to a frozen design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import clone
+
+from .._basics.arithmetic import rescale_if_extreme
+from .._basics.storage import Stored
+from .._basics.typing import Floats, Ints
+from .._data.order import Order
+from .._data.roles import has_direction, study_values
+from .._data.rows import Rows
+from .._data.table import Table
+from .kernels import Kernel, equal_direction, is_shift_invariant, project, split_kernel
+from .matchers.adaptive import AdaptiveMatcher
+from .matchers.base import Matcher, fit_matcher
+from .matchers.max_weight import MaxWeightMatcher
+from .matching import Matching
+from .models.plug_in import training_sketch
+from .models.scores import predict_moments, strongest_direction
+from .models.sketch import Sketch
+from .settings import Settings
+
+_SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(Stored):
+    """All that ``fit`` settles. X is the only thing that it lacks."""
+
+    y: Table
+    z: Table
+    rows: Ints
+    # By the sign of the association they look for; 0 for a mean model's.
+    matchings: dict[int, Matching]
+    alternative: str
+    kernel: Kernel
+    projection: Floats | None
+    y_values: Floats | None  # Y as one number a row, if it is that
+    higher_label: object
+    why_no_pairs: str
+    sketch: Sketch | None
+    seed: int
+    matchers: tuple[Matcher, ...] = ()
+
+    def project(self, x: Table) -> Floats:
+        """Return X as one number a row."""
+        # Taking off an offset looks at X, so only a kernel that is blind to it may.
+        blind = is_shift_invariant(self.kernel)
+        columns = [column.offset_floats() if blind else column.floats() for column in x]
+        return project(np.column_stack(columns), self.projection)
+
+
+def build_design(rows: Rows, settings: Settings) -> Design:
+    kernel, projection, asks_model = split_kernel(settings.kernel)
+    y, positions, model = rows.y, rows.positions, settings.mean_model
+    if asks_model and model is None:
+        raise ValueError("direction='model' needs a mean_model, or PairSwapCV.")
+    kept, y_values, higher_label = y.take(positions), None, None
+    if model is None or has_direction(kept):
+        y_values = np.full(y.n_rows, np.nan)
+        y_values[positions], higher_label = study_values(kept)
+
+    score = np.zeros(len(rows)) if y_values is None else y_values[positions]
+    variance, is_constant = None, kept.is_constant()
+    if model is not None and not is_constant:
+        mean, variances = predict_moments(model, y, rows.z, positions)
+        if asks_model:
+            projection = strongest_direction(mean, rows.order)
+        score, variance, projection = _projected(mean, variances, projection)
+
+    signs = _SIGNS[settings.alternative] if model is None else (0,)
+    matchers = tuple(_new_matcher(settings) for _ in signs)
+    return Design(
+        y=y,
+        z=rows.z,
+        rows=positions,
+        matchings={
+            sign: fit_matcher(matcher, (sign or 1) * score, rows, variance)
+            for sign, matcher in zip(signs, matchers, strict=True)
+        },
+        alternative=settings.alternative if model is None else "model",
+        kernel=kernel,
+        projection=projection,
+        y_values=y_values,
+        higher_label=higher_label,
+        why_no_pairs=_why_no_pairs(y, rows.order, is_constant, model is not None),
+        sketch=training_sketch(model),
+        seed=rows.seed,
+        matchers=matchers,
+    )
+
+
+def _new_matcher(settings: Settings) -> Matcher:
+    default = AdaptiveMatcher() if settings.mean_model is None else MaxWeightMatcher()
+    matcher = default if settings.matcher is None else clone(settings.matcher)
+    if getattr(matcher, "n_jobs", 0) is None:
+        matcher.set_params(n_jobs=settings.n_jobs)
+    return matcher
+
+
+def _projected(
+    mean: Floats, variances: Floats | None, direction: Floats | None
+) -> tuple[Floats, Floats | None, Floats | None]:
+    """Return the mean and variance of the projected X, and the direction."""
+    if mean.shape[1] == 1:  # one predicted column stands for any projection of X
+        return mean[:, 0], None if variances is None else variances[:, 0], direction
+    if direction is None:
+        direction = equal_direction(mean.shape[1])
+    variance = None if variances is None else project(variances, direction**2)
+    return project(rescale_if_extreme(mean), direction), variance, direction
+
+
+def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> str:
+    if len(order) < 2:
+        return "fewer than two rows are complete"
+    if is_constant:
+        return f"{y.caption} is constant"
+    if np.bincount(order.strata).max() < 2:
+        return "every row is alone in its stratum of Z"
+    score = "the mean model's prediction" if modelled else y.caption
+    return (
+        f"the matcher found no rows that are comparable in Z and between which {score} "
+        "moves against Z. Either few rows are comparable, or Z all but determines it"
+    )

@@ -1,0 +1,1 @@
+"""Ways to pair rows, from the score and the order on Z alone."""

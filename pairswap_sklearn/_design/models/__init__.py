@@ -1,0 +1,1 @@
+"""Models of X given Y and Z, which supply a matcher's score."""

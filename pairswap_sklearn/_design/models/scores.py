@@ -1,0 +1,79 @@
+"""From a mean model of any kind to the numbers that a matcher needs."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+
+from ..._basics.arithmetic import rescaled
+from ..._basics.typing import Floats, Ints
+from ..._data.order import Order, suborder
+from ..._data.table import Table
+from ..kernels import equal_direction
+from ..matchers.max_weight import MaxWeightMatcher
+from .plug_in import PlugInMeanModel, plug_in_moments, thawed
+
+MeanModel: TypeAlias = PlugInMeanModel | FrozenEstimator | Callable[[Any, Any], Any]
+
+_SEARCH_ROWS = 500
+_SEARCH_AXES = 8
+
+
+def predict_moments(
+    model: MeanModel, y: Table, z: Table, rows: Ints
+) -> tuple[Floats, Floats | None]:
+    """Return the means of X, shape (n_rows, n_responses), and variances if known."""
+    model, variance = thawed(model), None
+    # The model sees the caller's order, as an oracle may return a stored array.
+    in_order = np.sort(rows)
+    y, z, back = y.take(in_order), z.take(in_order), np.searchsorted(in_order, rows)
+    if isinstance(model, PlugInMeanModel):
+        if not hasattr(model, "regressor_"):
+            raise NotFittedError(
+                "mean_model is not trained. Use PairSwapCV to train and test on one "
+                "data set, or fit the model on other rows first. If it was trained, "
+                "clone has reset it: wrap it in sklearn.frozen.FrozenEstimator."
+            )
+        mean, variance = plug_in_moments(model, y, z)
+    elif callable(model):
+        mean = np.asarray(model(y.export(), z.export()), float)
+    else:
+        raise TypeError(
+            "mean_model must be a PlugInMeanModel or a function of (Y, Z); got "
+            f"{type(model).__name__}. Wrap a regressor in PlugInMeanModel, and train "
+            "that on other rows or with PairSwapCV."
+        )
+    if mean.ndim not in (1, 2) or len(mean) != y.n_rows:
+        raise ValueError(
+            f"mean_model must return one value, or one row of values, for each of "
+            f"the {y.n_rows} rows; got shape {mean.shape}."
+        )
+    if not all(np.isfinite(m).all() for m in (mean, variance) if m is not None):
+        raise ValueError("mean_model returned NaN or infinity.")
+    mean = mean.reshape(y.n_rows, -1)
+    return mean[back], None if variance is None else variance.reshape(mean.shape)[back]
+
+
+def strongest_direction(mean: Floats, order: Order) -> Floats:
+    """Search for the nonnegative unit direction whose best matching gains most."""
+    rows = np.arange(min(len(order), _SEARCH_ROWS))
+    order, mean = suborder(order, rows), rescaled(mean[rows] - mean[0])
+
+    def climb(direction: Floats) -> tuple[float, Floats]:
+        pairs = MaxWeightMatcher().match(mean @ direction, order)
+        falls = mean[pairs[:, 0]] - mean[pairs[:, 1]]
+        # For fixed pairs the gain is convex in the direction, so moving to the
+        # best nonnegative direction for its gradient never lowers it.
+        for _ in range(20):
+            gradient = np.maximum(falls.T @ np.maximum(falls @ direction, 0), 0)
+            if gradient.any():
+                direction = gradient / np.linalg.norm(gradient)
+        return float((np.maximum(falls @ direction, 0) ** 2).sum()), direction
+
+    n_columns = mean.shape[1]
+    widest = np.argsort(-mean.std(axis=0), kind="stable")[:_SEARCH_AXES]
+    starts = [equal_direction(n_columns), *np.eye(n_columns)[widest]]
+    _, best = max(map(climb, starts), key=lambda found: found[0])
+    return climb(best)[1]

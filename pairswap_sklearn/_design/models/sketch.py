@@ -1,0 +1,74 @@
+"""Recognising a model's training rows without keeping them."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtrc, gammaln
+
+from ..._basics.storage import Stored
+from ..._basics.typing import Ints
+from ..._data.column import Column
+from ..._data.table import Table
+
+_SIZE = 2048
+_FALSE_ALARM = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch(Stored):
+    """The smallest hashes of the training rows, with their counts: a fair sample."""
+
+    hashes: NDArray[np.uint64]
+    counts: Ints
+    n_rows: int
+
+    @classmethod
+    def of(cls, *tables: Table) -> "Sketch":
+        hashes, counts = np.unique(_hash_rows(tables), return_counts=True)
+        return cls(hashes[:_SIZE].copy(), counts[:_SIZE].copy(), tables[0].n_rows)
+
+    def overlaps(self, *tables: Table) -> bool:
+        """Tell whether the rows match the training rows more than chance allows.
+
+        Discrete rows coincide all the time. But if both sets are fresh draws from
+        one source, the pooled rows fall to the two sides at random.
+        """
+        hashes, n_rows = _hash_rows(tables), tables[0].n_rows
+        if len(self.hashes) == _SIZE:
+            hashes = hashes[hashes <= self.hashes[-1]]
+        values = np.union1d(self.hashes, hashes)
+        old = np.zeros(len(values), np.intp)
+        old[np.searchsorted(values, self.hashes)] = self.counts
+        new = np.bincount(np.searchsorted(values, hashes), minlength=len(values))
+
+        # Of the rows that occur exactly twice, how many have one copy on each side?
+        twice = old + new == 2
+        n_split, pooled = np.count_nonzero(twice & (old == 1)), self.n_rows + n_rows
+        chance = 2 * self.n_rows * n_rows / (pooled * (pooled - 1))
+        if n_split and bdtrc(n_split - 1, twice.sum(), chance) < _FALSE_ALARM:
+            return True
+        # With no rare rows, reuse still shows as every count being the same.
+        even_split = _log_halvings(old).sum() - _log_halvings(old.sum())
+        return np.array_equal(old, new) and bool(even_split < np.log(_FALSE_ALARM))
+
+
+def _log_halvings(counts: Ints) -> NDArray[np.float64]:
+    return gammaln(2 * counts + 1) - 2 * gammaln(counts + 1)
+
+
+def _hash_rows(tables: tuple[Table, ...]) -> NDArray[np.uint64]:
+    state = np.zeros(tables[0].n_rows, np.uint64)
+    for column in (column for table in tables for column in table):
+        state += _bits(column)
+        for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+            state = (state ^ (state >> np.uint64(32))) * np.uint64(multiplier)
+    return state
+
+
+def _bits(column: Column) -> NDArray[np.uint64]:
+    if column.kind == "unordered":
+        digests = [zlib.crc32(str(label).encode()) for label in column.labels]
+        return np.array(digests, np.uint64)[column.values]
+    return (column.floats() + 0.0).view(np.uint64)  # adding zero turns -0.0 into 0.0

@@ -1,0 +1,45 @@
+"""The parameters of a test, checked once and apart from any estimator."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .._basics.parameters import (
+    ALTERNATIVES,
+    check_choice,
+    check_instance,
+    check_method,
+    check_n_jobs,
+)
+from .._basics.storage import Stored
+from .._basics.typing import RandomState
+from .._data.confounders import Monotone
+from .._data.roles import NAN_POLICIES
+from .kernels import Kernel
+from .matchers.base import Matcher
+from .models.scores import MeanModel
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(Stored):
+    """Those of ``PairSwapICI``, under the same names."""
+
+    matcher: Matcher | None
+    kernel: Kernel | None
+    mean_model: MeanModel | None
+    alternative: str
+    monotone: Monotone
+    method: str
+    n_resamples: int
+    nan_policy: str
+    n_jobs: int | None
+    random_state: RandomState
+
+    @classmethod
+    def of(cls, test: Any) -> "Settings":
+        check_instance("matcher", test.matcher, (Matcher,))
+        check_instance("kernel", test.kernel, (Kernel,))
+        check_choice("alternative", test.alternative, ALTERNATIVES)
+        check_choice("nan_policy", test.nan_policy, NAN_POLICIES)
+        check_method(test.method, test.n_resamples)
+        check_n_jobs(test.n_jobs)
+        return cls(*(getattr(test, entry.name) for entry in fields(cls)))

@@ -1,0 +1,1 @@
+"""What users call: thin scikit-learn classes over one core."""

@@ -1,0 +1,191 @@
+"""The PairSwap-ICI test."""
+
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._basics.parameters import check_method
+from .._basics.storage import Stored
+from .._basics.typing import Data, RandomState
+from .._data.confounders import Monotone, read_confounders
+from .._data.roles import complete_rows, read_inputs, read_response
+from .._data.rows import prepare_rows
+from .._data.table import Table
+from .._design.design import Design, build_design
+from .._design.kernels import Kernel
+from .._design.matchers.base import Matcher
+from .._design.models.scores import MeanModel
+from .._design.settings import Settings
+from .._inference.monotonicity import DirectionGuard
+from .._reporting.notes import direction_notes
+from .._reporting.result import PairSwapResult, announce
+from .core import run_test
+
+
+class PairSwapICI(Stored, BaseEstimator):
+    """Test whether Y matters for X given Z, assuming only that X tends to rise with Z.
+
+    ``fit(Y, Z)`` pairs rows that are ordered in Z, without seeing X. ``test(X)`` asks
+    how unusual X is among all swaps within those pairs. For independent rows the
+    p-value is valid at every sample size (Hore, Soloff, Barber and Samworth,
+    *Testing conditional independence under isotonicity*).
+
+    Parameters
+    ----------
+    matcher : Matcher, optional
+        By default ``AdaptiveMatcher``, or ``MaxWeightMatcher`` with a mean model.
+    kernel : Kernel, optional
+        By default ``LinearKernel``. A vector X is projected first; see
+        ``ProjectedKernel``.
+    mean_model : PlugInMeanModel or callable, optional
+        A model trained on other rows, or a function of (Y, Z) that returns each
+        row's expected X. It lets Y have any shape of effect and many columns.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        The sign of the association of X with Y. A mean model brings its own, and
+        this is then not used.
+    monotone : int, list, dict or callable, default=1
+        +1 if X tends to rise with Z and -1 if it tends to fall. 0 assumes nothing,
+        and pairs only rows with equal values, as is always done for text. A list has
+        one value a column; a dict has them by name, with +1 for the rest. A function
+        ``f(lower, upper)`` of two arrays of rows of Z returns True where X is
+        assumed no larger at ``lower``.
+    method : {"auto", "exact", "bound", "monte-carlo", "normal"}, default="auto"
+        How the p-value is computed; see ``swap_pvalue``.
+    n_resamples : int, default=9999
+        Number of random swaps for ``method="monte-carlo"``.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` leaves out rows that miss Y or Z, and pairs that miss X.
+    n_jobs : int, optional
+        Threads for a matcher that has ``n_jobs`` and leaves it unset.
+    random_state : int, RandomState, Generator or None, default=0
+        Shuffles the rows, so that their order cannot leak X into the design, and
+        seeds Monte Carlo. Do not try several and keep the best.
+
+    Attributes
+    ----------
+    matchings_ : tuple of Matching
+        One matching, or for a two-sided test those for "greater" and "less".
+    matchers_ : tuple of Matcher
+        The fitted matchers behind them.
+    projection_ : ndarray of shape (n_responses,) or None
+        The unit direction for a vector X, if the kernel or the model fixed one.
+    n_features_in_ : int
+        The number of columns of Y.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pairswap_sklearn import PairSwapICI
+    >>> table, progression = load_diabetes(return_X_y=True, scaled=False)
+    >>> bmi, blood_pressure = table[:, 2], table[:, 3]
+    >>> result = PairSwapICI().fit(blood_pressure, bmi).test(progression)
+    >>> result.pvalue < 0.001, result.direction
+    (True, 1)
+    """
+
+    def __init__(
+        self,
+        matcher: Matcher | None = None,
+        kernel: Kernel | None = None,
+        mean_model: MeanModel | None = None,
+        *,
+        alternative: str = "two-sided",
+        monotone: Monotone = 1,
+        method: str = "auto",
+        n_resamples: int = 9999,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        self.matcher = matcher
+        self.kernel = kernel
+        self.mean_model = mean_model
+        self.alternative = alternative
+        self.monotone = monotone
+        self.method = method
+        self.n_resamples = n_resamples
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, Y: Data, Z: Data) -> Self:
+        """Choose the pairs and their weights.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n_rows,) or (n_rows, n_variables)
+            The variable under study. Several columns need a mean model.
+        Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+            What is controlled for.
+        """
+        return self._fit_tables(*read_inputs(Y, Z))
+
+    def test(self, X: Data) -> PairSwapResult:
+        """Test a response against the fitted design, which stays as it is.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_responses)
+            The outcome, in the rows given to ``fit``. Several columns are tested
+            together, as one vector.
+        """
+        check_is_fitted(self, "matchings_")
+        check_method(self.method, self.n_resamples)
+        x = read_response(X, self._design.y, self._design.z)
+        complete_rows(self.nan_policy, x)
+        result = run_test(self._design, x, self.method, self.n_resamples)
+        return announce(result, direction_notes(self._guard, x))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags
+
+    def _fit_tables(self, y: Table, z: Table, *others: Table) -> Self:
+        """Fit on the rows that are complete in Y, Z and the other tables."""
+        settings, confounders = Settings.of(self), read_confounders(z, self.monotone)
+        rows = prepare_rows(y, confounders, self.nan_policy, self.random_state, *others)
+        self._design, self._guard = build_design(rows, settings), DirectionGuard(rows)
+        self.matchers_ = self._design.matchers
+        self.matchings_ = tuple(self._design.matchings.values())
+        self.projection_ = self._design.projection
+        self.n_features_in_ = len(y.columns)
+        return self
+
+
+def pairswap_test(X: Data, Y: Data, Z: Data, **params: Any) -> PairSwapResult:
+    """Test in one call whether Y matters for X, given Z.
+
+    This is ``PairSwapICI(**params).fit(Y, Z).test(X)``, except that with
+    ``nan_policy="omit"`` rows that miss X are left out before matching, so that their
+    partners are not lost.
+
+    Parameters
+    ----------
+    X, Y, Z : array-like
+        The outcome, the variable under study, and what is controlled for.
+    **params
+        Those of ``PairSwapICI``.
+
+    Examples
+    --------
+    >>> from pairswap_sklearn import pairswap_test
+    >>> from pairswap_sklearn.datasets import make_additive
+    >>> X, Y, Z = make_additive(300, effect=0.5, random_state=0)
+    >>> low, high = pairswap_test(X, Y, Z).confidence_interval(0.95)
+    >>> 0 < low < 0.5 < high
+    True
+    """
+    y, z = read_inputs(Y, Z)
+    x = read_response(X, y, z)
+    return PairSwapICI(**params)._fit_tables(y, z, x).test(x)
+
+
+def design_of(test: PairSwapICI) -> Design:
+    if not isinstance(test, PairSwapICI):
+        raise TypeError(f"design must be a fitted PairSwapICI; got {test!r}.")
+    check_is_fitted(test, "matchings_")
+    return test._design

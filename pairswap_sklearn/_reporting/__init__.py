@@ -1,0 +1,1 @@
+"""Results, their notes and how they are shown."""

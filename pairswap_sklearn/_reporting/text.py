@@ -1,0 +1,44 @@
+"""A result as a printed summary."""
+
+import textwrap
+from typing import Any
+
+_METHOD_CAPTIONS = {
+    "bound": "guaranteed upper bound",
+    "monte-carlo": "Monte Carlo",
+    "normal": "normal approximation, not guaranteed",
+    "forward": "forward folds merged",
+    "bonferroni": "splits merged by Bonferroni",
+}
+
+
+def summarize(result: Any, captions: tuple[str, str, str]) -> str:
+    x, y, z = captions
+    method = _METHOD_CAPTIONS.get(result.method, result.method)
+    sidedness = "as modelled" if result.alternative == "model" else result.alternative
+    paired = f"{result.n_paired_rows:,} of {result.n_rows:,} rows paired"
+    lines = [
+        ("p-value", f"{result.pvalue:.3g} ({sidedness}, {method})"),
+        ("statistic", f"{result.statistic:.4g}"),
+        ("pairs", f"{result.n_pairs:,} ({paired})"),
+    ]
+    if result.direction and result.alternative == "two-sided":
+        trend = "rising" if result.direction > 0 else "falling"
+        lines.append(("leans to", f"{x} {trend} with {y}"))
+    if result.higher_label is not None:
+        lines.append(("higher label", repr(result.higher_label)))
+    if result.n_dropped_rows or result.n_dropped_pairs:
+        dropped = f"{result.n_dropped_rows:,} rows, {result.n_dropped_pairs:,} pairs"
+        lines.append(("dropped", f"{dropped} with missing values"))
+    for number, fold in enumerate(result.folds, start=1):
+        pairs = f"{fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
+        lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
+    for note in result.notes:
+        lines.append(("warning", ("\n" + " " * 16).join(textwrap.wrap(note, 70))))
+    title = f"PairSwap-ICI: does {y} matter for {x}, given {z}?"
+    return "\n".join([title, *(f"  {name:<14}{text}" for name, text in lines)])
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
