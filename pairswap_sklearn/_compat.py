@@ -14,8 +14,8 @@ from ._data.order import RelationOrder
 from ._data.rows import Rows
 from ._design.folds import FoldPlan
 from ._design.settings import Settings
+from ._reporting.details import Details
 from ._reporting.findings import Findings
-from ._reporting.result import Details
 
 _MODULES_OF_FORMAT_1 = {
     "_cv": ["_estimators.cv"],

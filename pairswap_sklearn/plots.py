@@ -18,6 +18,7 @@ from ._estimators.ici import PairSwapICI, design_of
 from ._estimators.selector import PairSwapSelector, findings_of
 from ._inference.corrections import CORRECTIONS, multipliers
 from ._inference.counting import random_subset_sums
+from ._reporting.details import SIDE_NAMES
 from ._reporting.result import PairSwapResult, details_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _SWAPS = 4000
 
 
 def plot_matching(
-    design: PairSwapICI,
+    design: PairSwapICI | PairSwapResult,
     *,
     side: str | None = None,
     column: str | int = 0,
@@ -42,27 +43,33 @@ def plot_matching(
 
     Parameters
     ----------
-    design : PairSwapICI
-        Fitted. Of several columns of Y, the first is drawn.
+    design : PairSwapICI or PairSwapResult
+        A result gives the side that it reports. The first column of Y is drawn.
     side : {"greater", "less"}, optional
         Which matching of a two-sided design; by default the first.
     column : str or int, default=0
         Which column of Z.
     ax : matplotlib Axes, optional
     """
-    fitted = design_of(design)
-    names = {1: "greater", -1: "less", 0: None}
-    sides = {names[sign]: matching for sign, matching in fitted.matchings.items()}
-    sides[None] = design.matchings_[0]
+    if isinstance(design, PairSwapResult):
+        details = details_of(design)
+        if details.drawn is None or design.matching is None:
+            raise ValueError("This result has no pairs. Pass a fold, or the design.")
+        (ys, zs, rows), matchings = details.drawn, {details.sign: design.matching}
+    else:
+        fitted = design_of(design)
+        ys, zs, rows, matchings = fitted.y, fitted.z, fitted.rows, fitted.matchings
+    sides = {SIDE_NAMES[sign]: matching for sign, matching in matchings.items()}
+    side = side or next(iter(sides))
     check_choice("side", side, sides)
     matching = sides[side]
-    y, z = fitted.y.columns[0], _pick(fitted.z, column)
+    y, z = ys.columns[0], _pick(zs, column)
     ax = _axes(ax)
     across, up = _place(ax.xaxis, z), _place(ax.yaxis, y)
 
     shown = _sample(np.arange(len(matching)), _MOST_PAIRS)
     first, second = matching.pairs[shown].T
-    rest = _sample(np.setdiff1d(fitted.rows, matching.pairs[shown]), _MOST_ROWS)
+    rest = _sample(np.setdiff1d(rows, matching.pairs[shown]), _MOST_ROWS)
     is_whole = len(shown) == len(matching)
     ax.scatter(
         across[rest], up[rest], 8, _GREY, label="unpaired" if is_whole else "other"
@@ -72,7 +79,7 @@ def plot_matching(
         ax.plot(across[ends], up[ends], color="0.35", linewidth=width, alpha=0.6)
     ax.scatter(across[first], up[first], 18, _ORANGE, zorder=3, label="first of a pair")
     ax.scatter(across[second], up[second], 18, _BLUE, zorder=3, label="its partner")
-    count = f"{len(matching):,} pairs"
+    count = f"{len(matching):,} pairs" + f", side {side!r}" * bool(side)
     ax.set_title(count if is_whole else f"{len(shown)} of {count}")
     ax.legend(fontsize="small")
     return ax

@@ -6,6 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
 from .typing import RandomState
 
@@ -53,6 +55,13 @@ def check_n_jobs(n_jobs: object) -> None:
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
 
 
+def as_list(keys: Any) -> list[Any]:
+    """Read None, one name or position, or several."""
+    if keys is None:
+        return []
+    return [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
+
+
 def is_integer(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
@@ -81,3 +90,24 @@ def stream(random_state: RandomState, purpose: str) -> np.random.Generator:
     return np.random.default_rng(
         np.random.SeedSequence(draw_seed(random_state), spawn_key=key)
     )
+
+
+def parts_of(model: Any) -> list[Any]:
+    """Return an estimator and all its parameters, nested ones included."""
+    return [
+        model,
+        *(model.get_params().values() if hasattr(model, "get_params") else []),
+    ]
+
+
+def seeded(model: Any, seed: int) -> Any:
+    """Return a copy of an estimator or a splitter in which nothing lacks a seed."""
+    model = clone(model, safe=False)
+    parts = parts_of(model)
+    frozen = [part for part in parts if isinstance(part, FrozenEstimator)]
+    uncopied = {id(shared) for part in frozen for shared in parts_of(part)}
+    for part in parts:
+        is_copy = id(part) not in uncopied and not isinstance(part, type)
+        if is_copy and getattr(part, "random_state", 0) is None:
+            part.random_state = seed % 2**31
+    return model

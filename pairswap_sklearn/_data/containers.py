@@ -31,13 +31,13 @@ def read_table(data: Data, argument: str) -> Table:
             f"{argument} is sparse, and sparse input is not supported. "
             f"Pass {argument}.toarray()."
         )
-    if _is(data, "pandas", "DataFrame", "Series", "Index"):
+    if is_from(data, "pandas", "DataFrame", "Series", "Index"):
         table = _read_pandas(data, argument)
-    elif _is(data, "pandas.api.extensions", "ExtensionArray"):
+    elif is_from(data, "pandas.api.extensions", "ExtensionArray"):
         table = Table(argument, (_pandas_column(data, argument, None),), len(data))
-    elif _is(data, "polars", "DataFrame", "Series"):
+    elif is_from(data, "polars", "DataFrame", "Series"):
         table = _read_polars(data, argument)
-    elif _is(data, "polars", "LazyFrame") or _is(
+    elif is_from(data, "polars", "LazyFrame") or is_from(
         data, "pyarrow", "Table", "RecordBatch", "Array", "ChunkedArray"
     ):
         raise TypeError(
@@ -56,12 +56,7 @@ def read_table(data: Data, argument: str) -> Table:
     return table
 
 
-def is_mixed_polars_frame(data: Data) -> bool:
-    is_frame = _is(data, "polars", "DataFrame")
-    return is_frame and not all(dtype.is_numeric() for dtype in data.dtypes)
-
-
-def _is(data: Data, module: str, *classes: str) -> bool:
+def is_from(data: Data, module: str, *classes: str) -> bool:
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(
         data, tuple(getattr(loaded, name) for name in classes)
@@ -118,7 +113,7 @@ def _pandas_column(values: Data, argument: str, name: Hashable) -> Column:
 
 
 def _read_polars(data: Data, argument: str) -> Table:
-    is_frame = _is(data, "polars", "DataFrame")
+    is_frame = is_from(data, "polars", "DataFrame")
     series = data.get_columns() if is_frame else [data]
     columns = tuple(_polars_column(values, argument) for values in series)
     return Table(argument, columns, len(data), None, "polars", is_frame)

@@ -1,5 +1,6 @@
 """What X, Y and Z must each satisfy, alone and together."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._basics.parameters import check_choice
 from .._basics.typing import Data, Floats, Ints
+from .censored import refuse_survival_record
 from .column import Column
 from .containers import read_table
 from .table import Table
@@ -25,8 +27,8 @@ def read_response(X: Data, *others: Table, argument: str = "X") -> Table:
     """Read X, whose columns need a direction and whose rows must be the others'."""
     x = read_table(X, argument)
     check_aligned(x, *others)
-    for column in x:
-        _check_ordered(column)
+    x = replace(x, columns=tuple(map(_with_direction, x)))
+    refuse_survival_record(x)
     return x
 
 
@@ -104,11 +106,14 @@ def study_values(y: Table) -> tuple[Floats, Any]:
     return column.offset_floats(), labels[1] if len(labels) == 2 else None
 
 
-def _check_ordered(column: Column) -> None:
+def _with_direction(column: Column) -> Column:
     column.check_readable()
     if column.kind != "unordered":
-        return
+        return column
     labels, name = column.present_labels(), column.argument
+    if set(labels) <= {0, 1}:  # booleans too
+        is_one = np.array([label == 1 for label in column.labels], int)
+        return replace(column, kind="number", values=is_one[column.values], labels=())
     if len(labels) <= 2:
         fix = f"Say which is higher, for example: {name} = {name} == {labels[-1]!r}"
     else:

@@ -1,12 +1,15 @@
 """The complete rows, in random order: where every design starts."""
 
+import hashlib
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Ints, RandomState
 from .confounders import Confounders, Directions
-from .order import Order, suborder
+from .order import Order, RelationOrder, number_by_appearance, suborder
 from .roles import complete_rows
 from .table import Table
 
@@ -40,7 +43,44 @@ def prepare_rows(
     Files are often sorted by the outcome, so a design that broke ties by position
     would be reading X.
     """
-    seed = draw_seed(random_state)
     complete = complete_rows(nan_policy, y, z.table, *others)
+    ordered = list(z.order.ranks[complete].T)
+    if isinstance(z.order, RelationOrder):
+        ordered = rank_columns(z.table.take(complete))
+    ranked = rank_columns(y.take(complete)), ordered, z.order.strata[complete]
+    seed = mixed_seed(draw_seed(random_state), *ranked)
     positions = stream(seed, "shuffle").permutation(complete)
     return Rows(y, z.table, z.directions, positions, suborder(z.order, positions), seed)
+
+
+def mixed_seed(seed: int, y: list[Ints], z: list[Ints], strata: Ints) -> int:
+    """Mix a digest of the ranks into the seed, if the shuffle has ties to break.
+
+    One fixed shuffle would favor the same places in every sorted file of a given
+    length. Ranks in the caller's order differ from file to file, and have no units.
+    """
+    dense = [(np.cumsum(np.bincount(rank) > 0) - 1)[rank] for rank in (*y, *z)]
+    if len(z) <= 1 and all(rank.max(initial=-1) + 1 == len(rank) for rank in dense):
+        return seed
+    return digest_seed(seed, [*dense, number_by_appearance(strata)])
+
+
+def digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
+    """Return a seed that ignores the order and the signs of the columns."""
+    digests = []
+    for rank in dense_ranks:
+        if rank.any():
+            rises = rank[np.argmax(rank != rank[0])] > rank[0]
+            codes = (rank if rises else rank.max() - rank).astype("<i8")
+            digests.append(hashlib.sha256(codes.tobytes()).digest())
+    mixed = hashlib.sha256(b"".join([str(seed).encode(), *sorted(digests)]))
+    return int.from_bytes(mixed.digest()[:8], "little")
+
+
+def rank_columns(table: Table) -> list[Ints]:
+    return [
+        number_by_appearance(column.values)
+        if column.kind == "unordered"
+        else column.ranks()
+        for column in table
+    ]

@@ -1,16 +1,23 @@
 """Columns that share their rows."""
 
 import importlib
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._basics.parameters import is_integer
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Ints
+from .._basics.warnings import warn
 from .column import Column
+
+_LOST_NAMES = (
+    " If an earlier step of a Pipeline dropped the names, call "
+    'set_output(transform="pandas") on the Pipeline.'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +25,7 @@ class Table(Stored):
     """A private copy of one argument: X, Y or Z."""
 
     argument: str
-    columns: tuple[Column, ...]
+    columns: Sequence[Column]
     n_rows: int
     index: Any = None  # the pandas index, if there was one
     library: str | None = None  # "pandas" or "polars"
@@ -72,10 +79,18 @@ class Table(Stored):
                 positions.append(names.index(key))
             elif isinstance(key, int | np.integer) and -len(names) <= key < len(names):
                 positions.append(int(key) % len(names))
+                if names != list(range(len(names))) and any(map(is_integer, names)):
+                    warn(
+                        f"{parameter} names {key}, which is not a label of "
+                        f"{self.argument}, whose labels include integers. It is taken "
+                        f"as a position: the column labelled {names[key]!r}."
+                    )
             else:
                 raise ValueError(
                     f"{parameter} names {key!r}, which is not a column of "
                     f"{self.argument}. Its columns are {names[:20]}."
+                    + _LOST_NAMES
+                    * (isinstance(key, str) and not self.is_frame)
                 )
             if positions[-1] in positions[:-1]:
                 raise ValueError(

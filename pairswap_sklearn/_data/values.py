@@ -1,7 +1,6 @@
 """Decide what a one-dimensional array holds: numbers, times or labels."""
 
 import datetime as dt
-import re
 import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -15,18 +14,7 @@ from numpy.typing import NDArray
 
 from .._basics.typing import Bools
 from .column import Column, Kind
-
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
-_NUMBER_AS_TEXT = re.compile(
-    r"[-\u2212+<>~=($€£¥\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*([^\d\s]{1,10}[23]?)?\s*"
-)
-# Among very many labels, a leading digit or a decimal point is suspicious enough.
-_MANY_LABELS = 30
-_LOOSE_NUMBER = re.compile(r"\W*\d.*|.*\d[.,]\d.*")
-_DATE_AS_TEXT = re.compile(
-    r"\s*(\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4}|\d\d?:\d\d(:\d\d)?"
-    r"|[A-Z][a-z]{2,8} \d\d?, \d{4})([ T]\d.*)?\s*"
-)
+from .misread import misread
 
 
 def from_values(
@@ -132,7 +120,7 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
         return replace(blank, values=np.zeros(len(items)), defect=defect)
     codes, labels = _encode(items)
     return replace(
-        blank, kind="unordered", values=codes, labels=labels, defect=_misread(labels)
+        blank, kind="unordered", values=codes, labels=labels, defect=misread(labels)
     )
 
 
@@ -181,31 +169,3 @@ def _encode(items: Sequence[Any]) -> tuple[NDArray[np.intp], tuple[Any, ...]]:
         labels = sorted(set(items), key=repr)
     position = {label: code for code, label in enumerate(labels)}
     return np.array([position[item] for item in items], np.intp), tuple(labels)
-
-
-def _misread(labels: tuple[Any, ...]) -> str | None:
-    """Say so if the labels look like numbers or dates that were never parsed."""
-    sample = [
-        label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-        for label in labels[:: max(1, len(labels) // 500)]
-    ]
-    for pattern, what, fix in [
-        (_DATE_AS_TEXT, "dates", "pd.to_datetime(column)"),
-        (
-            _LOOSE_NUMBER if len(labels) > _MANY_LABELS else _NUMBER_AS_TEXT,
-            "numbers",
-            "pd.to_numeric(column) after removing units, or read_csv's decimal= "
-            "and na_values=",
-        ),
-    ]:
-        alike = [text for text in sample if pattern.fullmatch(text)]
-        if 2 * len(alike) >= len(sample):
-            # The values that kept the column from being parsed come first.
-            odd = sorted(labels, key=lambda x: bool(_PLAIN_NUMBER.fullmatch(str(x))))
-            unlike = [text for text in sample if not pattern.fullmatch(text)]
-            examples = ", ".join(map(repr, dict.fromkeys(unlike[:2] + odd[:3])))
-            return (
-                f"holds {what} left as text ({examples}). Convert it, for example "
-                f"with {fix}. If these are labels, use column.astype('category')."
-            )
-    return None

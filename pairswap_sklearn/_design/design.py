@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import clone
 
-from .._basics.arithmetic import rescale_if_extreme
+from .._basics.parameters import stream
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.order import Order
 from .._data.roles import has_direction, study_values
-from .._data.rows import Rows
+from .._data.rows import Rows, digest_seed, rank_columns
 from .._data.table import Table
-from .kernels import Kernel, equal_direction, is_shift_invariant, project, split_kernel
+from .kernels import Kernel, is_shift_invariant, project, split_kernel
 from .matchers.adaptive import AdaptiveMatcher
 from .matchers.base import Matcher, fit_matcher
 from .matchers.max_weight import MaxWeightMatcher
 from .matching import Matching
-from .models.plug_in import training_sketch
-from .models.scores import predict_moments, strongest_direction
+from .models.plug_in import has_frozen_part, training_sketch
+from .models.scores import model_score
 from .models.sketch import Sketch
 from .settings import Settings
 
@@ -43,6 +43,7 @@ class Design(Stored):
     sketch: Sketch | None
     seed: int
     matchers: tuple[Matcher, ...] = ()
+    has_frozen_part: bool = False  # a regressor whose training rows are unknown
 
     def project(self, x: Table) -> Floats:
         """Return X as one number a row."""
@@ -65,10 +66,14 @@ def build_design(rows: Rows, settings: Settings) -> Design:
     score = np.zeros(len(rows)) if y_values is None else y_values[positions]
     variance, is_constant = None, kept.is_constant()
     if model is not None and not is_constant:
-        mean, variances = predict_moments(model, y, rows.z, positions)
-        if asks_model:
-            projection = strongest_direction(mean, rows.order)
-        score, variance, projection = _projected(mean, variances, projection)
+        from_y = settings.matcher is None
+        search = "search" if asks_model else projection
+        score, variance, projection = model_score(model, rows, search, from_y)
+        if len(np.unique(score)) < len(score):  # ties that Y and Z need not have
+            ranks = rank_columns(kept) + rank_columns(rows.z.take(positions))
+            again = stream(digest_seed(rows.seed, ranks), "ties").permutation(len(rows))
+            rows, score = rows.take(again), score[again]
+            variance = None if variance is None else variance[again]
 
     signs = _SIGNS[settings.alternative] if model is None else (0,)
     matchers = tuple(_new_matcher(settings) for _ in signs)
@@ -89,6 +94,7 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         sketch=training_sketch(model),
         seed=rows.seed,
         matchers=matchers,
+        has_frozen_part=has_frozen_part(model),
     )
 
 
@@ -98,18 +104,6 @@ def _new_matcher(settings: Settings) -> Matcher:
     if getattr(matcher, "n_jobs", 0) is None:
         matcher.set_params(n_jobs=settings.n_jobs)
     return matcher
-
-
-def _projected(
-    mean: Floats, variances: Floats | None, direction: Floats | None
-) -> tuple[Floats, Floats | None, Floats | None]:
-    """Return the mean and variance of the projected X, and the direction."""
-    if mean.shape[1] == 1:  # one predicted column stands for any projection of X
-        return mean[:, 0], None if variances is None else variances[:, 0], direction
-    if direction is None:
-        direction = equal_direction(mean.shape[1])
-    variance = None if variances is None else project(variances, direction**2)
-    return project(rescale_if_extreme(mean), direction), variance, direction
 
 
 def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> str:

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import PredefinedSplit
 
-from .._basics.parameters import check_between, check_integer, is_integer, stream
+from .._basics.parameters import (
+    check_between,
+    check_integer,
+    is_integer,
+    seeded,
+    stream,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Ints
 from .._data.order import Order, is_total, normal_scores
@@ -66,6 +72,7 @@ def _make_splits(cv: Any, prepared: Rows, groups: Ints | None) -> list[Split]:
             return [(rows[:0], rows)]
         extra = () if groups is None else (groups[positions],)
         classes = _classes(y.take(positions))
+        cv = seeded(cv, prepared.seed)
         return _checked(cv.split(np.zeros((len(rows), 1)), classes, *extra), len(rows))
     given = _checked(cv.split() if hasattr(cv, "split") else cv, y.n_rows)
     return [

@@ -12,7 +12,7 @@ from .._basics.arithmetic import difference
 from .._basics.parameters import check_between, check_instance
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats
-from .probe import check_anti_monotone, check_pairwise
+from .probe import check_anti_monotone, check_domain, check_pairwise, probe_grid
 
 
 class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -21,7 +21,8 @@ class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     A subclass writes ``psi``. Its antisymmetric part is what is used, and that must
     not fall when the first value rises (the paper's anti-monotonicity). A kernel of
     your own is probed for this on a grid and on the data, and refused with a
-    counter-example if it fails. A probe can miss a fault between its points.
+    counter-example if it fails. A probe can miss a fault between its points. A
+    subclass that is valid only on a range of X sets ``domain = (low, high)``.
 
     Examples
     --------
@@ -34,6 +35,8 @@ class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     array([0.96, 0.  ])
     """
 
+    domain: tuple[float, float] | None = None
+
     @abstractmethod
     def psi(self, x: Floats, other: Floats) -> Floats:
         """Compare X at the lower Z, ``x``, with X at the higher Z, pair by pair."""
@@ -41,7 +44,8 @@ class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     def fit(self, X: Data = None, y: Data = None) -> Self:
         """Check the kernel. Nothing is learned: a kernel must not adapt to X."""
         if not is_shift_invariant(self):
-            check_anti_monotone(self._antisymmetric, type(self).__name__)
+            grid = probe_grid(self._antisymmetric, self.domain)
+            check_anti_monotone(self._antisymmetric, type(self).__name__, grid)
         return self
 
     def transform(self, X: Data) -> Floats:
@@ -116,10 +120,18 @@ class FunctionKernel(Kernel):
     ----------
     func : callable
         ``func(x, other)`` on two arrays, returning one number for each pair.
+    domain : (low, high), optional
+        The range of all possible X, such as ``(0, np.inf)``. The function is probed
+        only there, and an X outside it is refused.
     """
 
-    def __init__(self, func: Callable[[Floats, Floats], Any]) -> None:
+    def __init__(
+        self,
+        func: Callable[[Floats, Floats], Any],
+        domain: tuple[float, float] | None = None,
+    ) -> None:
         self.func = func
+        self.domain = domain
 
     def psi(self, x: Floats, other: Floats) -> Floats:
         if not callable(self.func):
@@ -213,6 +225,7 @@ def evaluate(kernel: Kernel, paired: Floats) -> Floats:
         if is_shift_invariant(kernel):
             values = kernel.psi(x, other)
         else:
+            check_domain(paired, kernel.domain, name)
             values = kernel._antisymmetric(x, other)
             check_anti_monotone(kernel._antisymmetric, name, paired.ravel())
             check_pairwise(kernel._antisymmetric, name, x, other, values)

@@ -1,6 +1,7 @@
 """Searches for a counter-example to what a user's kernel must satisfy."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,31 @@ _DATA_POINTS = 96
 _TOLERANCE = 1e-9
 
 
-def check_anti_monotone(psi: Psi, name: str, values: Floats = _GRID) -> None:
+def probe_grid(psi: Psi, domain: Any) -> Floats:
+    """Return the points at which to probe a kernel before any X is seen."""
+    if domain is None:
+        positive = _GRID[_GRID > 0]
+        with np.errstate(all="ignore"):  # as log(a / b), which is for positive values
+            spans_zero = np.isfinite(psi(positive, -positive[::-1])).any()
+        return _GRID if spans_zero else positive
+    ends = np.asarray(domain)
+    if ends.shape != (2,) or ends.dtype.kind not in "iuf" or not ends[0] < ends[1]:
+        raise ValueError(f"domain must be (low, high) with low < high; got {domain!r}.")
+    finite = ends[np.isfinite(ends)]
+    even: Any = np.linspace(ends[0], ends[1], 41) if len(finite) == 2 else []
+    points = np.concatenate([_GRID, even, *(end + _GRID for end in finite)])
+    return points[(ends[0] <= points) & (points <= ends[1])]
+
+
+def check_domain(values: Floats, domain: Any, name: str) -> None:
+    low, high = (-np.inf, np.inf) if domain is None else domain
+    if (outside := values[(values < low) | (values > high)]).size:
+        raise ValueError(
+            f"X = {outside[0]:g} is outside {domain}, the domain of {name}."
+        )
+
+
+def check_anti_monotone(psi: Psi, name: str, values: Floats) -> None:
     """Refuse an antisymmetric psi that falls somewhere as its first value rises.
 
     Points where psi is not finite are passed over: they lie outside its domain.
@@ -36,7 +61,8 @@ def check_anti_monotone(psi: Psi, name: str, values: Floats = _GRID) -> None:
             f"The kernel {name} breaks anti-monotonicity, so its p-value would not be "
             "valid. Counter-example: after antisymmetrising, "
             f"psi({points[i]:g}, {points[j]:g}) = {table[i, j]:g} is larger than "
-            f"psi({points[i + 1]:g}, {points[j]:g}) = {table[i + 1, j]:g}."
+            f"psi({points[i + 1]:g}, {points[j]:g}) = {table[i + 1, j]:g}. If X can "
+            "never take such values, give the kernel a domain=(low, high)."
         )
 
 

@@ -4,8 +4,9 @@ from .._data.table import Table
 from .._design.design import Design
 from .._inference.evidence import gather_evidence
 from .._inference.interval import slope_problem
-from .._reporting.notes import reuse_notes, weakness_notes
-from .._reporting.result import Details, PairSwapResult
+from .._reporting.details import Details
+from .._reporting.notes import model_notes, weakness_notes
+from .._reporting.result import PairSwapResult
 
 
 def run_test(design: Design, x: Table, method: str, n_resamples: int) -> PairSwapResult:
@@ -26,6 +27,15 @@ def run_test(design: Design, x: Table, method: str, n_resamples: int) -> PairSwa
         n_dropped_pairs=len(design.matchings[evidence.sign]) - n_pairs,
         higher_label=design.higher_label,
         matching=best.matching,
-        notes=(*weakness_notes(design, evidence, n_resamples), *reuse_notes(design, x)),
-        _details=Details(captions, best.terms, slope_problem(design, x, evidence)),
+        notes=(
+            *weakness_notes(design, evidence, x, n_resamples),
+            *model_notes(design, x),
+        ),
+        _details=Details(
+            captions,
+            best.terms,
+            slope_problem(design, x, evidence),
+            evidence.sign,
+            (design.y, design.z, design.rows),
+        ),
     )

@@ -3,19 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._basics.parameters import stream
+from .._basics.parameters import seeded, stream
 from .._basics.typing import Ints
 from .._data.rows import Rows
 from .._data.table import Table
 from .._design.design import build_design
 from .._design.folds import FoldPlan
-from .._design.models.plug_in import PlugInMeanModel
+from .._design.models.plug_in import PlugInMeanModel, training_sketch
 from .._design.settings import Settings
 from .._inference.corrections import merge
-from .._reporting.notes import REUSED_ROWS, too_few_pairs
+from .._reporting.notes import FROZEN_PART, REUSED_ROWS, reuse_notes, too_few_pairs
 from .._reporting.result import PairSwapResult, details_of
 from .core import run_test
 
@@ -33,20 +32,20 @@ def run_folds(plan: FoldPlan, x: Table, n_jobs: int | None) -> PairSwapResult:
         )
         for (train, test), seed in zip(plan.splits, seeds, strict=True)
     )
-    return _merged(plan, tuple(folds), int(present.sum()))
+    merged = _merged(plan, tuple(folds), int(present.sum()))
+    # Of coarse data, only all the rows together show that they are the training rows.
+    model, tested = plan.settings.mean_model, rows.positions[present]
+    notes = {note for fold in folds for note in fold.notes} & {REUSED_ROWS, FROZEN_PART}
+    if not isinstance(model, PlugInMeanModel):
+        notes.update(reuse_notes(training_sketch(model), tested, x, rows.y, rows.z))
+    return replace(merged, notes=(*merged.notes, *sorted(notes)))
 
 
 def _test_fold(rows: Rows, train: Ints, settings: Settings, x: Table) -> PairSwapResult:
     if isinstance(settings.mean_model, PlugInMeanModel):
-        model = clone(settings.mean_model)
+        model = seeded(settings.mean_model, rows.seed)
         settings = replace(settings, mean_model=model)
         if len(train):
-            unseeded = [
-                name
-                for name, value in model.get_params().items()
-                if name.endswith("random_state") and value is None
-            ]
-            model.set_params(**dict.fromkeys(unseeded, rows.seed))
             model.fit(*(table.take(train) for table in (rows.y, rows.z, x)))
         else:
             rows = rows.take(train)  # with nothing learned, nothing is paired
@@ -72,8 +71,6 @@ def _merged(
         notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
     else:
         notes = [folds[-1].notes[0]]  # a result with no pairs first says why
-    if any(REUSED_ROWS in fold.notes for fold in folds):
-        notes.append(REUSED_ROWS)
     return replace(
         first,
         pvalue=pvalue,
@@ -87,5 +84,5 @@ def _merged(
         matching=None,
         folds=folds,
         notes=tuple(notes),
-        _details=replace(details_of(first), terms=None),
+        _details=replace(details_of(first), terms=None, drawn=None),
     )

@@ -15,10 +15,11 @@ from .._data.containers import read_table
 from .._data.roles import check_aligned, complete_rows, read_inputs, read_response
 from .._data.rows import prepare_rows
 from .._design.folds import check_cv, plan_folds
+from .._design.kernels import split_kernel
 from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
 from .._inference.monotonicity import DirectionGuard
-from .._reporting.notes import direction_notes
+from .._reporting.notes import data_notes, direction_notes
 from .._reporting.result import PairSwapResult, announce
 from .crossfit import run_folds
 from .ici import PairSwapICI
@@ -44,7 +45,7 @@ class PairSwapCV(Stored, BaseEstimator):
         Folds to run at once, through joblib. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
         Shuffles the rows, in place of the estimator's ``random_state``, and seeds
-        regressors that have no seed.
+        regressors and splitters that have no seed.
 
     Attributes
     ----------
@@ -112,10 +113,13 @@ class PairSwapCV(Stored, BaseEstimator):
         X : array-like of shape (n_rows,) or (n_rows, n_responses)
         """
         check_is_fitted(self, "splits_")
-        x = read_response(X, self._plan.rows.y, self._plan.rows.z)
+        rows = self._plan.rows
+        x = read_response(X, rows.y, rows.z)
         complete_rows(self._plan.settings.nan_policy, x)
         result = run_folds(self._plan, x, self.n_jobs)
-        return announce(result, direction_notes(self._guard, x))
+        projection = split_kernel(self._plan.settings.kernel)[1]
+        notes = direction_notes(self._guard, x, projection)
+        return announce(result, [*notes, *data_notes(x, rows.y, rows.z)])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

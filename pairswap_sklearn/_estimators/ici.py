@@ -19,7 +19,7 @@ from .._design.matchers.base import Matcher
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
 from .._inference.monotonicity import DirectionGuard
-from .._reporting.notes import direction_notes
+from .._reporting.notes import data_notes, direction_notes
 from .._reporting.result import PairSwapResult, announce
 from .core import run_test
 
@@ -35,7 +35,9 @@ class PairSwapICI(Stored, BaseEstimator):
     Parameters
     ----------
     matcher : Matcher, optional
-        By default ``AdaptiveMatcher``, or ``MaxWeightMatcher`` with a mean model.
+        By default ``AdaptiveMatcher``, or ``MaxWeightMatcher`` with a mean model. Of
+        a ``PlugInMeanModel`` the default uses only falls that are due to Y; an explicit
+        ``MaxWeightMatcher`` is the paper's plug-in, which uses every fall.
     kernel : Kernel, optional
         By default ``LinearKernel``. A vector X is projected first; see
         ``ProjectedKernel``.
@@ -129,14 +131,17 @@ class PairSwapICI(Stored, BaseEstimator):
         ----------
         X : array-like of shape (n_rows,) or (n_rows, n_responses)
             The outcome, in the rows given to ``fit``. Several columns are tested
-            together, as one vector.
+            together, by their projection, which must then be monotone in Z.
         """
         check_is_fitted(self, "matchings_")
         check_method(self.method, self.n_resamples)
         x = read_response(X, self._design.y, self._design.z)
         complete_rows(self.nan_policy, x)
         result = run_test(self._design, x, self.method, self.n_resamples)
-        return announce(result, direction_notes(self._guard, x))
+        notes = direction_notes(self._guard, x, self.projection_)
+        return announce(
+            result, [*notes, *data_notes(x, self._design.y, self._design.z)]
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,17 +1,18 @@
 """Testing many columns against one outcome, in batches that joblib can ship."""
 
-import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
 from .._data.confounders import Confounders
+from .._data.doubts import doubts
 from .._data.roles import study_values
-from .._data.rows import Rows, prepare_rows
+from .._data.rows import prepare_rows
 from .._data.table import Table
 from .._design.design import build_design
 from .._design.folds import plan_folds
@@ -20,53 +21,56 @@ from .._reporting.findings import Finding
 from .._reporting.notes import no_pairs
 from .core import run_test
 from .crossfit import run_folds
+from .progress import streaming, with_progress
 
 _LARGEST_BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """What the tests of all columns share; Z is ranked and shuffled once."""
+    """What the tests of all columns share; Z is ranked once."""
 
     settings: Settings
     cv: Any  # None for a single test of each column
-    x: Table
+    targets: list[Table]  # the outcome, or an indicator of each class
     z: Confounders
-    shared: Rows  # those that are complete in X and Z
+    seed: int
 
     def run(
-        self, columns: list[Table], n_jobs: int | None, verbose: bool
+        self, columns: Iterator[Table], total: int, n_jobs: int | None, verbose: bool
     ) -> list[Finding]:
-        size = int(
-            np.clip(len(columns) // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH)
-        )
-        batches = Parallel(n_jobs, return_as="generator")(
-            delayed(self._test_batch)(columns[start : start + size])
-            for start in range(0, len(columns), size)
+        size = int(np.clip(total // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH))
+        batches = streaming(n_jobs)(
+            delayed(self._test_batch)(list(islice(columns, size)))
+            for _ in range(0, total, size)
         )
         findings = (finding for batch in batches for finding in batch)
-        return list(_with_progress(findings, len(columns)) if verbose else findings)
+        return list(with_progress(findings, total, "columns") if verbose else findings)
 
     def _test_batch(self, columns: list[Table]) -> list[Finding]:
         return [self._test_column(y) for y in columns]
 
     def _test_column(self, y: Table) -> Finding:
-        rows, settings = replace(self.shared, y=y), self.settings
-        if y.missing[rows.positions].any():
-            rows = prepare_rows(y, self.z, "omit", rows.seed, self.x)
+        settings, targets = self.settings, self.targets
+        rows = prepare_rows(y, self.z, "omit", self.seed, targets[0])
         if reason := self._why_unusable(y.take(rows.positions)):
-            return Finding(1.0, notes=(reason,))
+            return Finding(1.0, notes=(reason, *doubts(y)))
         if self.cv is None:
             design = build_design(rows, settings)
-            result = run_test(design, self.x, settings.method, settings.n_resamples)
+            how = settings.method, settings.n_resamples
+            results = [run_test(design, x, *how) for x in targets]
         else:
-            result = run_folds(plan_folds(rows, settings, self.cv, None), self.x, None)
+            plan = plan_folds(rows, settings, self.cv, None)
+            results = [run_folds(plan, x, None) for x in targets]
+        best = int(np.argmin([result.pvalue for result in results]))
+        result = results[best]
         return Finding(
-            result.pvalue,
+            min(1.0, len(results) * result.pvalue),
             result.direction,
             result.n_pairs,
             result.higher_label,
-            result.notes,
+            (*result.notes, *doubts(y)),
+            targets[best].caption if len(targets) > 1 else None,
         )
 
     def _why_unusable(self, y: Table) -> str | None:
@@ -79,12 +83,3 @@ class Screen:
         except ValueError as error:
             return f"Not tested, so p = 1. {error}"
         return no_pairs("the column is constant") if y.is_constant() else None
-
-
-def _with_progress(findings: Iterator[Finding], total: int) -> Iterator[Finding]:
-    for done, finding in enumerate(findings, start=1):
-        bar = "#" * (30 * done // total)
-        end = "\n" if done == total else ""
-        sys.stderr.write(f"\r[{bar:<30}] {done}/{total} columns{end}")
-        sys.stderr.flush()
-        yield finding

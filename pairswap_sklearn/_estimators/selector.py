@@ -1,32 +1,43 @@
 """Feature selection by PairSwap tests."""
 
-from dataclasses import replace
+import warnings
 from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._basics.parameters import (
+    as_list,
     check_between,
     check_choice,
     check_instance,
     check_n_jobs,
+    draw_seed,
 )
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
 from .._data.confounders import read_confounders
-from .._data.containers import is_mixed_polars_frame, read_table
-from .._data.roles import complete_rows, read_response
+from .._data.containers import read_table
+from .._data.features import (
+    code_doubts,
+    is_frame,
+    keep_columns,
+    read_features,
+    read_targets,
+)
+from .._data.roles import complete_rows
 from .._data.rows import prepare_rows
+from .._design.kernels import split_kernel
 from .._design.settings import Settings
 from .._inference.corrections import CORRECTIONS, adjust
 from .._inference.monotonicity import DirectionGuard
 from .._reporting.findings import Findings
-from .._reporting.notes import direction_notes
+from .._reporting.notes import data_notes, direction_notes
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
 from .screening import Screen
@@ -38,6 +49,9 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     Each column is tested on its own, given the confounders and not the other
     columns. The confounders always pass through. Here, as everywhere in scikit-learn,
     ``X`` is the table and ``y`` is the outcome.
+
+    In a Pipeline, no earlier step may use the outcome, as ``SelectKBest`` and
+    ``TargetEncoder`` do. That voids the guarantee, and cannot be detected here.
 
     Parameters
     ----------
@@ -100,34 +114,31 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_features)
+        X : array-like or sparse matrix of shape (n_rows, n_features)
         y : array-like of shape (n_rows,) or (n_rows, n_responses)
-            The outcome, assumed monotone in the confounders.
+            The outcome, assumed monotone in the confounders. Of two classes, the last
+            in sorted order is the higher. Of more, each is tested against the rest,
+            with Bonferroni's correction; no confounder may then be ordered.
         """
         settings, cv = self._test_settings()
-        table = read_table(X, "X")
-        if table.columns[0].name is None or (table.library and not table.is_frame):
-            raise ValueError(
-                "X must be a table with two dimensions. Reshape your data."
-            )
-        keys = [] if self.confounders is None else self.confounders
-        keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
-        confounders = table.locate(keys, "confounders")
+        table = read_features(X)
+        confounders = table.locate(as_list(self.confounders), "confounders")
         validate_data(self, X, y, skip_check_array=True)
-        tested = [k for k in range(len(table.columns)) if k not in confounders]
-        columns = [table.select([k], "X") for k in tested]
-        x = replace(read_response(y, table, argument="y"), index=None)
+        self.n_features_in_ = len(table.columns)
         z = read_confounders(read_table(np.zeros(table.n_rows), "nothing"), 0)
         if confounders:
             z = read_confounders(table.select(confounders, "Z"), settings.monotone)
-        no_y = table.select([], "Y")
-        shared = prepare_rows(no_y, z, settings.nan_policy, settings.random_state, x)
-        screen = Screen(settings, cv, x, z, shared)
-        # A column with no values at all is unusable, which must not end the run.
-        with_values = [column for column in columns if not column.missing.all()]
-        if with_values:
-            complete_rows(settings.nan_policy, *with_values)
-        findings = screen.run(columns, self.n_jobs, self.verbose)
+        targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
+        x, seed = targets[0], draw_seed(settings.random_state)
+        shared = prepare_rows(table.select([], "Y"), z, settings.nan_policy, seed, x)
+        tested = [k for k in range(len(table.columns)) if k not in confounders]
+        for k in tested:
+            # A column with no values at all is unusable, which must not end the run.
+            if not (column := table.select([k], "table")).missing.all():
+                complete_rows(settings.nan_policy, column)
+        screen = Screen(settings, cv, targets, z, seed)
+        columns = (table.select([k], "table") for k in tested)
+        findings = screen.run(columns, len(tested), self.n_jobs, self.verbose)
 
         pvalues = np.array([finding.pvalue for finding in findings])
         self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
@@ -138,21 +149,37 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self._found = Findings(
             dict(zip(tested, findings, strict=True)),
             [column.caption for column in table],
-            (x.caption, z.table.caption),
+            (x.caption if len(targets) == 1 else "the classes", z.table.caption),
             self.correction,
         )
-        warn(*self._found.notes(), *direction_notes(DirectionGuard(shared), x))
+        guard, projection = DirectionGuard(shared), split_kernel(settings.kernel)[1]
+        warn(*self._found.notes(), *direction_notes(guard, x, projection))
+        warn(*data_notes(x, z.table), *code_doubts(x))
         return self
 
     def transform(self, X: Data) -> Data:
-        """Keep the confounders and the selected columns of X.
+        """Keep the confounders and the selected columns of the table.
 
-        A polars frame with text or dates stays a frame, as no array could hold them.
+        Sparse input stays sparse. A polars frame with text or dates stays a frame.
         """
-        if not is_mixed_polars_frame(X):
-            return super().transform(X)
-        selected = self.get_support(indices=True).tolist()
-        return validate_data(self, X, reset=False, skip_check_array=True)[:, selected]
+        kept = self.get_support(indices=True).tolist()
+        if not kept:
+            warnings.warn("No features were selected.", UserWarning, stacklevel=3)
+        if is_frame(X):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            chosen = getattr(self, "_sklearn_output_config", {})
+            output = chosen.get("transform", get_config()["transform_output"])
+            return keep_columns(X, kept, output)
+        if isinstance(X, np.ndarray) and X.dtype.names:
+            return X[[X.dtype.names[k] for k in kept]]
+        if isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
+            X = np.asarray(X, object)
+        checks = {"dtype": None, "accept_sparse": "csr", "ensure_all_finite": False}
+        X = validate_data(self, X, reset=False, **checks)
+        if isinstance(X, np.ndarray) and X.dtype.kind == "f":
+            allow_nan = self.__sklearn_tags__().input_tags.allow_nan
+            assert_all_finite(X[:, ~np.isnan(X).all(axis=0)], allow_nan=allow_nan)
+        return X[:, kept]
 
     def summary(self) -> str:
         """Return a printable table of the tested columns, smallest p-value first."""
@@ -162,7 +189,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
-        tags.input_tags.string = True
+        tags.input_tags.string = tags.input_tags.sparse = True
         test = getattr(self.estimator, "estimator", self.estimator)
         tags.input_tags.allow_nan = getattr(test, "nan_policy", "") == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]

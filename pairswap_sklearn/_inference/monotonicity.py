@@ -11,10 +11,12 @@ from .._basics.typing import Data, Floats, Ints, RandomState
 from .._basics.warnings import warn
 from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
+from .._data.doubts import doubts, outcome_doubts
 from .._data.order import Order, is_total, normal_scores
 from .._data.roles import read_response
 from .._data.rows import Rows, prepare_rows
 from .._data.table import Table
+from .._design.kernels import ProjectedKernel, project, split_kernel
 from .._design.matchers.max_weight import MaxWeightMatcher
 from .._design.matching import Matching, weigh
 from .pvalues import pvalue_and_method, studentized
@@ -53,6 +55,7 @@ def check_monotonicity(
     Z: Data,
     monotone: Monotone = 1,
     *,
+    direction: Data = None,
     nan_policy: str = "raise",
     random_state: RandomState = 0,
 ) -> MonotonicityResult:
@@ -67,8 +70,12 @@ def check_monotonicity(
 
     Parameters
     ----------
-    X : array-like of shape (n_rows,)
+    X : array-like of shape (n_rows,) or (n_rows, n_responses)
+        Of a vector, the projection is checked. That is what the test assumes to be
+        monotone, and monotone columns do not make it so.
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+    direction : array-like of shape (n_responses,), optional
+        As in ``ProjectedKernel``, or a fitted test's ``projection_``.
     monotone, nan_policy, random_state
         As in ``PairSwapICI``.
 
@@ -89,13 +96,15 @@ def check_monotonicity(
     """
     z = read_table(Z, "Z")
     x = read_response(X, z)
-    if len(x.columns) > 1:
-        raise ValueError(f"X has {len(x.columns)} columns. Check them one at a time.")
+    _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
+    if asks_model:
+        raise ValueError("direction must be numbers here: a fitted test's projection_.")
     confounders = read_confounders(z, monotone)
     rows = prepare_rows(z.select([], "Y"), confounders, nan_policy, random_state, x)
     if not (captions := rows.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
-    values = x.columns[0].offset_floats()
+    warn(*doubts(x, z), *outcome_doubts(x))
+    values = _projected(x, projection)
     pvalues, n_pairs = [], 0
     for column in range(len(captions)):
         least = 1.0
@@ -121,14 +130,18 @@ class DirectionGuard(Stored):
             for column, caption in enumerate(rows.ordered_captions)
         ]
 
-    def reversals(self, x: Table) -> list[tuple[str, str]]:
-        """Return the captions of each response and the confounder it runs against."""
+    def reversals(self, x: Table, projection: Floats | None) -> list[str]:
+        """Return the captions of the confounders that X runs against."""
+        values = _projected(x, projection)
         return [
-            (response.caption, caption)
-            for response in x
+            caption
             for caption, matching in self._matchings
-            if studentized(_terms(matching, response.offset_floats())) > _PLAINLY
+            if studentized(_terms(matching, values)) > _PLAINLY
         ]
+
+
+def _projected(x: Table, projection: Floats | None) -> Floats:
+    return project(np.column_stack([c.offset_floats() for c in x]), projection)
 
 
 def _terms(matching: Matching, x: Floats) -> Floats:

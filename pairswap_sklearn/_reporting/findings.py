@@ -18,6 +18,7 @@ class Finding(NamedTuple):
     n_pairs: int = 0
     higher_label: object = None
     notes: tuple[str, ...] = ()
+    target: str | None = None  # of several classes, that with the least p-value
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,5 +53,5 @@ class Findings(Stored):
 def _direction(finding: Finding) -> str:
     sign = {1: "+", -1: "-", 0: ""}[finding.direction]
     if sign and finding.higher_label is not None:
-        return f"{sign} for {finding.higher_label!r}"
-    return sign
+        sign += f" for {finding.higher_label!r}"
+    return f"{sign} ({finding.target})" if sign and finding.target else sign

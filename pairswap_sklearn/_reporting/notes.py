@@ -1,7 +1,10 @@
 """The warnings that come with a result, as text."""
 
+from .._basics.typing import Floats, Ints
+from .._data.doubts import doubts, outcome_doubts
 from .._data.table import Table
 from .._design.design import Design
+from .._design.models.sketch import Sketch
 from .._inference.evidence import Evidence
 from .._inference.monotonicity import DirectionGuard
 
@@ -10,41 +13,61 @@ REUSED_ROWS = (
     "guarantee: the p-value can be far too small. Train it on other rows, or use "
     "PairSwapCV."
 )
+FROZEN_PART = (
+    "The mean model holds a FrozenEstimator, whose training rows cannot be checked. If "
+    "they include tested rows, that voids the guarantee. Let PlugInMeanModel train "
+    "the regressor, and freeze the PlugInMeanModel."
+)
 _USUAL_LEVEL = 0.05
 
 
-def weakness_notes(design: Design, evidence: Evidence, n_resamples: int) -> list[str]:
+def weakness_notes(
+    design: Design, evidence: Evidence, x: Table, n_resamples: int
+) -> list[str]:
     """Say so if the test could not have rejected."""
     sides = list(evidence.sides.values())
     n_pairs = max(len(side.terms) for side in sides)
     if not any(design.matchings.values()):
         return [no_pairs(design.why_no_pairs)]
     if not n_pairs:
-        return [no_pairs("X is missing in every pair")]
+        return [no_pairs(f"{x.caption} is missing in every pair")]
     if not any(side.terms.any() for side in sides):
-        return [no_pairs("X is constant within every pair")]
+        return [no_pairs(f"{x.caption} is constant within every pair")]
     if (
         sides[0].method == "monte-carlo"
         and len(sides) / (1 + n_resamples) > _USUAL_LEVEL
     ):
         return [f"With n_resamples={n_resamples} the test cannot reach p = 0.05."]
-    return too_few_pairs(len(sides) * 0.5**n_pairs, 2 * n_pairs, len(design.rows))
+    n_paired = 2 * len(evidence.sides[evidence.sign].terms)
+    return too_few_pairs(len(sides) * 0.5**n_pairs, n_paired, len(design.rows))
 
 
-def reuse_notes(design: Design, x: Table) -> list[str]:
-    if design.sketch is None or not len(rows := design.rows[~x.missing[design.rows]]):
+def reuse_notes(sketch: Sketch | None, rows: Ints, *tables: Table) -> list[str]:
+    if sketch is None or not len(rows):
         return []
-    tested = (table.take(rows) for table in (x, design.y, design.z))
-    return [REUSED_ROWS] if design.sketch.overlaps(*tested) else []
+    return [REUSED_ROWS] if sketch.overlaps(*(t.take(rows) for t in tables)) else []
 
 
-def direction_notes(guard: DirectionGuard, x: Table) -> list[str]:
+def model_notes(design: Design, x: Table) -> list[str]:
+    tested = design.rows[~x.missing[design.rows]]
+    reuse = reuse_notes(design.sketch, tested, x, design.y, design.z)
+    return reuse + [FROZEN_PART] * design.has_frozen_part
+
+
+def direction_notes(
+    guard: DirectionGuard, x: Table, projection: Floats | None
+) -> list[str]:
+    response = x.caption if len(x.columns) == 1 else f"The projection of {x.caption}"
     return [
         f"{response} plainly runs against the direction declared for {confounder}, "
         "and then a small p-value is no evidence about Y. Check the monotone argument "
         "against what you know, and see check_monotonicity."
-        for response, confounder in guard.reversals(x)
+        for confounder in guard.reversals(x, projection)
     ]
+
+
+def data_notes(x: Table, *others: Table) -> list[str]:
+    return [*doubts(x, *others), *outcome_doubts(x)]
 
 
 def no_pairs(reason: str) -> str:
@@ -56,5 +79,6 @@ def too_few_pairs(least_pvalue: float, n_paired: int, n_rows: int) -> list[str]:
         return []
     return [
         f"Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
-        "p = 0.05 whatever X is. It needs more rows, or fewer columns or strata in Z."
+        "p = 0.05 whatever the outcome is. It needs more rows, or fewer columns or "
+        "strata in Z."
     ]

@@ -5,20 +5,12 @@ from typing import Any
 
 from .._basics.parameters import check_between
 from .._basics.storage import Stored
-from .._basics.typing import Floats
 from .._basics.warnings import warn
 from .._design.matching import Matching
 from .._inference.interval import ConfidenceInterval, SlopeProblem, refusal
+from .details import Details
+from .notes import REUSED_ROWS
 from .text import summarize
-
-
-@dataclass(frozen=True, eq=False)
-class Details(Stored):
-    """What a result keeps for its own methods and for the plots."""
-
-    captions: tuple[str, str, str]  # of X, Y and Z
-    terms: Floats | None
-    slope: SlopeProblem | str  # what inversion needs, or why it is not justified
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -75,6 +67,12 @@ class PairSwapResult(Stored):
     notes: tuple[str, ...] = ()
     _details: Details = field(compare=False)
 
+    @property
+    def guaranteed(self) -> bool:
+        """False if the p-value is approximate, or a model was seen to know the rows."""
+        is_exact = all(part.method != "normal" for part in (self, *self.folds))
+        return is_exact and REUSED_ROWS not in self.notes
+
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
 
@@ -114,7 +112,7 @@ class PairSwapResult(Stored):
         return self._details.slope
 
     def __repr__(self) -> str:
-        return summarize(self, self._details.captions)
+        return summarize(self, self._details)
 
 
 def details_of(result: PairSwapResult) -> Details:

@@ -3,6 +3,8 @@
 import textwrap
 from typing import Any
 
+from .details import SIDE_NAMES, Details
+
 _METHOD_CAPTIONS = {
     "bound": "guaranteed upper bound",
     "monte-carlo": "Monte Carlo",
@@ -12,11 +14,18 @@ _METHOD_CAPTIONS = {
 }
 
 
-def summarize(result: Any, captions: tuple[str, str, str]) -> str:
-    x, y, z = captions
+def summarize(result: Any, details: Details) -> str:
+    x, y, z = details.captions
     method = _METHOD_CAPTIONS.get(result.method, result.method)
+    if (
+        any(fold.method == "normal" for fold in result.folds)
+        and result.method != "normal"
+    ):
+        method += ", " + _METHOD_CAPTIONS["normal"]
     sidedness = "as modelled" if result.alternative == "model" else result.alternative
     paired = f"{result.n_paired_rows:,} of {result.n_rows:,} rows paired"
+    if result.alternative == "two-sided" and details.sign:
+        paired += f", side {SIDE_NAMES[details.sign]!r}"
     lines = [
         ("p-value", f"{result.pvalue:.3g} ({sidedness}, {method})"),
         ("statistic", f"{result.statistic:.4g}"),

@@ -13,7 +13,9 @@ from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, RandomState
 from .._basics.warnings import warn
+from .._data.doubts import doubts
 from .._data.roles import complete_rows, read_inputs, read_response
+from .._data.rows import mixed_seed, rank_columns
 from .._data.table import Table
 
 
@@ -43,8 +45,13 @@ class Baseline(Stored, BaseEstimator, ABC):
         x = read_response(X, self._y, self._z)
         if len(x.columns) > 1:
             raise ValueError(f"X must have one column here; got {len(x.columns)}.")
-        rng = stream(self._seed, "baseline")
-        rows = rng.permutation(complete_rows(self.nan_policy, x, self._y, self._z))
+        rows = complete_rows(self.nan_policy, x, self._y, self._z)
+        y_ranks, z_ranks = (rank_columns(t.take(rows)) for t in (self._y, self._z))
+        z_ranks = [rank for rank in z_ranks if rank.any()]
+        seed = mixed_seed(self._seed, y_ranks, z_ranks, np.zeros(len(rows), np.intp))
+        rng = stream(seed, "baseline")
+        rows = rng.permutation(rows)
+        warn(*doubts(x, self._y, self._z))
         x, y, z = (table.take(rows) for table in (x, self._y, self._z))
         for table in (x, y):
             if table.is_constant():

@@ -170,7 +170,7 @@ def test_a_users_order_is_respected(rng):
 def test_neighbor_matching_reproduces_the_pima_column(rng, variable):
     columns = pima.load(PIMA)[["Outcome", variable, "Age"]].to_numpy().T
     params = {"matcher": NeighborMatcher(), "alternative": "greater"}
-    halves = (rng.permutation(768)[:384] for _ in range(700))
+    halves = (rng.permutation(768)[:384] for _ in range(1400))
     pvalues = [pairswap_test(*columns[:, half], **params).pvalue for half in halves]
     assert np.mean(pvalues) == pytest.approx(
         pima.PUBLISHED["neighbor"][variable], abs=0.03

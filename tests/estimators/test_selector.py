@@ -164,7 +164,7 @@ def test_a_task_carries_only_its_own_columns(rng, monkeypatch):
         return record
 
     monkeypatch.setattr(screening, "delayed", recording)
-    monkeypatch.setattr(screening, "Parallel", joblib.Parallel)
+    monkeypatch.setattr(screening, "streaming", joblib.Parallel)
     largest = []
     for n_columns in (65, 200):
         table = rng.normal(size=(100, n_columns))

@@ -153,8 +153,11 @@ def result_numbers(result):
         return numbers
 
 
-def sweep(kinds=("untied", "tied", "strata", "two columns")):
-    """Yield a name and a function of no arguments for each seeded setting."""
+def sweep():
+    """Yield a name and a function of no arguments for each seeded setting.
+
+    Ties and several ordered columns are left out, as docs/upgrading.md moves them.
+    """
     model = FrozenEstimator(trained())
     settings = {
         "default": {},
@@ -174,24 +177,20 @@ def sweep(kinds=("untied", "tied", "strata", "two columns")):
         "oracle": {"mean_model": oracle},
         "plug-in": {"matcher": ps.MaxWeightMatcher(), "mean_model": model},
     }
-    for kind, n in product(kinds, (24, 90, 700)):
+    for kind, n in product(("untied", "strata"), (24, 90, 700)):
         x, y, z = make_additive(n, effect=2 / n**0.5, correlation=0.3, random_state=n)
-        other = np.random.default_rng(n).normal(size=n)
-        more = {"monotone": [1, 0]} if kind == "strata" else {}
-        if kind == "tied":
-            x, y, z = np.round([x, y, z])
-        elif kind != "untied":
-            z = np.c_[z, other > 0 if kind == "strata" else other]
-        chosen = {**settings, **(on_a_line if z.ndim == 1 else {})}
-        if kind == "tied":  # with variances, the BLAS build decides among tied optima
-            del chosen["plug-in"]
+        chosen, more = {**settings, **on_a_line}, {}
+        if kind == "strata":
+            z = np.c_[z, np.random.default_rng(n).normal(size=n) > 0]
+            chosen, more = settings, {"monotone": [1, 0]}
         for name, params in chosen.items():
             test = ps.PairSwapICI(**params, **more)
             yield f"{kind}, {n}, {name}", _run(test, x, y, z)
         inner = ps.PairSwapICI(ps.MaxWeightMatcher(), **more)
         for name, cv in {"forward": 3, "half": 0.5, "k-fold": KFold(2)}.items():
             yield f"{kind}, {n}, {name}", _run(ps.PairSwapCV(inner, cv=cv), x, y, z)
-        yield f"{kind}, {n}, GCM", _run(baselines.GCM(), x, y, z)
+        if kind == "untied":
+            yield f"{kind}, {n}, GCM", _run(baselines.GCM(), x, y, z)
     yield "delegating", _run(ps.PairSwapICI(DelegatingMatcher()), X, Y, Z)
 
 

@@ -1,5 +1,6 @@
 """Y and Z as the feature table that a regressor is given."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._basics.parameters import parts_of
 from ..._basics.storage import Stored
 from ..._data.column import Column
 from ..._data.table import Table, assemble
@@ -28,9 +30,10 @@ class Layout(Stored):
     levels: tuple[tuple[Any, ...] | None, ...]
     origins: tuple[Fraction, ...]
     library: str | None
+    plain_names: bool = False
 
     @classmethod
-    def learn(cls, y: Table, z: Table, one_hot: bool) -> "Layout":
+    def learn(cls, y: Table, z: Table, model: Any) -> "Layout":
         names = [column.caption for column in (*y, *z)]
         names = [
             f"{column.argument}_{name}" if names.count(name) > 1 else name
@@ -41,9 +44,17 @@ class Layout(Stored):
                 f"Duplicate column name {repeated[0][2:]!r} in {repeated[0][0]}. "
                 "Rename one of the columns."
             )
+        one_hot = not _encodes_labels(model)
         levels = tuple(_levels(column) if one_hot else None for column in (*y, *z))
         origins = tuple(column.origin() for column in (*y, *z))
-        return cls(_given(y, z), tuple(names), levels, origins, y.library or z.library)
+        return cls(
+            _given(y, z),
+            tuple(names),
+            levels,
+            origins,
+            y.library or z.library,
+            _needs_plain_names(model),
+        )
 
     @property
     def n_study(self) -> int:
@@ -69,17 +80,34 @@ class Layout(Stored):
             else:
                 for label in levels:
                     arrays[f"{name}={label!r}"] = (values == label).astype(float)
-        return assemble(arrays, self.library)
+        return assemble(_plain(arrays) if self.plain_names else arrays, self.library)
 
 
-def encodes_labels(model: Any) -> bool:
+def _encodes_labels(model: Any) -> bool:
     """Tell whether a model has a step of its own that deals with text columns."""
-    nested = model.get_params(deep=True).values() if model is not None else []
     return any(
         type(part).__name__.endswith(_ENCODING_STEPS)
         or isinstance(getattr(part, "categorical_features", None), list | np.ndarray)
-        for part in (model, *nested)
+        for part in parts_of(model)
     )
+
+
+def _needs_plain_names(model: Any) -> bool:
+    """XGBoost and LightGBM refuse punctuation, but a step may rely on the names."""
+    kinds = [kind for part in parts_of(model) for kind in type(part).__mro__]
+    packages = {kind.__module__.split(".")[0] for kind in kinds}
+    by_name = {"ColumnTransformer", "FrozenEstimator"} & {k.__name__ for k in kinds}
+    return bool(packages & {"xgboost", "lightgbm"}) and not by_name
+
+
+def _plain(arrays: dict[Hashable, NDArray[Any]]) -> dict[Hashable, NDArray[Any]]:
+    renamed: dict[Hashable, NDArray[Any]] = {}
+    for name, values in arrays.items():
+        plain = re.sub(r'[][<>{}":,\\\s]', "_", str(name)) or "_"
+        while plain in renamed:
+            plain += "_"
+        renamed[plain] = values
+    return renamed
 
 
 def _given(*tables: Table) -> tuple[tuple[str | None, ...], ...]:

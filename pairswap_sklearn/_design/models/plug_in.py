@@ -1,25 +1,28 @@
 """Any scikit-learn regressor or classifier as the model of X given Y and Z."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.model_selection import KFold
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._basics.arithmetic import rescaled
+from ..._basics.parameters import parts_of, seeded
 from ..._basics.storage import Stored
 from ..._basics.typing import Data, Floats
 from ..._data.roles import complete_rows, read_inputs, read_response
 from ..._data.table import Table
-from .features import Layout, encodes_labels
+from .features import Layout
 from .sketch import Sketch
 from .smooth import SmoothRegressor
 
+_INNER_FOLDS = 3
 _VARIANCE_FLOOR = 0.05  # of the mean variance, so that no one pair takes all the weight
 
 
@@ -36,7 +39,8 @@ class PlugInMeanModel(Stored, BaseEstimator):
         given the columns of Y and then of Z, as a frame with their names if either
         came from pandas or polars. Text columns arrive as indicators, unless it has
         an encoder or a ColumnTransformer of its own. The default is a fast, smooth
-        regressor that finds trends, U shapes and interactions.
+        regressor that finds trends, U shapes and interactions. Parts that have no
+        seed, a search's splitter among them, are given one.
     variance_regressor : estimator, optional
         Learns the variance of X from squared out-of-fold residuals, so that noisy
         rows get less weight.
@@ -80,27 +84,20 @@ class PlugInMeanModel(Stored, BaseEstimator):
         target = np.column_stack([c.floats(o) for c, o in zip(x, origins, strict=True)])
         target = target[:, 0] if len(x.columns) == 1 else target
 
-        self._layout = Layout.learn(y, z, one_hot=not encodes_labels(self.regressor))
+        self._layout = Layout.learn(y, z, self.regressor)
         features = self._layout.features(y, z)
         model, labels = self._prepare(target)
-        self.regressor_ = clone(model).fit(features, labels)
+        self.regressor_ = seeded(model, 0).fit(features, labels)
         self.variance_regressor_ = None
         if self.variance_regressor is not None:
-            self._fit_variance(y, z, labels - _out_of_fold(model, features, labels))
+            self._fit_variance(y, z, labels - self._out_of_fold(model, y, z, labels))
         self._sketch = Sketch.of(x, y, z)
         return self
 
     def predict(self, Y: Data, Z: Data) -> Floats:
         """Return the expected X, of shape (n_rows,) or (n_rows, n_responses)."""
         check_is_fitted(self, "regressor_")
-        return self._predict_from_origin(*_read_predictors(Y, Z)) + self._origin
-
-    def _predict_from_origin(self, y: Table, z: Table) -> Floats:
-        """Predict X less a large offset, which would blur the falls in a pair."""
-        features = self._layout.features(y, z)
-        if self._classes is None:
-            return np.asarray(self.regressor_.predict(features), float)
-        return self.regressor_.predict_proba(features) @ self._classes
+        return plug_in_mean(self, *_read_predictors(Y, Z)) + self._origin
 
     def _prepare(self, target: Floats) -> tuple[Any, Any]:
         """Return the estimator to train, and its target."""
@@ -124,33 +121,69 @@ class PlugInMeanModel(Stored, BaseEstimator):
         # A small fold may hold one class only, which most classifiers refuse.
         return self.regressor if len(classes) == 2 else DummyClassifier(), labels
 
+    def _out_of_fold(self, model: Any, y: Table, z: Table, target: Any) -> Floats:
+        """Predict each row from the others: a fit to its own rows hides noise."""
+        predicted = np.array(target, float)
+        if len(target) < _INNER_FOLDS:
+            return predicted
+        for split in KFold(_INNER_FOLDS, shuffle=True, random_state=0).split(target):
+            train, test = split
+            known, new = (self._layout.features(y.take(k), z.take(k)) for k in split)
+            if is_classifier(model) and np.ptp(target[train]) == 0:
+                predicted[test] = target[train[0]]
+                continue
+            fitted = seeded(model, 0).fit(known, target[train])
+            is_chance = is_classifier(model)
+            predicted[test] = (
+                fitted.predict_proba(new)[:, 1] if is_chance else fitted.predict(new)
+            )
+        return predicted
+
     def _fit_variance(self, y: Table, z: Table, residuals: Floats) -> None:
         squares = rescaled(residuals) ** 2
         squares /= squares.mean() or 1.0
         model = self.variance_regressor
-        self._variance_layout = Layout.learn(y, z, one_hot=not encodes_labels(model))
-        self.variance_regressor_ = clone(_for_target(model, squares)).fit(
+        self._variance_layout = Layout.learn(y, z, model)
+        self.variance_regressor_ = seeded(_for_target(model, squares), 0).fit(
             self._variance_layout.features(y, z), squares
         )
 
 
-def plug_in_moments(
-    model: PlugInMeanModel, y: Table, z: Table
-) -> tuple[Floats, Floats | None]:
-    """Return the mean of X up to an offset, and its variance up to a factor."""
-    mean = model._predict_from_origin(y, z)
+def plug_in_mean(model: PlugInMeanModel, y: Table, z: Table) -> Floats:
+    """Predict X less a large offset, which would blur the falls in a pair."""
+    features = model._layout.features(y, z)
+    if model._classes is None:
+        return np.asarray(model.regressor_.predict(features), float)
+    return model.regressor_.predict_proba(features) @ model._classes
+
+
+def plug_in_variance(model: PlugInMeanModel, y: Table, z: Table) -> Floats | None:
+    """Return the variance of each response, relative to the mean variance."""
     if model.variance_regressor_ is None:
-        return mean, None
+        return None
     variance = model.variance_regressor_.predict(model._variance_layout.features(y, z))
-    return mean, np.maximum(variance, _VARIANCE_FLOOR)
+    return np.maximum(variance, _VARIANCE_FLOOR)
 
 
 def training_sketch(model: Any) -> Sketch | None:
-    return getattr(thawed(model), "_sketch", None)
+    return getattr(_behind(model), "_sketch", None)
+
+
+def has_frozen_part(model: Any) -> bool:
+    model = _behind(model)
+    return isinstance(model, PlugInMeanModel) and any(
+        isinstance(part, FrozenEstimator) for part in parts_of(model)
+    )
 
 
 def thawed(model: Any) -> Any:
-    return model.estimator if isinstance(model, FrozenEstimator) else model
+    return thawed(model.estimator) if isinstance(model, FrozenEstimator) else model
+
+
+def _behind(model: Any) -> Any:
+    """Look through freezing, partial application and a bound method."""
+    model = model.func if isinstance(model, partial) else model
+    return thawed(getattr(model, "__self__", model))
 
 
 def _read_predictors(Y: Data, Z: Data) -> tuple[Table, Table]:
@@ -165,14 +198,3 @@ def _for_target(model: Any, target: Floats) -> Any:
     if target.ndim == 1 or get_tags(model).target_tags.multi_output:
         return model
     return MultiOutputRegressor(model)
-
-
-def _out_of_fold(model: Any, features: Any, target: Any) -> Floats:
-    """Predict each row from the others: a model's fit to its own rows hides noise."""
-    folds = KFold(3, shuffle=True, random_state=0)
-    if not is_classifier(model):
-        return cross_val_predict(model, features, target, cv=folds)
-    chances = cross_val_predict(
-        model, features, target, cv=folds, method="predict_proba"
-    )
-    return chances @ np.arange(chances.shape[1])

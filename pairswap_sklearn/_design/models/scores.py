@@ -7,13 +7,15 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
-from ..._basics.arithmetic import rescaled
+from ..._basics.arithmetic import rescale_if_extreme, rescaled
 from ..._basics.typing import Floats, Ints
 from ..._data.order import Order, suborder
+from ..._data.rows import Rows
 from ..._data.table import Table
-from ..kernels import equal_direction
+from ..kernels import equal_direction, project
 from ..matchers.max_weight import MaxWeightMatcher
-from .plug_in import PlugInMeanModel, plug_in_moments, thawed
+from .plug_in import PlugInMeanModel, plug_in_mean, plug_in_variance, thawed
+from .trend import mean_without_y, monotone_but_for_y
 
 MeanModel: TypeAlias = PlugInMeanModel | FrozenEstimator | Callable[[Any, Any], Any]
 
@@ -21,7 +23,41 @@ _SEARCH_ROWS = 500
 _SEARCH_AXES = 8
 
 
-def predict_moments(
+def model_score(
+    model: MeanModel, rows: Rows, direction: Floats | str | None, from_y: bool
+) -> tuple[Floats, Floats | None, Floats | None]:
+    """Return the score and the variance of the projected X, and the direction.
+
+    With ``from_y``, a learned model's score may fall along Z only by way of Y.
+    """
+    mean, variances = _predict_moments(model, rows.y, rows.z, rows.positions)
+    means = mean[None]
+    if from_y and isinstance(learned := thawed(model), PlugInMeanModel):
+        means = np.stack([mean, mean_without_y(learned, rows)])
+    means = rescale_if_extreme(means)
+
+    def score(one: Floats) -> Floats:
+        return (
+            one[0] if len(one) == 1 else monotone_but_for_y(one[0], one[1], rows.order)
+        )
+
+    n_columns = mean.shape[1]
+    if isinstance(direction, str):
+        scores = np.column_stack([score(means[..., k]) for k in range(n_columns)])
+        direction = _strongest_direction(scores, rows.order)
+    if n_columns == 1:  # one predicted column stands for any projection of X
+        return (
+            score(means[..., 0]),
+            None if variances is None else variances[:, 0],
+            direction,
+        )
+    if direction is None:
+        direction = equal_direction(n_columns)
+    variance = None if variances is None else project(variances, direction**2)
+    return score(project(means, direction)), variance, direction
+
+
+def _predict_moments(
     model: MeanModel, y: Table, z: Table, rows: Ints
 ) -> tuple[Floats, Floats | None]:
     """Return the means of X, shape (n_rows, n_responses), and variances if known."""
@@ -36,7 +72,7 @@ def predict_moments(
                 "data set, or fit the model on other rows first. If it was trained, "
                 "clone has reset it: wrap it in sklearn.frozen.FrozenEstimator."
             )
-        mean, variance = plug_in_moments(model, y, z)
+        mean, variance = plug_in_mean(model, y, z), plug_in_variance(model, y, z)
     elif callable(model):
         mean = np.asarray(model(y.export(), z.export()), float)
     else:
@@ -56,7 +92,7 @@ def predict_moments(
     return mean[back], None if variance is None else variance.reshape(mean.shape)[back]
 
 
-def strongest_direction(mean: Floats, order: Order) -> Floats:
+def _strongest_direction(mean: Floats, order: Order) -> Floats:
     """Search for the nonnegative unit direction whose best matching gains most."""
     rows = np.arange(min(len(order), _SEARCH_ROWS))
     order, mean = suborder(order, rows), rescaled(mean[rows] - mean[0])

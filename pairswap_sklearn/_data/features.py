@@ -1,0 +1,115 @@
+"""The selector's table and target: sparse columns, classes, and what is kept."""
+
+import importlib
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from .._basics.typing import Data
+from .._basics.warnings import warn
+from .column import Column
+from .containers import is_from, read_table
+from .doubts import doubts
+from .roles import check_aligned, read_response
+from .table import Table
+from .values import from_values
+
+_MOST_CODES = 30
+
+
+class _SparseColumns(Sequence[Column]):
+    """Columns that are made dense one at a time, when asked for."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = sparse.csc_matrix(matrix)
+
+    def __len__(self) -> int:
+        return self.matrix.shape[1]
+
+    def __getitem__(self, k: Any) -> Any:
+        values = self.matrix[:, k].toarray().ravel()
+        return from_values("table", k, values, np.zeros(len(values), bool))
+
+
+def read_features(data: Data) -> Table:
+    if sparse.issparse(data) and data.ndim == 2 and min(data.shape):
+        return Table("table", _SparseColumns(data), data.shape[0])
+    table = read_table(data.toarray() if sparse.issparse(data) else data, "table")
+    if table.columns[0].name is None or (table.library and not table.is_frame):
+        raise ValueError("The table must have two dimensions. Reshape your data.")
+    return table
+
+
+def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
+    """Return the outcome, or for unordered classes an indicator of each one tested."""
+    target = read_table(y, "y")
+    check_aligned(target, table)
+    column, *others = target
+    labels = column.present_labels() if column.kind == "unordered" else []
+    if others or set(labels) <= {0, 1}:
+        return [replace(read_response(target, argument="y"), index=None)]
+    if len(labels) > 2:
+        column.check_readable()
+        if is_ordered:
+            raise ValueError(
+                f"{column.title} has {len(labels)} unordered classes, such as "
+                f"{labels[:3]}. Their chances sum to 1, so they cannot all rise with "
+                "a confounder. Test one class (y == label), declare an order with "
+                "pd.Categorical(y, categories=[...], ordered=True), or use monotone=0."
+            )
+    warn(*doubts(target))
+    return [
+        indicator(target, label, f"{column.caption} = {label!r}")
+        for label in (labels if len(labels) > 2 else labels[-1:])
+    ]
+
+
+def indicator(table: Table, label: Any, name: Hashable) -> Table:
+    """Turn a table of one column of labels into 1 for ``label`` and else 0."""
+    (column,) = table
+    values = (column.values == column.labels.index(label)) & ~column.missing
+    made = Column(column.argument, name, "number", values.astype(int), column.missing)
+    return replace(table, columns=(made,), index=None)
+
+
+def code_doubts(target: Table) -> list[str]:
+    column, *others = target
+    codes = np.unique(column.values[~column.missing]).tolist()
+    is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MOST_CODES
+    if not is_few or codes != list(range(len(codes))):
+        return []
+    return [
+        f"{column.title} has the codes 0 to {len(codes) - 1}, which are read as "
+        "amounts. If they are unordered classes, pass pd.Categorical(y); if they have "
+        "an order, pd.Categorical(y, ordered=True) says so."
+    ]
+
+
+def is_frame(data: Data) -> bool:
+    return is_from(data, "pandas", "DataFrame") or is_from(data, "polars", "DataFrame")
+
+
+def keep_columns(frame: Data, positions: list[int], output: str) -> Data:
+    """Return some columns of a frame, in the container that ``set_output`` names."""
+    if is_from(frame, "polars", "DataFrame"):
+        kept = frame[:, positions]
+        if output == "pandas":
+            arrays = {series.name: series.to_numpy() for series in kept}
+            return importlib.import_module("pandas").DataFrame(
+                arrays, range(len(frame))
+            )
+        if output == "polars" or not all(dtype.is_numeric() for dtype in frame.dtypes):
+            return kept
+        return kept.to_numpy() if positions else np.empty((len(frame), 0))
+    kept = frame.iloc[:, positions]
+    if output == "polars":
+        return importlib.import_module("polars").from_pandas(kept)
+    if output == "pandas":
+        return kept.copy()
+    if positions and all(dtype.kind in "biuf" for dtype in kept.dtypes):
+        return check_array(kept, dtype=None, ensure_all_finite=False)
+    return kept.to_numpy(object if positions else float)
