@@ -17,7 +17,7 @@ from ._data.table import Table
 from ._estimators.ici import PairSwapICI, design_of
 from ._estimators.selector import PairSwapSelector, findings_of
 from ._inference.corrections import CORRECTIONS, multipliers
-from ._inference.counting import random_subset_sums
+from ._inference.counting import swapped_sums
 from ._reporting.details import SIDE_NAMES
 from ._reporting.result import PairSwapResult, details_of
 
@@ -100,7 +100,7 @@ def plot_swaps(result: PairSwapResult, *, ax: "Axes | None" = None) -> "Axes":
             "result must be the result of one test. For PairSwapCV, pass one of "
             "result.folds."
         )
-    flipped = random_subset_sums(terms, _SWAPS, stream(0, "plot"))
+    flipped = swapped_sums(terms, None, 0.0, _SWAPS, stream(0, "plot"))
     ax = _axes(ax)
     ax.hist(result.statistic - 2 * flipped, 40, color=_GREY, label="after random swaps")
     ax.axvline(result.statistic, color=_ORANGE, linewidth=2, label="observed")

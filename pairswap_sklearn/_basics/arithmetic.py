@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .typing import Floats
+from .typing import Floats, Ints
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
 
@@ -38,3 +38,8 @@ def difference(a: Floats, b: Floats) -> Floats:
     decimal = np.round(gap * scale) / scale
     raw[blurred] = np.where(np.abs(decimal - gap) <= np.spacing(size), decimal, gap)
     return raw
+
+
+def place_in_group(groups: Ints) -> Ints:
+    """Number the members of each group from 0; ``groups`` must be sorted."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)

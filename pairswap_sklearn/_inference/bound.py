@@ -1,6 +1,6 @@
 """A deterministic upper bound on the swap p-value.
 
-With fair bits b and D = -sum(b * a), the p-value is P(D >= 0). For N standard normal,
+With D the sum of the units' values, the p-value is P(D >= 0). For N standard normal,
 
     P(D >= 0) <= P(D + tau N + k tau >= 0) / Phi(k),
 
@@ -10,52 +10,68 @@ step are; those only decide how tight the bound is. docs/guarantees.md has the p
 """
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
-from .._basics.arithmetic import SMALLEST_PVALUE
+from .._basics.arithmetic import SMALLEST_PVALUE, place_in_group
 from .._basics.typing import Floats, Ints
 from .counting import exact_pvalue
+from .units import Units, keep_terms
 
 _K = 2.9  # 1 / Phi(k) costs 0.2%
 _SHIFT = 0.006  # theta k tau, about the relative cost of the shift k tau
 _REACH = 4.5  # tau u at the last node
 _NEGLIGIBLE = 5e-4  # the share of the bound that retired nodes may add
 _ROUNDING = 1e-8  # allowance for floating point, as a share of the nodes' moduli
-_FEW = 24  # so few terms have atoms that the smoothing would blur, and are counted
+_FEW = 24  # bits; so few have atoms that the smoothing would blur, and are counted
 _SCREENING_TERMS = 128
 _BLOCK = 2**15
 
 
-def upper_bound(terms: Floats) -> float:
-    """Bound the p-value of nonzero terms from above."""
-    # A term that outweighs all negative terms together can never be flipped.
-    free = terms[terms <= -terms[terms < 0].sum()]
-    rest = exact_pvalue(free) if len(free) <= _FEW else inversion_bound(free)
-    return math.ldexp(rest, len(free) - len(terms))
+class _Grid(NamedTuple):
+    """The nodes u = step * j for some of the j < side**2."""
+
+    step: float
+    side: int
+    live: Ints
 
 
-def inversion_bound(terms: Floats) -> float:
+def upper_bound(units: Units) -> float:
+    """Bound the p-value from above."""
+    # A term that outweighs what all units can take away can never be swapped.
+    free = units.terms <= np.maximum(-units.reduce(units.terms, np.minimum), 0).sum()
+    share = 1.0
+    if not free.all():
+        left = units.stays + units.reduce(units.chances * free)
+        given = replace(
+            units, chances=units.chances / left[units.owners], stays=units.stays / left
+        )
+        units, share = keep_terms(given, free), float(left.prod())
+    return share * (exact_pvalue if units.bits <= _FEW else inversion_bound)(units)
+
+
+def inversion_bound(units: Units) -> float:
     """Apply the trapezoid rule to the inversion integral; some term is negative."""
-    a, counts = np.unique(_coarsened(terms), return_counts=True)
-    a = a * _saddle_point(a, counts)  # from here on theta is 1
-    log_m = float((counts * (np.logaddexp(0, -a) - math.log(2))).sum())
-    if log_m < math.log(SMALLEST_PVALUE):
+    units, counts = _without_repeats(replace(units, terms=_coarsened(units.terms)))
+    units, log_factors = _tilted(units, _saddle_point(units, counts))  # now theta is 1
+    if (log_m := float(counts @ log_factors)) < math.log(SMALLEST_PVALUE):
         return SMALLEST_PVALUE  # Chernoff: p <= M(theta)
 
-    flip = expit(-a)  # chance that a term is flipped, under the tilted law
-    variability = counts * flip * (1 - flip)
-    sd = math.sqrt((variability * a**2).sum())
+    sd = math.sqrt(counts @ units.moments()[1])
     tau, step = _SHIFT / _K, 2 * math.pi / max(8 * sd + 2, 9)
     side = math.ceil(math.sqrt(_REACH / tau / step + 1))
     u = step * np.arange(side**2, dtype=float)
 
-    # |factor|^2 = 1 - 2 flip (1 - flip) (1 - cos(u a)), and 1 - x <= exp(-x).
-    order = np.argsort(-variability * np.minimum(1, (a * u[-1]) ** 2))
-    top = order[:_SCREENING_TERMS]
+    # |factor| <= 1 - sum(variability * (1 - cos(u a))), and 1 - x <= exp(-x).
+    a, variability, owners = _couples(units)
+    variability = variability * counts[owners]
+    say = variability * np.minimum(1, (a * u[-1]) ** 2)
+    top = np.argsort(-say)[:_SCREENING_TERMS]
     decay = np.maximum(
         variability[top].sum() - _cosine_sums(step * a[top], variability[top], side),
         _taylor_decay(u, a, variability),
@@ -69,7 +85,9 @@ def inversion_bound(terms: Floats) -> float:
     s = 1 + 1j * u[live]
     nodes = step / math.pi * np.exp((tau * s) ** 2 / 2 + _K * tau * s) / s
     nodes[0] /= 2
-    total = _sum_nodes(nodes, u[live], a[order], counts[order], cutoff)
+    order = np.argsort(-np.bincount(owners, say))
+    grid = _Grid(step, side, np.flatnonzero(live))
+    total = _sum_nodes(nodes, grid, units.take(order), counts[order], cutoff)
     total += envelope[~live].sum() + _ROUNDING * envelope.sum()
     # Past the last node the summand is below a decreasing Gaussian tail.
     reach = tau * u[-1]
@@ -84,26 +102,79 @@ def _coarsened(terms: Floats) -> Floats:
     return rounded - 2.0**-33 * np.abs(rounded)
 
 
-def _saddle_point(a: Floats, counts: Ints) -> float:
+def _without_repeats(units: Units) -> tuple[Units, Floats]:
+    """Keep one of each kind of unit with a single term, and count its copies."""
+    single, others = (np.flatnonzero(m) for m in (units.sizes == 1, units.sizes > 1))
+    terms, chances = (v[units.starts[single]] for v in (units.terms, units.chances))
+    # Chances near 1 can be equal in floating point while their complements differ.
+    keys = np.array([units.stays[single], chances, terms])
+    order = np.argsort(terms) if np.ptp(units.chances) == 0 else np.lexsort(keys)
+    new = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
+    counts = np.r_[np.diff(new, append=len(single)), np.ones(len(others))]
+    return units.take(np.r_[single[order[new]], others]), counts
+
+
+def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
+    """Return the law tilted by theta, with scaled terms, and each log factor of M."""
+    terms = theta * units.terms
+    peak = np.maximum(-units.reduce(terms, np.minimum), 0)
+    chances = units.chances * np.exp(-terms - peak[units.owners])
+    stays = units.stays * np.exp(-peak)
+    total = stays + units.reduce(chances)
+    tilted = Units(terms, chances / total[units.owners], units.owners, stays / total)
+    return tilted, np.log(total) + peak
+
+
+def _saddle_point(units: Units, counts: Floats) -> float:
     """Find the theta that minimises M(theta) / theta."""
-    mass = counts * a
+    mass = counts[units.owners] * units.terms
 
     def slope(log_theta: float) -> float:
         theta = math.exp(log_theta)
-        return float(-(mass * expit(-theta * a)).sum() - 1 / theta)
+        return float(-(mass @ _tilted(units, theta)[0].chances) - 1 / theta)
 
-    # The slope is negative below 1 / sum|a|. It is positive at the upper end because
-    # a negative term adds at least |a| / 2 and a positive one takes under 1 / theta.
-    low, high = 0.5 / np.abs(mass).sum(), 2 * (counts.sum() + 1) / -mass[a < 0].sum()
-    return math.exp(brentq(slope, math.log(low), math.log(high), xtol=1e-6))
+    # The slope is negative below 1 / sum|a|, and positive in the end because some
+    # term is negative.
+    low = math.log(0.5 / np.abs(mass).sum())
+    high = math.log(2 * (counts.sum() + 1) / -mass[mass < 0].sum())
+    while slope(high) <= 0:
+        high += 1
+    return math.exp(brentq(slope, low, high, xtol=1e-6))
+
+
+def _couples(units: Units) -> tuple[Floats, Floats, Ints]:
+    """Split each unit's values into couples: their distance, p q / (p + q), the unit.
+
+    A couple's part of the factor has a modulus of at most
+    p + q - p q / (p + q) (1 - cos(u distance)).
+    """
+    if len(units.terms) == len(units):
+        return units.terms, units.chances * units.stays, units.owners
+    values = np.r_[units.terms, np.zeros(len(units))]
+    owners = np.r_[units.owners, np.arange(len(units))]
+    order = np.lexsort((values, owners))
+    values, chances, owners = (
+        values[order],
+        np.r_[units.chances, units.stays][order],
+        owners[order],
+    )
+    size = units.sizes[owners] + 1
+    low = np.flatnonzero(place_in_group(owners) < size // 2)
+    high = low + (size[low] + 1) // 2
+    p, q = chances[low], chances[high]
+    return values[high] - values[low], p * q / np.maximum(p + q, 1e-300), owners[low]
+
+
+def _waves(angles: Floats, side: int) -> list[NDArray[np.complex128]]:
+    """Return exp(i j angles) for j = 0, 1, ... and for j = 0, side, 2 side, ..."""
+    return [
+        np.vander(np.exp(1j * k * angles), side, increasing=True) for k in (1, side)
+    ]
 
 
 def _cosine_sums(angles: Floats, weights: Floats, side: int) -> Floats:
     """Return sum(weights * cos(j * angles)) for j < side**2, as a matrix product."""
-    fine, coarse = (
-        np.vander(np.exp(1j * stride * angles), side, increasing=True)
-        for stride in (1, side)
-    )
+    fine, coarse = _waves(angles, side)
     left = np.vstack([coarse.real, -coarse.imag]).T * np.tile(weights, 2)
     return (left @ np.vstack([fine.real, fine.imag])).ravel()
 
@@ -119,22 +190,38 @@ def _taylor_decay(u: Floats, a: Floats, weights: Floats) -> Floats:
 
 
 def _sum_nodes(
-    nodes: NDArray[np.complex128], u: Floats, a: Floats, counts: Ints, cutoff: float
+    nodes: NDArray[np.complex128],
+    grid: _Grid,
+    units: Units,
+    counts: Floats,
+    cutoff: float,
 ) -> float:
     """Multiply M(s) / M(theta) into the nodes and sum their real parts.
 
     No factor has modulus above 1, so a node that has become negligible can retire
     with its modulus as its contribution.
     """
+    (step, side, live), ends = grid, units.starts + units.sizes
     retired, done = 0.0, 0
-    while done < len(a):
-        chunk = slice(done, done + max(4, _BLOCK // len(u)))
-        flip = expit(-a[chunk])
-        factors = 1 - flip + flip * np.exp(-1j * (u[:, None] * a[chunk]))
+    while done < len(units) and len(live):
+        start = units.starts[done]
+        is_large = units.sizes[done] * len(live) > side**2
+        stop = np.searchsorted(ends, start + max(4, _BLOCK // len(live)), "right")
+        chunk = slice(done, done + 1 if is_large else max(stop, done + 1))
+        own = slice(start, ends[chunk][-1])
+        angles, chances = -step * units.terms[own], units.chances[own]
+        if is_large:  # a matrix product gives all the nodes for less
+            fine, coarse = _waves(angles, side)
+            factors = ((coarse.T * chances) @ fine).reshape(-1, 1)[live]
+        else:
+            factors = chances * np.exp(1j * (live[:, None] * angles))
+            if len(angles) > len(counts[chunk]):
+                factors = np.add.reduceat(factors, units.starts[chunk] - start, axis=1)
+        factors += units.stays[chunk]
         repeated = counts[chunk] > 1
         factors[:, repeated] **= counts[chunk][repeated]
         nodes = nodes * factors.prod(axis=1)
-        live = np.abs(nodes) > cutoff
-        retired += np.abs(nodes[~live]).sum()
-        nodes, u, done = nodes[live], u[live], chunk.stop
+        kept = np.abs(nodes) > cutoff
+        retired += np.abs(nodes[~kept]).sum()
+        nodes, live, done = nodes[kept], live[kept], chunk.stop
     return float(nodes.real.sum() + retired)

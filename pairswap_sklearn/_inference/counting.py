@@ -1,12 +1,16 @@
 """P-values that count swaps: all of them, or a random sample.
 
 A swap reaches the observed statistic exactly when the terms that it flips sum to at
-most zero, so both methods count subsets with such a sum.
+most zero, so both methods weigh the swaps with such a sum.
 """
+
+import math
 
 import numpy as np
 
-from .._basics.typing import Floats
+from .._basics.parameters import stream
+from .._basics.typing import Floats, Ints
+from .units import Units, with_zeros
 
 EXACT_LIMIT = 40
 
@@ -14,7 +18,7 @@ _RESAMPLES_AT_ONCE = 2**14
 _BYTES_AT_ONCE = 64
 
 
-def subset_sums(terms: Floats) -> Floats:
+def _subset_sums(terms: Floats) -> Floats:
     """Return the 2**m sums of subsets of the m terms along the last axis."""
     sums = np.zeros((*terms.shape[:-1], 2 ** terms.shape[-1]))
     for k in range(terms.shape[-1]):
@@ -22,30 +26,74 @@ def subset_sums(terms: Floats) -> Floats:
     return sums
 
 
-def exact_pvalue(terms: Floats) -> float:
-    """Count by meeting in the middle: 2**(L/2) sums a side instead of 2**L."""
-    left = np.sort(subset_sums(terms[::2]))
-    right = np.sort(-subset_sums(terms[1::2]))
-    return int(np.searchsorted(left, right, side="right").sum()) / 2 ** len(terms)
+def exact_pvalue(units: Units) -> float:
+    """Count by meeting in the middle: the root of the number of outcomes a side."""
+    halves = [(np.zeros(1), np.ones(1))] * 2
+    for unit in np.argsort(-units.sizes, kind="stable").tolist():
+        own = slice(units.starts[unit], units.starts[unit] + units.sizes[unit])
+        side = int(len(halves[1][0]) < len(halves[0][0]))
+        sums, chances = halves[side]
+        halves[side] = (
+            np.concatenate([sums, (units.terms[own, None] + sums).ravel()]),
+            np.concatenate(
+                [
+                    units.stays[unit] * chances,
+                    (units.chances[own, None] * chances).ravel(),
+                ]
+            ),
+        )
+    (left, left_chances), (right, right_chances) = (_by_size(*half) for half in halves)
+    at_most = np.concatenate([[0], np.cumsum(left_chances)])
+    reached = at_most[np.searchsorted(left, -right[::-1], side="right")]
+    return float(reached @ right_chances[::-1])
+
+
+def _by_size(sums: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    if chances.min() == chances.max():  # a plain sort is several times quicker
+        return np.sort(sums), chances
+    order = np.argsort(sums)
+    return sums[order], chances[order]
 
 
 def monte_carlo_pvalue(
-    terms: Floats, n_resamples: int, rng: np.random.Generator
+    terms: Floats, sets: Ints | None, log_gamma: float, n_resamples: int, seed: int
 ) -> float:
     """Return (1 + count) / (1 + n_resamples), in memory that n_resamples can't grow."""
-    count = 0
+    count, rng = 0, stream(seed, "swaps")
     for done in range(0, n_resamples, _RESAMPLES_AT_ONCE):
         size = min(_RESAMPLES_AT_ONCE, n_resamples - done)
-        count += int(np.count_nonzero(random_subset_sums(terms, size, rng) <= 0))
+        count += int(
+            np.count_nonzero(swapped_sums(terms, sets, log_gamma, size, rng) <= 0)
+        )
     return (1 + count) / (1 + n_resamples)
 
 
-def random_subset_sums(terms: Floats, size: int, rng: np.random.Generator) -> Floats:
+def swapped_sums(
+    terms: Floats,
+    sets: Ints | None,
+    log_gamma: float,
+    size: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw the sum of the swapped terms ``size`` times."""
+    if sets is None and not log_gamma:
+        return _random_subset_sums(terms, size, rng)
+    terms, owners, _ = with_zeros(terms, sets, log_gamma)
+    totals = np.zeros(size)
+    for own in np.split(terms, np.flatnonzero(np.diff(owners)) + 1):
+        # By the quantile function, so that every draw is monotone in terms and gamma.
+        u = rng.random(size)
+        place = len(own) * u / (u + math.exp(log_gamma) * (1 - u))
+        totals += own.take(place.astype(np.intp), mode="clip")
+    return totals
+
+
+def _random_subset_sums(terms: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Sum ``size`` uniform subsets; one random byte looks up eight terms at once."""
     octets = np.pad(terms, (0, -len(terms) % 8)).reshape(-1, 8)
     totals = np.zeros(size)
     for start in range(0, len(octets), _BYTES_AT_ONCE):
-        tables = subset_sums(octets[start : start + _BYTES_AT_ONCE])
+        tables = _subset_sums(octets[start : start + _BYTES_AT_ONCE])
         draws = np.frombuffer(rng.bytes(len(tables) * size), np.uint8)
         for table, draw in zip(tables, draws.reshape(-1, size), strict=True):
             totals += table.take(draw)

@@ -1,14 +1,18 @@
 """The swap p-value: the choice of method and the treatment of ties."""
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr
 
 from .._basics.arithmetic import SMALLEST_PVALUE, exponent, rescaled
-from .._basics.parameters import check_method, draw_seed, stream
-from .._basics.typing import Data, Floats, RandomState
+from .._basics.parameters import check_method, draw_seed
+from .._basics.typing import Data, Floats, Ints, RandomState
 from .._data.roles import read_vector
 from .bound import upper_bound
 from .counting import EXACT_LIMIT, exact_pvalue, monte_carlo_pvalue
+from .units import make_units
 
 _CHEAP_EXACT = 30
 # Sums that differ by less than this share of the terms in them are ties.
@@ -60,35 +64,49 @@ def swap_pvalue(
 
 
 def pvalue_and_method(
-    terms: Floats, method: str = "auto", n_resamples: int = 9999, seed: int = 0
+    terms: Floats,
+    method: str = "auto",
+    n_resamples: int = 9999,
+    seed: int = 0,
+    sets: Ints | None = None,
+    log_gamma: Any = 0.0,
 ) -> tuple[float, str]:
-    """Return the p-value, and the method that ``"auto"`` settled on."""
-    n_nonzero = np.count_nonzero(terms)
-    if method == "auto":
-        # Choosing by the data is safe only because neither is below the exact value.
-        method = "exact" if n_nonzero <= _CHEAP_EXACT else "bound"
-    if method == "exact" and n_nonzero > EXACT_LIMIT:
-        raise ValueError(
-            f"method='exact' is limited to {EXACT_LIMIT} nonzero terms; got "
-            f"{n_nonzero:,}. Use method='auto', which is never below the exact value."
-        )
-    if not n_nonzero:
-        return 1.0, method
+    """Return the p-value, and the method that ``"auto"`` settled on.
+
+    ``sets`` labels the terms of which at most one is swapped. ``log_gamma`` tilts the
+    swaps against rejection; but for Monte Carlo it may have one value a term.
+    """
+    if not terms.any():
+        return 1.0, "exact" if method == "auto" else method
     if method == "normal":
-        pvalue = ndtr(-studentized(terms))
+        pvalue = ndtr(-studentized(terms, sets, log_gamma))
     elif method == "monte-carlo":
-        # Zeros stay in, so that which pair gets which coin does not depend on X.
-        pvalue = monte_carlo_pvalue(_lowered(terms), n_resamples, stream(seed, "swaps"))
+        # Zeros stay in, so that which unit gets which draw does not depend on X.
+        pvalue = monte_carlo_pvalue(_lowered(terms), sets, log_gamma, n_resamples, seed)
     else:
-        compute = exact_pvalue if method == "exact" else upper_bound
-        pvalue = compute(_lowered(terms[terms != 0]))
+        units = make_units(_lowered(terms), sets, log_gamma)
+        if method == "auto":
+            # A choice by the data is safe, as neither is below the exact value.
+            method = "exact" if units.bits <= _CHEAP_EXACT else "bound"
+        if method == "exact" and units.bits > EXACT_LIMIT:
+            raise ValueError(
+                f"method='exact' is limited to {EXACT_LIMIT} nonzero terms; got "
+                f"{math.ceil(units.bits):,}, where a set of k counts as log2(k + 1). "
+                "Use method='auto', which is never below the exact value."
+            )
+        pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
     return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
 
 
-def studentized(terms: Floats) -> float:
+def studentized(terms: Floats, sets: Ints | None = None, log_gamma: Any = 0.0) -> float:
     """Return the statistic in standard deviations of its swap distribution."""
+    if not terms.any():
+        return 0.0
     terms = rescaled(terms)
-    return float(terms.sum() / np.sqrt((terms**2).sum())) if terms.any() else 0.0
+    if sets is None and not np.any(log_gamma):
+        return float(terms.sum() / np.sqrt((terms**2).sum()))
+    means, variances = make_units(terms, sets, log_gamma).moments()
+    return float(means.sum() / np.sqrt(variances.sum()))
 
 
 def _lowered(terms: Floats) -> Floats:

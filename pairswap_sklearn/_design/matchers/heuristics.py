@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._basics.arithmetic import place_in_group
 from ..._basics.parameters import check_integer, stream
 from ..._basics.typing import Data, Floats, Ints, RandomState
 from ..._data.order import Order
@@ -118,11 +119,6 @@ def default_n_bins(n_rows: Ints) -> Ints:
     """Return floor(n^(2/3)) exactly; floats alone give 99 for n = 1000."""
     nearest = np.rint(np.cbrt(n_rows) ** 2).astype(np.intp)
     return nearest - (nearest**3 > n_rows**2)
-
-
-def place_in_group(groups: Ints) -> Ints:
-    """Number the members of each group from 0; ``groups`` must be sorted."""
-    return np.arange(len(groups)) - np.searchsorted(groups, groups)
 
 
 def _consecutive_pairs(rows: Ints, order: Order) -> Ints:
