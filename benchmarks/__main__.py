@@ -6,7 +6,7 @@ from pathlib import Path
 
 import joblib
 
-from . import inference, paper, pima, power, rivals, scale, speed
+from . import covariates, inference, paper, pima, power, rivals, scale, speed
 from .harness import Run
 
 EXPERIMENTS = {
@@ -17,6 +17,8 @@ EXPERIMENTS = {
     "stress": power.hard_settings,
     "forward": power.forward_fitting,
     "cells": power.cells,
+    "covariates": covariates.power,
+    "covariates-level": covariates.level,
     "intervals": inference.intervals,
     "assumption": inference.assumption,
     "prediction": inference.prediction,

@@ -37,7 +37,7 @@ _MODULES_OF_FORMAT_1 = {
     "_models.plug_in": ["_design.models.plug_in"],
     "_models.sketch": ["_design.models.sketch"],
     "_models.smooth": ["_design.models.smooth"],
-    "_monotonicity": ["_inference.monotonicity"],
+    "_monotonicity": ["_inference.monotonicity", "_inference.guard"],
     "_order": ["_data.order"],
     "_pvalues": [],
     "_pvalues.swap": ["_inference.pvalues"],
@@ -93,5 +93,6 @@ def _result_from_1(result: Any) -> None:
 
 
 def _selector_from_1(selector: Any) -> None:
+    vars(selector).setdefault("covariates", None)
     if found := _pop(selector, "_findings", "_names", "_captions", "_correction"):
         vars(selector)["_found"] = Findings(*found)

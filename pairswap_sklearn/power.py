@@ -5,7 +5,7 @@ predictions for planning; no p-value depends on them.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -18,6 +18,7 @@ from ._basics.parameters import (
     check_choice,
     check_instance,
     check_integer,
+    stream,
 )
 from ._basics.typing import Data, Floats
 from ._data.confounders import Monotone, read_confounders
@@ -26,6 +27,7 @@ from ._data.order import is_total
 from ._data.roles import complete_rows, read_response, read_vector
 from ._design.kernels import LinearKernel
 from ._design.matchers.median import falling_within_ties
+from ._design.matching import block_sums, least_pvalue
 from ._estimators.ici import PairSwapICI, design_of
 from .datasets import make_additive
 
@@ -78,14 +80,32 @@ def predict_power(
     fitted = design_of(design)
     if type(fitted.kernel) is not LinearKernel:
         raise ValueError("predict_power needs a design with the linear kernel.")
-    means = read_response(mean, fitted.y, fitted.z, argument="mean")
+    means = read_response(mean, *fitted.tables, argument="mean")
     complete_rows("raise", means.take(fitted.rows), fix="Give a mean for every row.")
     values, level = fitted.project(means), alpha / len(design.matchings_)
     power = 0.0
     for matching in design.matchings_:
-        if 0.5 ** len(matching) <= level:
-            weights = rescaled(matching.weights)
-            falls = difference(*values[matching.pairs].T) / (math.sqrt(2) * noise)
+        if least_pvalue(matching) > level:
+            continue
+        weights = rescaled(matching.weights)
+        falls = difference(*values[matching.pairs].T) / (math.sqrt(2) * noise)
+        if matching.blocks is not None:
+            shifts, variances = (
+                block_sums(matching, v) for v in (weights * falls, weights**2)
+            )
+            power += _simulated_power(shifts, variances, level)
+            continue
+        if matching.sets is not None:
+            # A set acts as one pair between its hub and the mean of its leaves.
+            sizes = np.bincount(matching.sets)
+            gain = np.sqrt(2 * sizes / (sizes + 1))
+            weights, falls = (
+                gain * np.bincount(matching.sets, v) / sizes for v in (weights, falls)
+            )
+            power += _one_sided_power(
+                weights / np.linalg.norm(weights), falls, level, sizes
+            )
+        else:
             power += _one_sided_power(weights / np.linalg.norm(weights), falls, level)
     return min(1.0, float(power))
 
@@ -265,14 +285,29 @@ def deviance(sample: Data) -> float:
     return float(np.mean((values - values[::-1]) ** 2))
 
 
-def _one_sided_power(weights: Floats, falls: Floats, alpha: float) -> float:
+def _one_sided_power(
+    weights: Floats, falls: Floats, alpha: float, sizes: Any = 1
+) -> float:
     """Approximate P(sum(t) > c |t|) for t = weights * (falls + standard noise).
 
     The paper's limit is Phi(weights @ falls - c). With finitely many pairs the signal
-    also raises |t| and moves with it, which the delta method allows for here.
+    also raises |t| and moves with it, which the delta method allows for here. In a
+    set of k leaves it does so k times less.
     """
     critical, signal = -ndtri(alpha), weights * falls
-    length = math.sqrt(1 + signal @ signal)
-    gradient = weights * (1 - critical * signal / length)
-    variance = gradient @ gradient + (critical / length) ** 2 * (weights**4).sum() / 2
+    length = math.sqrt(1 + signal @ (signal / sizes))
+    gradient = weights * (1 - critical * signal / sizes / length)
+    variance = (
+        gradient @ gradient + (critical / length) ** 2 * (weights**4 / sizes).sum() / 2
+    )
     return float(ndtr((signal.sum() - critical * length) / math.sqrt(variance)))
+
+
+def _simulated_power(means: Floats, variances: Floats, alpha: float) -> float:
+    """Flip normal terms: blocks are too few for a normal limit."""
+    rng, n_blocks = stream(0, "power"), len(means)
+    terms = rng.normal(means, np.sqrt(variances), (2000, n_blocks))
+    flips = rng.random((n_blocks, 2048)) < 0.5
+    if n_blocks <= 11:
+        flips = np.arange(2**n_blocks) >> np.arange(n_blocks)[:, None] & 1 > 0
+    return float(np.mean(np.mean(terms @ flips <= 0, axis=1) <= alpha))

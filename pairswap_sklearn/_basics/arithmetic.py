@@ -43,3 +43,12 @@ def difference(a: Floats, b: Floats) -> Floats:
 def place_in_group(groups: Ints) -> Ints:
     """Number the members of each group from 0; ``groups`` must be sorted."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups)
+
+
+def within_strata(values: Floats, strata: Ints) -> Floats:
+    """Take each stratum's mean off a vector, or off each column of a matrix."""
+    if values.ndim == 1:
+        return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
+    return np.array([within_strata(v, strata) for v in values.T]).T.reshape(
+        values.shape
+    )

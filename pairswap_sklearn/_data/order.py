@@ -135,5 +135,7 @@ def suborder(order: Order, rows: Ints) -> Order:
 
 
 def number_by_appearance(labels: Ints) -> Ints:
+    if not labels.any():
+        return np.zeros(len(labels), np.intp)
     _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[codes]

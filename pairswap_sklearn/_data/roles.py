@@ -17,7 +17,8 @@ NAN_POLICIES = ("raise", "omit")
 
 
 def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
-    y, z = read_table(Y, "Y"), read_table(Z, "Z")
+    y = read_table(Y, "Y")
+    z = Table("Z", (), y.n_rows) if Z is None else read_table(Z, "Z")
     check_aligned(y, z)
     y.check_readable()
     return y, z

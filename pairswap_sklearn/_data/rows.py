@@ -9,6 +9,7 @@ from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Ints, RandomState
 from .confounders import Confounders, Directions
+from .covariates import Covariates, span_of
 from .order import Order, RelationOrder, number_by_appearance, suborder
 from .roles import complete_rows
 from .table import Table
@@ -22,6 +23,7 @@ class Rows(Stored):
     positions: Ints  # in the caller's rows; they may reveal X, so no matcher gets them
     order: Order
     seed: int
+    covariates: Covariates | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -36,31 +38,44 @@ class Rows(Stored):
 
 
 def prepare_rows(
-    y: Table, z: Confounders, nan_policy: str, random_state: RandomState, *others: Table
+    y: Table,
+    z: Confounders,
+    nan_policy: str,
+    random_state: RandomState,
+    *others: Table,
+    w: Table | Covariates | None = None,
 ) -> Rows:
     """Keep the rows that are complete in every table, and shuffle them.
 
     Files are often sorted by the outcome, so a design that broke ties by position
-    would be reading X.
+    would be reading X. Covariates that were factorised on these or more rows are
+    used as they are.
     """
-    complete = complete_rows(nan_policy, y, z.table, *others)
-    ordered = list(z.order.ranks[complete].T)
+    tables = [] if w is None else [w if isinstance(w, Table) else w.table]
+    complete = complete_rows(nan_policy, y, z.table, *others, *tables)
+    ordered, strata = list(z.order.ranks[complete].T), z.order.strata[complete]
     if isinstance(z.order, RelationOrder):
         ordered = rank_columns(z.table.take(complete))
-    ranked = rank_columns(y.take(complete)), ordered, z.order.strata[complete]
-    seed = mixed_seed(draw_seed(random_state), *ranked)
+    ranked = rank_columns(y.take(complete)), ordered, strata
+    seed = mixed_seed(draw_seed(random_state), *ranked, always=w is not None)
     positions = stream(seed, "shuffle").permutation(complete)
-    return Rows(y, z.table, z.directions, positions, suborder(z.order, positions), seed)
+    if isinstance(w, Table):
+        w = span_of(w, complete, number_by_appearance(strata))
+    order = suborder(z.order, positions)
+    return Rows(y, z.table, z.directions, positions, order, seed, w)
 
 
-def mixed_seed(seed: int, y: list[Ints], z: list[Ints], strata: Ints) -> int:
+def mixed_seed(
+    seed: int, y: list[Ints], z: list[Ints], strata: Ints, always: bool = False
+) -> int:
     """Mix a digest of the ranks into the seed, if the shuffle has ties to break.
 
     One fixed shuffle would favor the same places in every sorted file of a given
     length. Ranks in the caller's order differ from file to file, and have no units.
     """
     dense = [(np.cumsum(np.bincount(rank) > 0) - 1)[rank] for rank in (*y, *z)]
-    if len(z) <= 1 and all(rank.max(initial=-1) + 1 == len(rank) for rank in dense):
+    is_untied = all(rank.max(initial=-1) + 1 == len(rank) for rank in dense)
+    if is_untied and len(z) <= 1 and not always:
         return seed
     return digest_seed(seed, [*dense, number_by_appearance(strata)])
 

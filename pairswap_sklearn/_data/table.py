@@ -37,7 +37,7 @@ class Table(Stored):
     @property
     def caption(self) -> str:
         captions = [column.caption for column in self]
-        return ", ".join(captions[:4] + ["..."] * (len(captions) > 4))
+        return ", ".join(captions[:4] + ["..."] * (len(captions) > 4)) or "nothing"
 
     @property
     def missing(self) -> Bools:
@@ -101,6 +101,8 @@ class Table(Stored):
     def export(self) -> Any:
         """Return the clean values as a frame if one came in, and else as an array."""
         arrays = [column.readable() for column in self]
+        if not arrays:
+            return np.empty((self.n_rows, 0))
         if self.is_frame and self.library:
             names = [column.name for column in self]
             return assemble(dict(zip(names, arrays, strict=True)), self.library)

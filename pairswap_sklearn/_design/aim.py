@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import difference, rescaled
-from .._basics.typing import Floats, Ints
+from .._basics.arithmetic import difference, rescaled, within_strata
+from .._basics.typing import Floats
 from .._data.order import Order, is_total, normal_scores
 
 # The effect that the design aims at is _DETECTABLE / sqrt(n) + _GAP_SHARE * gap.
@@ -64,12 +64,6 @@ def aim(y: Floats, order: Order) -> Aim:
     # If Y falls with Z, that fall is no reason to pair distant rows; cancel it.
     level = y + (scores * np.maximum(-slopes, 0)).sum(axis=1)
     return Aim(level, spread, effect, trend)
-
-
-def within_strata(values: Floats, strata: Ints) -> Floats:
-    sums = np.zeros((strata.max() + 1, *values.shape[1:]))
-    np.add.at(sums, strata, values)
-    return values - (sums.T / np.bincount(strata)).T[strata]
 
 
 def _gaps(trend: Floats, order: Order) -> Floats:

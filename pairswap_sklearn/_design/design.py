@@ -1,5 +1,7 @@
 """The first half of the core: from rows and settings to a frozen design."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +10,14 @@ from sklearn.base import clone
 from .._basics.parameters import stream
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
+from .._data.confounders import Directions
+from .._data.covariates import Covariates
 from .._data.order import Order
 from .._data.roles import has_direction, study_values
 from .._data.rows import Rows, digest_seed, rank_columns
 from .._data.table import Table
-from .kernels import Kernel, is_shift_invariant, project, split_kernel
+from .blocks import balance, without_covariates
+from .kernels import Kernel, LinearKernel, is_shift_invariant, project, split_kernel
 from .matchers.adaptive import AdaptiveMatcher
 from .matchers.base import Matcher, fit_matcher
 from .matchers.max_weight import MaxWeightMatcher
@@ -44,6 +49,14 @@ class Design(Stored):
     seed: int
     matchers: tuple[Matcher, ...] = ()
     has_frozen_part: bool = False  # a regressor whose training rows are unknown
+    directions: Directions = ()
+    covariates: Covariates | None = None
+    # With covariates, the matchings before they were balanced in blocks.
+    unbalanced: dict[int, Matching] | None = None
+
+    @property
+    def tables(self) -> list[Table]:
+        return [self.y, self.z, *([self.covariates.table] if self.covariates else [])]
 
     def project(self, x: Table) -> Floats:
         """Return X as one number a row."""
@@ -75,31 +88,75 @@ def build_design(rows: Rows, settings: Settings) -> Design:
             rows, score = rows.take(again), score[again]
             variance = None if variance is None else variance[again]
 
+    why_no_pairs = _why_no_pairs(y, rows.order, is_constant, model is not None)
+    if rows.covariates is not None and not is_constant:
+        score = without_covariates(score, rows)
+        if not score.any():
+            why_no_pairs = f"the covariates and the strata determine {y.caption}"
+
     signs = _SIGNS[settings.alternative] if model is None else (0,)
-    matchers = tuple(_new_matcher(settings) for _ in signs)
+    matchers = tuple(_new_matcher(settings, rows) for _ in signs)
+    matched = {
+        sign: fit_matcher(matcher, (sign or 1) * score, rows, variance)
+        for sign, matcher in zip(signs, matchers, strict=True)
+    }
+    _check_combination(kernel, matched.values(), rows)
+    w = rows.covariates
     return Design(
         y=y,
         z=rows.z,
         rows=positions,
-        matchings={
-            sign: fit_matcher(matcher, (sign or 1) * score, rows, variance)
-            for sign, matcher in zip(signs, matchers, strict=True)
-        },
+        matchings={s: m if w is None else balance(m, w) for s, m in matched.items()},
         alternative=settings.alternative if model is None else "model",
         kernel=kernel,
         projection=projection,
         y_values=y_values,
         higher_label=higher_label,
-        why_no_pairs=_why_no_pairs(y, rows.order, is_constant, model is not None),
+        why_no_pairs=why_no_pairs,
         sketch=training_sketch(model),
         seed=rows.seed,
         matchers=matchers,
         has_frozen_part=has_frozen_part(model),
+        directions=rows.directions,
+        covariates=w,
+        unbalanced=None if w is None else matched,
     )
 
 
-def _new_matcher(settings: Settings) -> Matcher:
-    default = AdaptiveMatcher() if settings.mean_model is None else MaxWeightMatcher()
+def _check_combination(
+    kernel: Kernel, matchings: Iterable[Matching], rows: Rows
+) -> None:
+    has_sets = any(matching.sets is not None for matching in matchings)
+    if any(matching.blocks is not None for matching in matchings):
+        raise ValueError(
+            "A matcher must not form blocks. The test does, for covariates."
+        )
+    if has_sets and rows.covariates is not None:
+        raise ValueError(
+            "Sets cannot adjust for covariates: a block swaps all its pairs at once, "
+            "and a set at most one. Use the default matcher, or move them to Z."
+        )
+    if type(kernel) is not LinearKernel and (has_sets or rows.covariates is not None):
+        reason = (
+            "Sets need the linear kernel: with another, raising one row's X can move "
+            "the p-value either way."
+            if has_sets
+            else "Covariates need the linear kernel: only in plain differences of X "
+            "does their effect cancel."
+        )
+        raise ValueError(f"{reason} Got {type(kernel).__name__}.")
+
+
+def _new_matcher(settings: Settings, rows: Rows) -> Matcher:
+    steepness = 1.0
+    if rows.covariates is not None and (width := rows.covariates.basis.shape[1]):
+        # Z is then one confounder of several, and blocks gain from having more pairs.
+        steepness = max(0.2, 0.75 / math.sqrt(width + 1))
+    default = (
+        AdaptiveMatcher(steepness)
+        if settings.mean_model is None
+        else MaxWeightMatcher()
+    )
     matcher = default if settings.matcher is None else clone(settings.matcher)
     if getattr(matcher, "n_jobs", 0) is None:
         matcher.set_params(n_jobs=settings.n_jobs)

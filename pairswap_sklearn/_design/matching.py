@@ -1,29 +1,39 @@
-"""A matching, and the one check that every matching must pass."""
+"""A matching: weighted pairs, perhaps grouped in sets or blocks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._basics.arithmetic import difference
 from .._basics.storage import Stored
-from .._basics.typing import Data, Floats, Ints
-from .._data.rows import Rows
+from .._basics.typing import Bools, Data, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Matching(Stored):
-    """Disjoint pairs of rows, with a weight for each. Both arrays are read-only.
+    """Pairs of rows, with a weight for each. All arrays are read-only.
 
     Attributes
     ----------
     pairs : ndarray of int, shape (n_pairs, 2)
-        Positions in the caller's rows, lower Z first.
+        Positions in the caller's rows, lower Z first. Only pairs of one set may
+        share a row.
     weights : ndarray of shape (n_pairs,)
         Finite and nonnegative.
+    sets : ndarray of int, shape (n_pairs,), or None
+        Pairs with one label form a set. They have one weight and share their first
+        row or their second, the hub. At most one of them is swapped.
+    blocks : ndarray of int, shape (n_pairs,), or None
+        Pairs with one label are swapped together. Their weighted differences in the
+        covariates sum to zero.
     """
 
     pairs: Ints
     weights: Floats
+    sets: Ints | None = None
+    blocks: Ints | None = None
 
     def __post_init__(self) -> None:
         pairs, weights = as_pairs(self.pairs), np.array(self.weights, float)
@@ -34,12 +44,51 @@ class Matching(Stored):
             )
         if not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("weights must be finite and nonnegative.")
-        for name, array in [("pairs", pairs), ("weights", weights)]:
+        arrays: dict[str, NDArray[Any]] = {"pairs": pairs, "weights": weights}
+        for name in ("sets", "blocks"):
+            if (labels := getattr(self, name)) is not None:
+                arrays[name] = _numbered(name, np.asarray(labels), len(pairs))
+        if len(arrays) > 3:
+            raise ValueError("A matching has sets or blocks, and not both.")
+        for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 
     def __len__(self) -> int:
         return len(self.pairs)
+
+
+def select_pairs(matching: Matching, kept: Bools) -> Matching:
+    arrays = (matching.pairs, matching.weights, matching.sets, matching.blocks)
+    return Matching(*(None if a is None else a[kept] for a in arrays))  # type: ignore[arg-type]
+
+
+def block_sums(matching: Matching, values: Floats) -> Floats:
+    """Sum one value a pair over each block, if there are blocks."""
+    return (
+        values
+        if matching.blocks is None
+        else np.bincount(matching.blocks, values).astype(float)
+    )
+
+
+def least_pvalue(matching: Matching) -> float:
+    """Return the one-sided p-value of an X that favors every unit."""
+    if matching.sets is not None:
+        return float(np.prod(1 / (1 + np.bincount(matching.sets))))
+    return 0.5 ** (
+        len(matching) if matching.blocks is None else n_labels(matching.blocks)
+    )
+
+
+def n_labels(labels: Ints | None) -> int:
+    return 0 if labels is None else int(labels.max(initial=-1)) + 1
+
+
+def n_paired_rows(matching: Matching) -> int:
+    return len(matching) + (
+        len(matching) if matching.sets is None else n_labels(matching.sets)
+    )
 
 
 def weigh(pairs: Ints, score: Floats, variance: Floats | None) -> Matching:
@@ -62,25 +111,9 @@ def as_pairs(pairs: Data) -> Ints:
     return array.astype(np.intp)
 
 
-def check_positions(pairs: Ints, n_rows: int, source: str) -> None:
-    if (outside := pairs[(pairs < 0) | (pairs >= n_rows)]).size:
+def _numbered(name: str, labels: NDArray[Any], n_pairs: int) -> Ints:
+    if labels.shape != (n_pairs,) or (n_pairs and labels.dtype.kind not in "iu"):
         raise ValueError(
-            f"The pairs of {source} must be positions from 0 to {n_rows - 1}; "
-            f"got {outside[0]}."
+            f"{name} must have one integer for each of the {n_pairs} pairs."
         )
-
-
-def check_matching(pairs: Ints, rows: Rows, source: str) -> None:
-    """Enforce what the paper's theorem needs of a matching, whoever made it."""
-    check_positions(pairs, len(rows), source)
-    if (repeated := np.flatnonzero(np.bincount(pairs.ravel()) > 1)).size:
-        raise ValueError(
-            f"The pairs of {source} use row {rows.positions[repeated[0]]} more than "
-            "once. All their rows must be distinct."
-        )
-    if (reversed_ := pairs[~rows.order.precedes(*pairs.T)]).size:
-        i, j = rows.positions[reversed_[0]]
-        raise ValueError(
-            f"The pairs of {source} include rows ({i}, {j}), which are not ordered "
-            "in Z. Each pair needs the lower Z first, and both rows in one stratum."
-        )
+    return np.unique(labels, return_inverse=True)[1]

@@ -11,6 +11,7 @@ from .._data.rows import Rows
 from .._data.table import Table
 from .._design.design import build_design
 from .._design.folds import FoldPlan
+from .._design.matching import least_pvalue
 from .._design.models.plug_in import PlugInMeanModel, training_sketch
 from .._design.settings import Settings
 from .._inference.corrections import merge
@@ -62,12 +63,11 @@ def _merged(
     if len(folds) > 1:
         statistic, pvalue = merge([fold.pvalue for fold in folds], plan.is_forward)
         method = "forward" if plan.is_forward else "bonferroni"
-    pairs = np.vstack(
-        [fold.matching.pairs for fold in folds if fold.matching is not None]
-    )
+    matchings = [fold.matching for fold in folds if fold.matching is not None]
+    pairs = np.vstack([matching.pairs for matching in matchings])
     n_paired = len(np.unique(pairs))
     if len(pairs):
-        least = [max(0.5**fold.n_pairs, 1e-300) for fold in folds]
+        least = [max(least_pvalue(matching), 1e-300) for matching in matchings]
         notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
     else:
         notes = [folds[-1].notes[0]]  # a result with no pairs first says why
@@ -84,5 +84,5 @@ def _merged(
         matching=None,
         folds=folds,
         notes=tuple(notes),
-        _details=replace(details_of(first), terms=None, drawn=None),
+        _details=replace(details_of(first), terms=None, drawn=None, hints=()),
     )

@@ -18,7 +18,7 @@ from .._design.folds import check_cv, plan_folds
 from .._design.kernels import split_kernel
 from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
-from .._inference.monotonicity import DirectionGuard
+from .._inference.guard import make_guard
 from .._reporting.notes import data_notes, direction_notes
 from .._reporting.result import PairSwapResult, announce
 from .crossfit import run_folds
@@ -77,13 +77,13 @@ class PairSwapCV(Stored, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, Y: Data, Z: Data, *, groups: Data = None) -> Self:
+    def fit(self, Y: Data, Z: Data = None, *, groups: Data = None) -> Self:
         """Fix the folds.
 
         Parameters
         ----------
         Y : array-like of shape (n_rows,) or (n_rows, n_variables)
-        Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+        Z : array-like of shape (n_rows,) or (n_rows, n_confounders), optional
         groups : array-like of shape (n_rows,), optional
             For a splitter that needs them. Rows must still be independent.
         """
@@ -97,7 +97,7 @@ class PairSwapCV(Stored, BaseEstimator):
         confounders = read_confounders(z, settings.monotone)
         rows = prepare_rows(y, confounders, settings.nan_policy, self.random_state)
         self._plan = plan_folds(rows, settings, self.cv, groups)
-        self._guard = DirectionGuard(rows)
+        self._guard = make_guard(rows)
         self.n_features_in_ = len(y.columns)
         self.splits_ = [
             (rows.positions[train], rows.positions[test])
@@ -123,7 +123,6 @@ class PairSwapCV(Stored, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
         tags.input_tags.allow_nan = getattr(self.estimator, "nan_policy", "") == "omit"
         return tags
 

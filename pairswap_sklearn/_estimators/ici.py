@@ -10,6 +10,7 @@ from .._basics.parameters import check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import Monotone, read_confounders
+from .._data.covariates import read_covariates
 from .._data.roles import complete_rows, read_inputs, read_response
 from .._data.rows import prepare_rows
 from .._data.table import Table
@@ -18,7 +19,7 @@ from .._design.kernels import Kernel
 from .._design.matchers.base import Matcher
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
-from .._inference.monotonicity import DirectionGuard
+from .._inference.guard import make_guard
 from .._reporting.notes import data_notes, direction_notes
 from .._reporting.result import PairSwapResult, announce
 from .core import run_test
@@ -58,7 +59,8 @@ class PairSwapICI(Stored, BaseEstimator):
     n_resamples : int, default=9999
         Number of random swaps for ``method="monte-carlo"``.
     nan_policy : {"raise", "omit"}, default="raise"
-        ``"omit"`` leaves out rows that miss Y or Z, and pairs that miss X.
+        ``"omit"`` leaves out rows that miss Y, Z or a covariate, and
+        pairs that miss X.
     n_jobs : int, optional
         Threads for a matcher that has ``n_jobs`` and leaves it unset.
     random_state : int, RandomState, Generator or None, default=0
@@ -112,17 +114,22 @@ class PairSwapICI(Stored, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, Y: Data, Z: Data) -> Self:
+    def fit(self, Y: Data, Z: Data = None, *, covariates: Data = None) -> Self:
         """Choose the pairs and their weights.
 
         Parameters
         ----------
         Y : array-like of shape (n_rows,) or (n_rows, n_variables)
             The variable under study. Several columns need a mean model.
-        Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
-            What is controlled for.
+        Z : array-like of shape (n_rows,) or (n_rows, n_confounders), optional
+            The confounders in which X is monotone, of any shape, and any strata.
+        covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
+            Further confounders, assumed to add a linear function to X. Labels count as
+            indicators. The p-value stays exact, but a binary X needs
+            ``method="normal"``.
         """
-        return self._fit_tables(*read_inputs(Y, Z))
+        y, z = read_inputs(Y, Z)
+        return self._fit_tables(y, z, read_covariates(covariates, y, z))
 
     def test(self, X: Data) -> PairSwapResult:
         """Test a response against the fitted design, which stays as it is.
@@ -135,25 +142,25 @@ class PairSwapICI(Stored, BaseEstimator):
         """
         check_is_fitted(self, "matchings_")
         check_method(self.method, self.n_resamples)
-        x = read_response(X, self._design.y, self._design.z)
+        tables = self._design.tables
+        x = read_response(X, *tables)
         complete_rows(self.nan_policy, x)
         result = run_test(self._design, x, self.method, self.n_resamples)
         notes = direction_notes(self._guard, x, self.projection_)
-        return announce(
-            result, [*notes, *data_notes(x, self._design.y, self._design.z)]
-        )
+        return announce(result, [*notes, *data_notes(x, *tables)])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
-    def _fit_tables(self, y: Table, z: Table, *others: Table) -> Self:
+    def _fit_tables(self, y: Table, z: Table, w: Table | None, *others: Table) -> Self:
         """Fit on the rows that are complete in Y, Z and the other tables."""
         settings, confounders = Settings.of(self), read_confounders(z, self.monotone)
-        rows = prepare_rows(y, confounders, self.nan_policy, self.random_state, *others)
-        self._design, self._guard = build_design(rows, settings), DirectionGuard(rows)
+        rows = prepare_rows(
+            y, confounders, self.nan_policy, self.random_state, *others, w=w
+        )
+        self._design, self._guard = build_design(rows, settings), make_guard(rows)
         self.matchers_ = self._design.matchers
         self.matchings_ = tuple(self._design.matchings.values())
         self.projection_ = self._design.projection
@@ -161,7 +168,9 @@ class PairSwapICI(Stored, BaseEstimator):
         return self
 
 
-def pairswap_test(X: Data, Y: Data, Z: Data, **params: Any) -> PairSwapResult:
+def pairswap_test(
+    X: Data, Y: Data, Z: Data = None, *, covariates: Data = None, **params: Any
+) -> PairSwapResult:
     """Test in one call whether Y matters for X, given Z.
 
     This is ``PairSwapICI(**params).fit(Y, Z).test(X)``, except that with
@@ -172,6 +181,8 @@ def pairswap_test(X: Data, Y: Data, Z: Data, **params: Any) -> PairSwapResult:
     ----------
     X, Y, Z : array-like
         The outcome, the variable under study, and what is controlled for.
+    covariates : array-like, optional
+        What is adjusted for linearly; see ``PairSwapICI.fit``.
     **params
         Those of ``PairSwapICI``.
 
@@ -186,7 +197,8 @@ def pairswap_test(X: Data, Y: Data, Z: Data, **params: Any) -> PairSwapResult:
     """
     y, z = read_inputs(Y, Z)
     x = read_response(X, y, z)
-    return PairSwapICI(**params)._fit_tables(y, z, x).test(x)
+    w = read_covariates(covariates, x, y, z)
+    return PairSwapICI(**params)._fit_tables(y, z, w, x).test(x)
 
 
 def design_of(test: PairSwapICI) -> Design:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
 from .._data.confounders import Confounders
+from .._data.covariates import Covariates
 from .._data.doubts import doubts
 from .._data.roles import study_values
 from .._data.rows import prepare_rows
@@ -25,6 +26,9 @@ from .progress import streaming, with_progress
 
 _LARGEST_BATCH = 16
 
+# A column, and its place among the covariates if it is one of them.
+Task: TypeAlias = tuple[Table, int | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Screen:
@@ -35,9 +39,10 @@ class Screen:
     targets: list[Table]  # the outcome, or an indicator of each class
     z: Confounders
     seed: int
+    covariates: Covariates | None  # factorised once for all columns
 
     def run(
-        self, columns: Iterator[Table], total: int, n_jobs: int | None, verbose: bool
+        self, columns: Iterator[Task], total: int, n_jobs: int | None, verbose: bool
     ) -> list[Finding]:
         size = int(np.clip(total // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH))
         batches = streaming(n_jobs)(
@@ -47,12 +52,17 @@ class Screen:
         findings = (finding for batch in batches for finding in batch)
         return list(with_progress(findings, total, "columns") if verbose else findings)
 
-    def _test_batch(self, columns: list[Table]) -> list[Finding]:
-        return [self._test_column(y) for y in columns]
+    def _test_batch(self, columns: list[Task]) -> list[Finding]:
+        return [self._test_column(*task) for task in columns]
 
-    def _test_column(self, y: Table) -> Finding:
+    def _test_column(self, y: Table, place: int | None) -> Finding:
         settings, targets = self.settings, self.targets
-        rows = prepare_rows(y, self.z, "omit", self.seed, targets[0])
+        w: Table | Covariates | None = self.covariates
+        if self.covariates is not None and place is not None:
+            w = self.covariates.without(place)
+        elif self.covariates is not None and y.missing.any():
+            w = self.covariates.table  # its rank may be lower on this column's rows
+        rows = prepare_rows(y, self.z, "omit", self.seed, targets[0], w=w)
         if reason := self._why_unusable(y.take(rows.positions)):
             return Finding(1.0, notes=(reason, *doubts(y)))
         if self.cv is None:

@@ -23,6 +23,7 @@ from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
 from .._data.confounders import read_confounders
 from .._data.containers import read_table
+from .._data.covariates import read_covariates
 from .._data.features import (
     code_doubts,
     is_frame,
@@ -32,10 +33,11 @@ from .._data.features import (
 )
 from .._data.roles import complete_rows
 from .._data.rows import prepare_rows
+from .._data.table import Table
 from .._design.kernels import split_kernel
 from .._design.settings import Settings
 from .._inference.corrections import CORRECTIONS, adjust
-from .._inference.monotonicity import DirectionGuard
+from .._inference.guard import make_guard
 from .._reporting.findings import Findings
 from .._reporting.notes import data_notes, direction_notes
 from .cv import PairSwapCV, fold_settings
@@ -46,9 +48,9 @@ from .screening import Screen
 class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     """Keep the columns that still matter for the target, given the confounders.
 
-    Each column is tested on its own, given the confounders and not the other
-    columns. The confounders always pass through. Here, as everywhere in scikit-learn,
-    ``X`` is the table and ``y`` is the outcome.
+    Each column is tested on its own, given the confounders and any covariates. Those
+    that are named always pass through. Here, as everywhere in scikit-learn, ``X`` is
+    the table and ``y`` is the outcome.
 
     In a Pipeline, no earlier step may use the outcome, as ``SelectKBest`` and
     ``TargetEncoder`` do. That voids the guarantee, and cannot be detected here.
@@ -61,6 +63,9 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     confounders : str, int or list of them, optional
         Names or positions of the columns to control for. With none, the tests are of
         plain independence.
+    covariates : str, int, list of them or "rest", optional
+        Columns to adjust for linearly. With ``"rest"`` each column is tested given all
+        the others, so that a mere proxy is not selected.
     alpha : float, default=0.05
         The largest adjusted p-value that is selected.
     correction : {"holm", "bh", "by", None}, default="holm"
@@ -75,7 +80,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     Attributes
     ----------
     pvalues_, adjusted_pvalues_ : ndarray of shape (n_features_in_,)
-        1 for a column that could not be tested, and NaN for a confounder.
+        1 for a column that could not be tested, and NaN for one that passes through.
     directions_ : ndarray of int, shape (n_features_in_,)
         Each column's ``PairSwapResult.direction``.
     n_features_in_ : int
@@ -97,6 +102,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         estimator: PairSwapICI | PairSwapCV | None = None,
         *,
         confounders: Any = None,
+        covariates: Any = None,
         alpha: float = 0.05,
         correction: str | None = "holm",
         n_jobs: int | None = None,
@@ -104,6 +110,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     ) -> None:
         self.estimator = estimator
         self.confounders = confounders
+        self.covariates = covariates
         self.alpha = alpha
         self.correction = correction
         self.n_jobs = n_jobs
@@ -123,6 +130,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         settings, cv = self._test_settings()
         table = read_features(X)
         confounders = table.locate(as_list(self.confounders), "confounders")
+        covariates, is_rest = self._locate_covariates(table, confounders, cv)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
         z = read_confounders(read_table(np.zeros(table.n_rows), "nothing"), 0)
@@ -130,14 +138,20 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             z = read_confounders(table.select(confounders, "Z"), settings.monotone)
         targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
         x, seed = targets[0], draw_seed(settings.random_state)
-        shared = prepare_rows(table.select([], "Y"), z, settings.nan_policy, seed, x)
-        tested = [k for k in range(len(table.columns)) if k not in confounders]
+        w = table.select(covariates, "table") if covariates else None
+        w = read_covariates(w)
+        shared = prepare_rows(
+            table.select([], "Y"), z, settings.nan_policy, seed, x, w=w
+        )
+        passing = confounders if is_rest else confounders + covariates
+        tested = sorted(set(range(len(table.columns))) - set(passing))
         for k in tested:
             # A column with no values at all is unusable, which must not end the run.
             if not (column := table.select([k], "table")).missing.all():
                 complete_rows(settings.nan_policy, column)
-        screen = Screen(settings, cv, targets, z, seed)
-        columns = (table.select([k], "table") for k in tested)
+        screen = Screen(settings, cv, targets, z, seed, shared.covariates)
+        places = {k: place for place, k in enumerate(covariates)}
+        columns = ((table.select([k], "table"), places.get(k)) for k in tested)
         findings = screen.run(columns, len(tested), self.n_jobs, self.verbose)
 
         pvalues = np.array([finding.pvalue for finding in findings])
@@ -146,15 +160,19 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.pvalues_[tested] = pvalues
         self.adjusted_pvalues_[tested] = adjust(pvalues, self.correction)
         self.directions_[tested] = [finding.direction for finding in findings]
+        given = z.table.caption
+        if w is not None:
+            others = "the other columns" if is_rest else w.caption
+            given = f"{given} and {others}" if confounders else others
         self._found = Findings(
             dict(zip(tested, findings, strict=True)),
             [column.caption for column in table],
-            (x.caption if len(targets) == 1 else "the classes", z.table.caption),
+            (x.caption if len(targets) == 1 else "the classes", given),
             self.correction,
         )
-        guard, projection = DirectionGuard(shared), split_kernel(settings.kernel)[1]
+        guard, projection = make_guard(shared), split_kernel(settings.kernel)[1]
         warn(*self._found.notes(), *direction_notes(guard, x, projection))
-        warn(*data_notes(x, z.table), *code_doubts(x))
+        warn(*data_notes(x, table.select(passing, "table")), *code_doubts(x))
         return self
 
     def transform(self, X: Data) -> Data:
@@ -198,6 +216,27 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def _get_support_mask(self) -> Bools:
         check_is_fitted(self, "pvalues_")
         return np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
+
+    def _locate_covariates(
+        self, table: Table, confounders: list[int], cv: Any
+    ) -> tuple[list[int], bool]:
+        """Return their positions, and whether they are the tested columns."""
+        if cv is not None and as_list(self.covariates):
+            raise ValueError(
+                "covariates needs a PairSwapICI as estimator; PairSwapCV has none."
+            )
+        if isinstance(self.covariates, str) and self.covariates == "rest":
+            usable = [
+                k for k, c in enumerate(table) if not (c.defect or c.missing.all())
+            ]
+            return [k for k in usable if k not in confounders], True
+        covariates = table.locate(as_list(self.covariates), "covariates")
+        if both := set(covariates) & set(confounders):
+            raise ValueError(
+                f"{table.columns[min(both)].title} is both a confounder and a "
+                "covariate. Give it one role."
+            )
+        return covariates, False
 
     def _test_settings(self) -> tuple[Settings, Any]:
         """Check the parameters; return the test's settings, and its cv if any."""

@@ -11,16 +11,17 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from .._basics.arithmetic import difference
+from .._basics.arithmetic import difference, rescaled
 from .._basics.storage import Stored
-from .._basics.typing import Floats
+from .._basics.typing import Floats, Ints
 from .._basics.warnings import warn
 from .._data.table import Table
 from .._design.design import Design
 from .._design.kernels import Kernel, is_shift_invariant
-from .._design.matching import Matching
-from .evidence import Evidence
+from .._design.matching import Matching, block_sums, least_pvalue
+from .evidence import Evidence, rounding_allowance
 from .pvalues import pvalue_and_method, studentized
+from .units import centred_sum
 
 _PVALUES_AN_END = 14
 
@@ -37,10 +38,15 @@ class _Side(NamedTuple):
     dx: Floats
     dy: Floats  # positive, so the terms fall and the p-value rises with the slope
     weights: Floats
+    sets: Ints | None
+    least_pvalue: float
 
     def terms(self, slope: float) -> Floats:
         excess = self.dx - slope * self.dy
         return self.weights * self.kernel.psi(excess, np.zeros(len(excess)))
+
+    def statistic(self, slope: float) -> float:
+        return centred_sum(self.terms(slope), self.sets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +80,7 @@ class SlopeProblem(Stored):
 
         # The rise in Z pushes the two sides in opposite ways, and so cancels.
         def balance(slope: float) -> float:
-            return sum(s * side.terms(s * slope).sum() for s, side in sides.items())
+            return sum(s * side.statistic(s * slope) for s, side in sides.items())
 
         return _falling_root(balance, ratios)
 
@@ -84,9 +90,16 @@ class SlopeProblem(Stored):
         sides = {}
         for sign, matching in self.matchings.items():
             dx, dy = (difference(*v[matching.pairs].T) for v in (self.x, sign * self.y))
+            weights = matching.weights
+            if matching.blocks is not None:
+                dx -= rounding_allowance(dx, self.x[matching.pairs])
+                dx, dy = (block_sums(matching, rescaled(weights) * d) for d in (dx, dy))
+                weights = np.ones(len(dx))
             if not (dy > 0).all():
                 raise refusal("the weights of the matching do not follow Y")
-            sides[sign] = _Side(self.kernel, dx, dy, matching.weights)
+            sides[sign] = _Side(
+                self.kernel, dx, dy, weights, matching.sets, least_pvalue(matching)
+            )
         return sides
 
 
@@ -96,6 +109,8 @@ def slope_problem(design: Design, x: Table, evidence: Evidence) -> SlopeProblem 
         return "the design comes from a mean model, and not from a line in Y"
     if len(x.columns) > 1:
         return "X is a vector"
+    if evidence.is_score_test:
+        return "X is binary, so X - b Y cannot be free of Y"
     if x.columns[0].kind == "ordered":
         return "X is categorical, so X - b Y has no meaning"
     if not is_shift_invariant(design.kernel):
@@ -114,7 +129,7 @@ def _lower_end(side: _Side, alpha: float) -> float:
     The exact p-value rises with the slope and is never above the computed one, so
     every smaller slope is rejected too. Stopping early can only widen the interval.
     """
-    if 0.5 ** len(side.dx) > alpha:
+    if side.least_pvalue > alpha:
         return -np.inf
     ratios = side.dx / side.dy
     # Below the least ratio all terms are positive; from the greatest on, none is.
@@ -123,13 +138,15 @@ def _lower_end(side: _Side, alpha: float) -> float:
 
     def excess(slope: float) -> float:
         if slope not in tried:
-            pvalue = pvalue_and_method(side.terms(slope))[0]
+            pvalue = pvalue_and_method(side.terms(slope), sets=side.sets)[0]
             tried[slope] = float(ndtri(min(pvalue, 1 - 1e-9)) - ndtri(alpha))
         return tried[slope]
 
     def normal_guess(margin: float) -> float:
         target = margin - ndtri(alpha)
-        return _falling_root(lambda b: studentized(side.terms(b)) - target, ratios)
+        return _falling_root(
+            lambda b: studentized(side.terms(b), side.sets) - target, ratios
+        )
 
     left, right = sorted([normal_guess(0.3), normal_guess(-0.3)])
     width = right - left or (greatest - least) / 64

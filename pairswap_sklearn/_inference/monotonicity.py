@@ -6,24 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._basics.arithmetic import difference
+from .._basics.parameters import check_method
 from .._basics.storage import Stored
-from .._basics.typing import Data, Floats, Ints, RandomState
+from .._basics.typing import Data, Ints, RandomState
 from .._basics.warnings import warn
 from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
+from .._data.covariates import read_covariates
 from .._data.doubts import doubts, outcome_doubts
-from .._data.order import Order, is_total, normal_scores
+from .._data.order import normal_scores
 from .._data.roles import read_response
 from .._data.rows import Rows, prepare_rows
-from .._data.table import Table
-from .._design.kernels import ProjectedKernel, project, split_kernel
-from .._design.matchers.max_weight import MaxWeightMatcher
-from .._design.matching import Matching, weigh
-from .pvalues import pvalue_and_method, studentized
+from .._design.along import pairs_along
+from .._design.blocks import balance
+from .._design.kernels import ProjectedKernel, split_kernel
+from .evidence import needs_score_test, pair_signs, score_side, swap_side
+from .guard import projected
 
 _SMALLEST_WINDOW = 60
+_ROWS_A_COVARIATE = 30
 _MOST_SCALES = 5
-_PLAINLY = 3.5  # standard deviations; chance alone gets there once in 4,000 times
+_RESAMPLES = 9999
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +58,9 @@ def check_monotonicity(
     Z: Data,
     monotone: Monotone = 1,
     *,
+    covariates: Data = None,
     direction: Data = None,
+    method: str = "auto",
     nan_policy: str = "raise",
     random_state: RandomState = 0,
 ) -> MonotonicityResult:
@@ -74,9 +79,11 @@ def check_monotonicity(
         Of a vector, the projection is checked. That is what the test assumes to be
         monotone, and monotone columns do not make it so.
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+    covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
+        Adjusted for as in the test, by differences of X in balanced blocks.
     direction : array-like of shape (n_responses,), optional
         As in ``ProjectedKernel``, or a fitted test's ``projection_``.
-    monotone, nan_policy, random_state
+    monotone, method, nan_policy, random_state
         As in ``PairSwapICI``.
 
     Returns
@@ -99,18 +106,34 @@ def check_monotonicity(
     _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
     if asks_model:
         raise ValueError("direction must be numbers here: a fitted test's projection_.")
+    check_method(method, _RESAMPLES)
+    w = read_covariates(covariates, x, z)
     confounders = read_confounders(z, monotone)
-    rows = prepare_rows(z.select([], "Y"), confounders, nan_policy, random_state, x)
+    rows = prepare_rows(
+        z.select([], "Y"), confounders, nan_policy, random_state, x, w=w
+    )
     if not (captions := rows.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
     warn(*doubts(x, z), *outcome_doubts(x))
-    values = _projected(x, projection)
+    values = projected(x, projection)
+    adjust = rows.covariates if rows.covariates and rows.covariates.basis.size else None
+    by_signs = adjust is not None and needs_score_test(
+        x, values, rows.positions, adjust, method
+    )
     pvalues, n_pairs = [], 0
     for column in range(len(captions)):
         least = 1.0
-        for window, share in _windows(rows.order, column):
-            matching = _pairs_along(rows.take(window), column)
-            least = min(least, pvalue_and_method(_terms(matching, values))[0] / share)
+        for window, share in _windows(rows, column):
+            matching = pairs_along(rows.take(window), column)
+            psi = pair_signs(x, values, matching.pairs)
+            if adjust is not None and by_signs:
+                side = score_side(matching, psi, adjust)
+            else:
+                if adjust is not None:
+                    matching = balance(matching, adjust)
+                    psi = difference(*values[matching.pairs].T)
+                side = swap_side(matching, psi, values, method, _RESAMPLES, rows.seed)
+            least = min(least, side.pvalue / share)
             n_pairs += len(matching)
         pvalues.append(least)
     if not n_pairs:
@@ -119,63 +142,15 @@ def check_monotonicity(
     return MonotonicityResult(overall, dict(zip(captions, pvalues, strict=True)))
 
 
-class DirectionGuard(Stored):
-    """A quick look, on a sample of the rows, for a plainly reversed direction."""
-
-    def __init__(self, rows: Rows) -> None:
-        size = min(len(rows), 2000 if is_total(rows.order) else 500)
-        sample = rows.take(np.arange(size))
-        self._matchings = [
-            (caption, _pairs_along(sample, column))
-            for column, caption in enumerate(rows.ordered_captions)
-        ]
-
-    def reversals(self, x: Table, projection: Floats | None) -> list[str]:
-        """Return the captions of the confounders that X runs against."""
-        values = _projected(x, projection)
-        return [
-            caption
-            for caption, matching in self._matchings
-            if studentized(_terms(matching, values)) > _PLAINLY
-        ]
-
-
-def _projected(x: Table, projection: Floats | None) -> Floats:
-    return project(np.column_stack([c.offset_floats() for c in x]), projection)
-
-
-def _terms(matching: Matching, x: Floats) -> Floats:
-    signs = np.sign(difference(*x[matching.pairs].T))
-    return matching.weights * np.nan_to_num(signs)
-
-
-def _windows(order: Order, column: int) -> Iterator[tuple[Ints, float]]:
+def _windows(prepared: Rows, column: int) -> Iterator[tuple[Ints, float]]:
     """Yield runs of rows along a column, each with its share of the level."""
-    if len(order) < 2:
+    if len(order := prepared.order) < 2:
         return
+    width = prepared.covariates.basis.shape[1] if prepared.covariates else 0
+    smallest = max(_SMALLEST_WINDOW, _ROWS_A_COVARIATE * width)
     rows = np.argsort(normal_scores(order)[:, column], kind="stable")
-    n_scales = int(np.clip(np.log2(len(rows) / _SMALLEST_WINDOW) + 1, 1, _MOST_SCALES))
+    n_scales = int(np.clip(np.log2(len(rows) / smallest) + 1, 1, _MOST_SCALES))
     for scale in range(n_scales):
         edges = np.linspace(0, len(rows), 2 ** (scale + 1) + 1).astype(int)
         for start, stop in zip(edges, edges[2:], strict=False):
             yield np.sort(rows[start:stop]), 1 / n_scales / (len(edges) - 2)
-
-
-def _pairs_along(rows: Rows, column: int) -> Matching:
-    """Pair rows that are far apart in one column and close in the others."""
-    if len(order := rows.order) < 2:
-        return Matching(np.empty((0, 2), np.intp), np.empty(0))
-    scores = normal_scores(order)
-    score = scores.sum(axis=1) - 2 * scores[:, column]
-    if is_total(order):
-        # The optimum in closed form: in each stratum the ends meet, working inward.
-        along = order.argsort()
-        strata = order.strata[along]
-        ends = np.searchsorted(strata, strata) + np.searchsorted(
-            strata, strata, "right"
-        )
-        pairs = np.column_stack([along, along[ends - 1 - np.arange(len(rows))]])
-    else:
-        pairs = MaxWeightMatcher(max_exact=500).match(score, order)
-    weights = weigh(pairs, score, None).weights
-    return Matching(rows.positions[pairs[weights > 0]], weights[weights > 0])

@@ -99,3 +99,10 @@ def keep_terms(units: Units, kept: Bools) -> Units:
     left = np.bincount(units.owners[kept], minlength=len(units)) > 0
     owners = (np.cumsum(left) - 1)[units.owners[kept]]
     return Units(units.terms[kept], units.chances[kept], owners, units.stays[left])
+
+
+def centred_sum(terms: Floats, sets: Ints | None) -> float:
+    """Return the statistic: centred on 0, and lowered by twice each swapped term."""
+    return float(
+        terms.sum() if sets is None else terms @ (2 / (1 + np.bincount(sets)))[sets]
+    )

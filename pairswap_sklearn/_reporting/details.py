@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
+from .._data.confounders import Directions
 from .._data.table import Table
 from .._inference.interval import SlopeProblem
 
@@ -19,3 +20,6 @@ class Details(Stored):
     slope: SlopeProblem | str  # what inversion needs, or why it is not justified
     sign: int = 0  # of the side that is reported
     drawn: tuple[Table, Table, Ints] | None = None  # Y, Z and the available rows
+    directions: Directions = ()
+    covariates: Table | None = None
+    hints: tuple[str, ...] = ()  # printed, and not issued as warnings

@@ -1,12 +1,16 @@
 """The warnings that come with a result, as text."""
 
+import numpy as np
+
 from .._basics.typing import Floats, Ints
 from .._data.doubts import doubts, outcome_doubts
 from .._data.table import Table
+from .._design.blocks import most_covariates
 from .._design.design import Design
+from .._design.matching import Matching, least_pvalue, n_paired_rows
 from .._design.models.sketch import Sketch
 from .._inference.evidence import Evidence
-from .._inference.monotonicity import DirectionGuard
+from .._inference.guard import Guard
 
 REUSED_ROWS = (
     "The mean model was trained on rows that are being tested, which voids the "
@@ -19,17 +23,23 @@ FROZEN_PART = (
     "the regressor, and freeze the PlugInMeanModel."
 )
 _USUAL_LEVEL = 0.05
+_UNTIED_A_COVARIATE = 5
 
 
 def weakness_notes(
     design: Design, evidence: Evidence, x: Table, n_resamples: int
 ) -> list[str]:
     """Say so if the test could not have rejected."""
-    sides = list(evidence.sides.values())
-    n_pairs = max(len(side.terms) for side in sides)
-    if not any(design.matchings.values()):
+    sides, offered = (
+        list(evidence.sides.values()),
+        design.unbalanced or design.matchings,
+    )
+    least = len(sides) * min(least_pvalue(side.matching) for side in sides)
+    if crowded := _too_many_covariates(design, evidence, least):
+        return crowded
+    if not any(offered.values()):
         return [no_pairs(design.why_no_pairs)]
-    if not n_pairs:
+    if not any(side.matching for side in sides):
         return [no_pairs(f"{x.caption} is missing in every pair")]
     if not any(side.terms.any() for side in sides):
         return [no_pairs(f"{x.caption} is constant within every pair")]
@@ -38,8 +48,53 @@ def weakness_notes(
         and len(sides) / (1 + n_resamples) > _USUAL_LEVEL
     ):
         return [f"With n_resamples={n_resamples} the test cannot reach p = 0.05."]
-    n_paired = 2 * len(evidence.sides[evidence.sign].terms)
-    return too_few_pairs(len(sides) * 0.5**n_pairs, n_paired, len(design.rows))
+    n_paired = n_paired_rows(evidence.sides[evidence.sign].matching)
+    return too_few_pairs(least, n_paired, len(design.rows))
+
+
+def _too_many_covariates(design: Design, evidence: Evidence, least: float) -> list[str]:
+    if (w := design.covariates) is None or not (width := w.basis.shape[1]):
+        return []
+    side = evidence.sides[evidence.sign]
+    n_pairs = max(map(len, (design.unbalanced or {}).values()))
+    if evidence.is_score_test:
+        n_untied = int(np.count_nonzero(side.terms))
+        if not 0 < n_untied < _UNTIED_A_COVARIATE * width:
+            return []
+        trouble, room = (
+            f"{n_untied} untied pairs: the approximation is poor",
+            n_untied // _UNTIED_A_COVARIATE,
+        )
+    elif least > _USUAL_LEVEL and (n_pairs or 2 * width > len(design.rows)):
+        n_pairs = n_pairs or len(design.rows) // 2
+        trouble = f"{n_pairs:,} pairs: too few blocks balance to reach p = 0.05"
+        room = min(width - 1, most_covariates(n_pairs))
+    else:
+        return []
+    counts = np.bincount(w.owners)
+    advice = "Drop those least likely to affect both the outcome and the variable"
+    if counts.max() > 1:
+        widest = w.table.columns[int(counts.argmax())].caption
+        advice += f", or merge labels of {widest!r}, which takes {counts.max()} columns"
+    return [
+        f"Too many covariates ({width} columns) for {trouble}. There is room for about "
+        f"{room}. {advice}."
+    ]
+
+
+def hints(design: Design, matching: Matching) -> list[str]:
+    """Point to a design that would clearly gain, judging by Y and Z alone."""
+    n_ordered = sum(bool(sign) for _, sign in design.directions)
+    if n_ordered < 2 or design.y_values is None or not len(design.rows):
+        return []
+    commonest = np.unique(design.y_values[design.rows], return_counts=True)[1].max()
+    pairable = min(len(design.rows), 2 * (len(design.rows) - commonest))
+    if n_paired_rows(matching) >= pairable / 2:
+        return []
+    return [
+        f"Few rows are comparable in all {n_ordered} ordered confounders. Keep one or "
+        "two in Z, and pass the rest as covariates= to adjust for them linearly."
+    ]
 
 
 def reuse_notes(sketch: Sketch | None, rows: Ints, *tables: Table) -> list[str]:
@@ -54,9 +109,7 @@ def model_notes(design: Design, x: Table) -> list[str]:
     return reuse + [FROZEN_PART] * design.has_frozen_part
 
 
-def direction_notes(
-    guard: DirectionGuard, x: Table, projection: Floats | None
-) -> list[str]:
+def direction_notes(guard: Guard, x: Table, projection: Floats | None) -> list[str]:
     response = x.caption if len(x.columns) == 1 else f"The projection of {x.caption}"
     return [
         f"{response} plainly runs against the direction declared for {confounder}, "
@@ -74,8 +127,8 @@ def no_pairs(reason: str) -> str:
     return f"No usable pairs, so p = 1: {reason}."
 
 
-def too_few_pairs(least_pvalue: float, n_paired: int, n_rows: int) -> list[str]:
-    if least_pvalue <= _USUAL_LEVEL:
+def too_few_pairs(least: float, n_paired: int, n_rows: int) -> list[str]:
+    if least <= _USUAL_LEVEL:
         return []
     return [
         f"Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "

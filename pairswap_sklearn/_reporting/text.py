@@ -3,6 +3,9 @@
 import textwrap
 from typing import Any
 
+import numpy as np
+
+from .._design.matching import least_pvalue, n_labels
 from .details import SIDE_NAMES, Details
 
 _METHOD_CAPTIONS = {
@@ -31,6 +34,17 @@ def summarize(result: Any, details: Details) -> str:
         ("statistic", f"{result.statistic:.4g}"),
         ("pairs", f"{result.n_pairs:,} ({paired})"),
     ]
+    if (matching := result.matching) is not None and matching.blocks is not None:
+        blocks = f"{n_labels(matching.blocks):,}, each balanced in the covariates"
+        n_sides = 2 if result.alternative == "two-sided" else 1
+        if result.pvalue <= n_sides * least_pvalue(matching) < 1:
+            blocks += "; the p-value is the least that they allow"
+        lines.append(("blocks", blocks))
+    if matching is not None and matching.sets is not None:
+        largest = np.bincount(matching.sets).max(initial=0) + 1
+        lines.append(
+            ("sets", f"{n_labels(matching.sets):,}, of up to {largest:,} rows")
+        )
     if result.direction and result.alternative == "two-sided":
         trend = "rising" if result.direction > 0 else "falling"
         lines.append(("leans to", f"{x} {trend} with {y}"))
@@ -42,8 +56,11 @@ def summarize(result: Any, details: Details) -> str:
     for number, fold in enumerate(result.folds, start=1):
         pairs = f"{fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
         lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
-    for note in result.notes:
-        lines.append(("warning", ("\n" + " " * 16).join(textwrap.wrap(note, 70))))
+    for name, notes in [("warning", result.notes), ("hint", details.hints)]:
+        lines += [(name, ("\n" + " " * 16).join(textwrap.wrap(n, 70))) for n in notes]
+    if details.covariates is not None:
+        w = details.covariates.caption
+        z = w if z == "nothing" else f"{z} and {w}"
     title = f"PairSwap-ICI: does {y} matter for {x}, given {z}?"
     return "\n".join([title, *(f"  {name:<14}{text}" for name, text in lines)])
 

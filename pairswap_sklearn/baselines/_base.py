@@ -13,6 +13,7 @@ from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, RandomState
 from .._basics.warnings import warn
+from .._data.containers import read_table
 from .._data.doubts import doubts
 from .._data.roles import complete_rows, read_inputs, read_response
 from .._data.rows import mixed_seed, rank_columns
@@ -32,7 +33,7 @@ class Baseline(Stored, BaseEstimator, ABC):
 
     def fit(self, Y: Data, Z: Data) -> Self:
         """Read and check Y and Z, each of shape (n_rows,) or (n_rows, n_columns)."""
-        y, z = read_inputs(Y, Z)
+        y, z = read_inputs(Y, read_table(Z, "Z"))
         rows = complete_rows(self.nan_policy, y, z)
         self._check(y.take(rows), z.take(rows))
         self._y, self._z, self._seed = y, z, draw_seed(self.random_state)

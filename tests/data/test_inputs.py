@@ -291,7 +291,6 @@ def test_differing_indexes_are_never_paired_by_position(data):
         ({"Z": pl.LazyFrame({"a": [1, 2, 3, 4]})}, "collect"),
         ({"Z": [1, 2, 3]}, "Y has 4 rows but Z has 3"),
         ({"Y": []}, "Y is empty"),
-        ({"Z": None}, "Z is required"),
         ({"Z": "age"}, "Z must be a list"),
         ({"Z": [[1], [2, 3], [4], [5]]}, "Z holds objects of type list"),
         ({"monotone": {"sex": 0}}, "'sex', which is not a column"),

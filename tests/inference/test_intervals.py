@@ -64,7 +64,7 @@ def test_width_is_near_least_squares_and_the_estimate_is_centred():
 def test_an_interval_costs_at_most_thirty_pvalues(monkeypatch, kernel):
     calls, compute = [], interval.pvalue_and_method
     monkeypatch.setattr(
-        interval, "pvalue_and_method", lambda t: calls.append(1) or compute(t)
+        interval, "pvalue_and_method", lambda t, **k: calls.append(1) or compute(t, **k)
     )
     pairswap_test(*make_additive(50, effect=0.3), kernel=kernel).confidence_interval()
     assert 0 < len(calls) <= 30

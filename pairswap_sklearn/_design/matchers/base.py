@@ -19,7 +19,8 @@ from ..._data.order import Order
 from ..._data.roles import complete_rows, read_response, read_vector
 from ..._data.rows import Rows, prepare_rows
 from ..._data.table import Table
-from ..matching import Matching, as_pairs, check_matching, weigh
+from ..check import check_matching, check_positions
+from ..matching import Matching, as_pairs, select_pairs, weigh
 
 # For PrecomputedMatcher alone, whose pairs are positions in the caller's rows.
 ROWS_BEING_MATCHED: ContextVar[Rows] = ContextVar("rows being matched")
@@ -130,11 +131,11 @@ def fit_matcher(
             found = matcher.match(score.copy(), rows.order, *extra)
     finally:
         ROWS_BEING_MATCHED.reset(token)
-    pairs = found.pairs if isinstance(found, Matching) else as_pairs(found)
-    check_matching(pairs, rows, type(matcher).__name__)
     if not isinstance(found, Matching):
+        check_positions(pairs := as_pairs(found), len(rows), type(matcher).__name__)
         found = weigh(pairs, score, variance)
-    used = found.weights > 0
-    matcher.matching_ = Matching(rows.positions[pairs[used]], found.weights[used])
+    check_matching(found, rows, type(matcher).__name__)
+    found = select_pairs(found, found.weights > 0)
+    matcher.matching_ = replace(found, pairs=rows.positions[found.pairs])
     matcher._fitted_rows = [Table("Z", (), rows.z.n_rows)]
     return matcher.matching_

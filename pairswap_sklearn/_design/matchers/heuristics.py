@@ -6,7 +6,8 @@ from ..._basics.arithmetic import place_in_group
 from ..._basics.parameters import check_integer, stream
 from ..._basics.typing import Data, Floats, Ints, RandomState
 from ..._data.order import Order
-from ..matching import Matching, as_pairs, check_positions
+from ..check import check_positions
+from ..matching import Matching, as_pairs
 from .base import ROWS_BEING_MATCHED, Matcher
 
 

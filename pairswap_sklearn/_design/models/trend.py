@@ -7,10 +7,11 @@ the model has learned in Z, and the test would then reject whatever Y is.
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from ..._basics.arithmetic import within_strata
 from ..._basics.typing import Floats, Ints
 from ..._data.order import Order, normal_scores
 from ..._data.rows import Rows, rank_columns
-from ..aim import aim, within_strata
+from ..aim import aim
 from .plug_in import PlugInMeanModel, plug_in_mean
 
 _Y_VALUES = 24

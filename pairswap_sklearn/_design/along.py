@@ -1,0 +1,34 @@
+"""Pairs that test the assumed direction of one column of Z."""
+
+import numpy as np
+
+from .._basics.arithmetic import within_strata
+from .._data.order import is_total, normal_scores
+from .._data.rows import Rows
+from .matchers.max_weight import MaxWeightMatcher
+from .matching import Matching, weigh
+
+
+def pairs_along(rows: Rows, column: int) -> Matching:
+    """Pair rows that are far apart in one column and close in the others."""
+    if len(order := rows.order) < 2:
+        return Matching(np.empty((0, 2), np.intp), np.empty(0))
+    scores = normal_scores(order)
+    score = scores.sum(axis=1) - 2 * scores[:, column]
+    w = rows.covariates if rows.covariates and rows.covariates.basis.size else None
+    if w is not None:
+        basis = within_strata(w.basis[rows.positions], order.strata)
+        fitted = basis @ np.linalg.lstsq(basis, scores[:, column], rcond=1e-9)[0]
+        score = np.round(score + fitted, 9)
+    if is_total(order) and w is None:
+        # The optimum in closed form: in each stratum the ends meet, working inward.
+        along = order.argsort()
+        strata = order.strata[along]
+        ends = np.searchsorted(strata, strata) + np.searchsorted(
+            strata, strata, "right"
+        )
+        pairs = np.column_stack([along, along[ends - 1 - np.arange(len(rows))]])
+    else:
+        pairs = MaxWeightMatcher(max_exact=500).match(score, order)
+    weights = weigh(pairs, score, None).weights
+    return Matching(rows.positions[pairs[weights > 0]], weights[weights > 0])

@@ -1,0 +1,139 @@
+"""Blocks of pairs whose weighted differences in the covariates are exactly zero."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._basics.arithmetic import rescaled, within_strata
+from .._basics.typing import Floats, Ints
+from .._data.covariates import Covariates
+from .._data.order import normal_scores
+from .._data.rows import Rows
+from .check import check_balance
+from .exchange import deal
+from .matching import Matching
+
+_PAIRS_A_COVARIATE = 1.2
+_USEFUL_BLOCKS = 7  # the fewest that leave a two-sided test some room below 0.05
+_BLOCKS_FOR_SMALL_P = 23  # 21 allow a two-sided p-value below 1e-6
+_ENOUGH_BLOCKS = 28
+_LOSSY = 0.93
+_RESTARTS = 3
+_SMALL_BLOCK = 100  # in a larger one, few weights come near zero
+_FAINT = 1e-3  # of the largest weight; below it a block is mostly rounding
+
+
+def without_covariates(score: Floats, rows: Rows) -> Floats:
+    """Regress the score on the covariates and Z, and take off the covariates' part.
+
+    The result is 0 if the covariates and the strata determine the score.
+    """
+    assert rows.covariates is not None
+    basis, strata = rows.covariates.basis[rows.positions], rows.order.strata
+    if not basis.size:
+        return score
+    score = rescaled(within_strata(rescaled(score - score[0]), strata))
+    both = np.column_stack([score, within_strata(normal_scores(rows.order), strata)])
+    # Z's part is found from what the covariates leave of the score and of Z.
+    on_basis = np.linalg.lstsq(basis.T @ basis, basis.T @ both, rcond=1e-12)[0]
+    left = both - basis @ on_basis
+    if np.abs(left[:, 0]).max() < 1e-9:
+        return np.zeros(len(score))
+    free = np.abs(left[:, 1:]).max(axis=0) > 1e-9
+    on_z = np.linalg.lstsq(left[:, 1:] * free, left[:, 0], rcond=1e-9)[0]
+    rest = score - basis @ (on_basis[:, 0] - on_basis[:, 1:] @ on_z)
+    return np.round(rescaled(rest) * 2.0**26)  # so that rounding noise breaks no ties
+
+
+def _n_blocks(n_pairs: int, n_covariates: int) -> int:
+    """More blocks sharpen the test, and fewer keep more of the weight."""
+    affordable = int(n_pairs / (_PAIRS_A_COVARIATE * n_covariates + 1))
+    enough = max(_ENOUGH_BLOCKS, int(2 * math.sqrt(n_pairs / n_covariates)))
+    fewest = min(_USEFUL_BLOCKS, n_pairs // (n_covariates + 1))
+    return max(1, fewest, min(affordable, enough))
+
+
+def most_covariates(n_pairs: int) -> int:
+    return max(0, int((n_pairs / _USEFUL_BLOCKS - 1) / _PAIRS_A_COVARIATE))
+
+
+def balance(matching: Matching, covariates: Covariates) -> Matching:
+    """Group the pairs in blocks, and move the weights to the nearest that balance."""
+    n_covariates = covariates.basis.shape[1]
+    if not n_covariates or not len(matching):
+        return matching
+    unit = matching.weights.max()
+    weights = np.append(matching.weights / unit, 0)
+    differences = np.vstack(
+        [covariates.differences(matching.pairs), np.zeros(n_covariates)]
+    )
+    n_blocks = _n_blocks(len(matching), n_covariates)
+    blocks, moved = _attempt(weights, differences, n_blocks, 0)
+    for seed in range(1, 1 + (_RESTARTS if n_blocks <= _USEFUL_BLOCKS else 1)):
+        if (moved**2).sum() >= _LOSSY * (weights @ weights):
+            break
+        # Rare labels and uneven weights call for fewer blocks; bad luck, for a restart.
+        roomy = min(_BLOCKS_FOR_SMALL_P, int(len(matching) / n_covariates / 2.5))
+        fewer = min(n_blocks, max(_USEFUL_BLOCKS, roomy, int(0.7 * n_blocks)))
+        other = _attempt(weights, differences, fewer, seed)
+        if _merit(other[1]) > 1.03 * _merit(moved):
+            blocks, moved = other
+    used = moved > 0
+    balanced = Matching(
+        matching.pairs[blocks[used]], unit * moved[used], blocks=np.nonzero(used)[0]
+    )
+    check_balance(balanced, covariates)
+    return balanced
+
+
+def _attempt(
+    weights: Floats, differences: Floats, n_blocks: int, seed: int
+) -> tuple[Ints, Floats]:
+    blocks = deal(weights, differences, n_blocks, seed)
+    return blocks, _nearest_balanced(weights[blocks], differences[blocks])
+
+
+def _merit(moved: Floats) -> float:
+    """The squared weight, less what a test of B terms loses to a normal one: 2 / B."""
+    return float((moved**2).sum() * (1 - 2 / max(moved.any(axis=1).sum(), 2)))
+
+
+def _nearest_balanced(weights: Floats, differences: Floats) -> Floats:
+    """Return nonnegative weights that balance each block to the last digits."""
+    active = weights > 0
+    if weights.shape[1] <= _SMALL_BLOCK:
+        active &= _cone_projection(weights, differences) > 1e-9
+    moved, pending = np.zeros(weights.shape), np.arange(len(weights))
+    while len(pending):  # a pair that falls to zero leaves for good
+        on = active[pending]
+        vectors = _spans(differences[pending] * on[..., None])
+        rest = (weights[pending] * on)[..., None]
+        for _ in range(2):
+            rest = rest - vectors @ (vectors.swapaxes(1, 2) @ rest)
+        moved[pending] = rest[..., 0] * on
+        active[pending] = moved[pending] > 1e-9
+        pending = pending[(active[pending] != on).any(axis=1)]
+    is_clear = moved.max(axis=1) > _FAINT
+    left_over = np.abs(moved[:, None] @ differences).max(axis=(1, 2))
+    return moved * (is_clear & (left_over <= 1e-12 * moved.sum(axis=1)))[:, None]
+
+
+def _cone_projection(weights: Floats, differences: Floats) -> Floats:
+    """With P the projection on balanced weights, minimise |P (w + m)| over m >= 0."""
+    vectors = _spans(differences)
+    projections = np.eye(weights.shape[1]) - vectors @ vectors.swapaxes(1, 2)
+    moved = (projections @ weights[..., None])[..., 0]
+    # The ridge gives the singular problem one answer.
+    ridge, zeros = 1e-6 * np.eye(weights.shape[1]), np.zeros(weights.shape[1])
+    for k in np.flatnonzero(moved.min(axis=1) < -1e-9):
+        with suppress(RuntimeError):  # out of iterations: the caller then drops pairs
+            lift = nnls(np.vstack([projections[k], ridge]), np.r_[-moved[k], zeros])[0]
+            moved[k] += projections[k] @ lift
+    return moved
+
+
+def _spans(differences: Floats) -> Floats:
+    vectors, sizes, _ = np.linalg.svd(differences, full_matrices=False)
+    return vectors * (sizes[:, None] > 1e-12)
