@@ -6,7 +6,7 @@ from pathlib import Path
 
 import joblib
 
-from . import covariates, inference, paper, pima, power, rivals, scale, speed
+from . import covariates, inference, paper, pima, power, rivals, scale, sets, speed
 from .harness import Run
 
 EXPERIMENTS = {
@@ -19,6 +19,7 @@ EXPERIMENTS = {
     "cells": power.cells,
     "covariates": covariates.power,
     "covariates-level": covariates.level,
+    "sets": sets.power,
     "intervals": inference.intervals,
     "assumption": inference.assumption,
     "prediction": inference.prediction,

@@ -4,19 +4,30 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from pairswap_sklearn import CrossBinMatcher, pairswap_test
+import numpy as np
+
+from pairswap_sklearn import CrossBinMatcher, FullMatcher, pairswap_test
 from pairswap_sklearn.datasets import make_additive
 
 DESIGNS = {
     "default": {},
     "default, n_jobs=2": {"n_jobs": 2},
     "cross-bin": {"matcher": CrossBinMatcher()},
+    "sets": {"matcher": FullMatcher()},
+    "default, 10% exposed": {},
+    "sets, 10% exposed": {"matcher": FullMatcher()},
+    "10 covariates": {},
 }
 
 
 def prepare(design, n):
-    data = make_additive(n, effect=2 / n**0.5)
-    return partial(pairswap_test, *data, **DESIGNS[design])
+    X, Y, Z = make_additive(n, effect=2 / n**0.5)
+    params = DESIGNS[design]
+    if "covariates" in design:
+        params = {"covariates": np.random.default_rng(0).standard_normal((n, 10))}
+    return partial(
+        pairswap_test, X, Y > 1.28 if "exposed" in design else Y, Z, **params
+    )
 
 
 def peak_bytes():

@@ -16,6 +16,7 @@ from ._design.kernels import (
 )
 from ._design.matchers.adaptive import AdaptiveMatcher
 from ._design.matchers.base import Matcher
+from ._design.matchers.full import FullMatcher
 from ._design.matchers.heuristics import (
     CrossBinMatcher,
     NeighborMatcher,
@@ -40,6 +41,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AdaptiveMatcher",
     "CrossBinMatcher",
+    "FullMatcher",
     "FunctionKernel",
     "IsotonicMedianMatcher",
     "Kernel",

@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def test_no_module_reads_an_underscore_member_of_another():
             elif isinstance(node, ast.Attribute):
                 is_own = getattr(node.value, "id", "") == "self"
                 (own if is_own else used).add(node.attr)
-        foreign += [(path, n) for n in used - own if n[0] == "_" and n[1] != "_"]
+        foreign += [(path, n) for n in used - own if re.match("_(?!_|replace)", n)]
     assert foreign == []
 
 

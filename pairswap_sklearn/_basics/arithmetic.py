@@ -1,6 +1,9 @@
 """Floating-point steps that must not overflow or lose a tie."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .typing import Floats, Ints
 
@@ -42,7 +45,9 @@ def difference(a: Floats, b: Floats) -> Floats:
 
 def place_in_group(groups: Ints) -> Ints:
     """Number the members of each group from 0; ``groups`` must be sorted."""
-    return np.arange(len(groups)) - np.searchsorted(groups, groups)
+    places = np.arange(len(groups))
+    is_first = np.diff(groups, prepend=groups[:1]) != 0
+    return places - np.maximum.accumulate(places * is_first)
 
 
 def within_strata(values: Floats, strata: Ints) -> Floats:
@@ -52,3 +57,24 @@ def within_strata(values: Floats, strata: Ints) -> Floats:
     return np.array([within_strata(v, strata) for v in values.T]).T.reshape(
         values.shape
     )
+
+
+def stable_order(*keys: NDArray[Any]) -> Ints:
+    """Do what ``np.lexsort`` does, by the unstable sorts, which are much quicker.
+
+    Integer keys must be small and nonnegative, as ranks and labels are.
+    """
+    places = np.arange(size := len(keys[0]))
+    if size < 1000:
+        return np.lexsort(keys)
+    order = places
+    for key in keys:
+        if not key.any():
+            continue
+        key = key[order]
+        along = places
+        if key.dtype.kind == "f":
+            along = np.argsort(key)
+            key = np.r_[0, np.cumsum(np.diff(key[along]) > 0)]
+        order = order[np.sort(key * size + along) % size]
+    return order

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from .._basics.arithmetic import stable_order
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats, Ints
 
@@ -47,8 +48,9 @@ class Order(Stored):
 
         ``i`` and ``j`` are arrays of rows that broadcast against each other.
         """
-        allowed = self.strata[i] == self.strata[j]
-        for rank in self.ranks.T:
+        strata, *ranks = self._compact
+        allowed = strata[i] == strata[j]
+        for rank in ranks:
             allowed &= rank[i] <= rank[j]
         return allowed
 
@@ -63,8 +65,14 @@ class Order(Stored):
         return self._sorted.copy()
 
     @cached_property
+    def _compact(self) -> list[NDArray[Any]]:
+        """The strata and the ranks in the narrowest types, which compare fastest."""
+        columns = (self.strata, *self.ranks.T)
+        return [c.astype(np.min_scalar_type(c.max(initial=0))) for c in columns]
+
+    @cached_property
     def _sorted(self) -> Ints:
-        return np.lexsort((*self.ranks.T, self.strata))
+        return stable_order(*self.ranks.T, self.strata)
 
     @cached_property
     def _normal_scores(self) -> Floats:

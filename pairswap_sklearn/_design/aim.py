@@ -22,8 +22,8 @@ class Aim(NamedTuple):
     trend: Floats  # the normal scores of Z, summed and scaled to variance 1
 
 
-def pulled_in(y: Floats) -> Floats:
-    """Centre Y and clip it at about five standard deviations of its bulk.
+def pulled_in(y: Floats, reach: float = 3) -> Floats:
+    """Centre Y and clip it, by default at about five standard deviations of its bulk.
 
     Rows at the median do not count towards the bulk, or a rare treatment would be
     clipped away.
@@ -31,7 +31,7 @@ def pulled_in(y: Floats) -> Floats:
     y = difference(y, np.full(len(y), np.quantile(y, 0.5, method="lower")))
     if not y.any():
         return y
-    limit = 3 * np.quantile(np.abs(y[y != 0]), 0.9, method="lower")
+    limit = reach * np.quantile(np.abs(y[y != 0]), 0.9, method="lower")
     return rescaled(np.clip(y, -limit, limit))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import clone
 
+from .._basics.arithmetic import rescale_if_extreme
 from .._basics.parameters import stream
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
@@ -16,10 +17,12 @@ from .._data.order import Order
 from .._data.roles import has_direction, study_values
 from .._data.rows import Rows, digest_seed, rank_columns
 from .._data.table import Table
+from .aim import assumed_mean, pulled_in
 from .blocks import balance, without_covariates
 from .kernels import Kernel, LinearKernel, is_shift_invariant, project, split_kernel
 from .matchers.adaptive import AdaptiveMatcher
 from .matchers.base import Matcher, fit_matcher
+from .matchers.full import FullMatcher
 from .matchers.max_weight import MaxWeightMatcher
 from .matching import Matching
 from .models.plug_in import has_frozen_part, training_sketch
@@ -27,6 +30,7 @@ from .models.scores import model_score
 from .models.sketch import Sketch
 from .settings import Settings
 
+_REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 
 
@@ -50,6 +54,7 @@ class Design(Stored):
     matchers: tuple[Matcher, ...] = ()
     has_frozen_part: bool = False  # a regressor whose training rows are unknown
     directions: Directions = ()
+    strata: Ints | None = None  # of ``rows``
     covariates: Covariates | None = None
     # With covariates, the matchings before they were balanced in blocks.
     unbalanced: dict[int, Matching] | None = None
@@ -79,7 +84,7 @@ def build_design(rows: Rows, settings: Settings) -> Design:
     score = np.zeros(len(rows)) if y_values is None else y_values[positions]
     variance, is_constant = None, kept.is_constant()
     if model is not None and not is_constant:
-        from_y = settings.matcher is None
+        from_y = settings.matcher is None or isinstance(settings.matcher, FullMatcher)
         search = "search" if asks_model else projection
         score, variance, projection = model_score(model, rows, search, from_y)
         if len(np.unique(score)) < len(score):  # ties that Y and Z need not have
@@ -97,7 +102,7 @@ def build_design(rows: Rows, settings: Settings) -> Design:
     signs = _SIGNS[settings.alternative] if model is None else (0,)
     matchers = tuple(_new_matcher(settings, rows) for _ in signs)
     matched = {
-        sign: fit_matcher(matcher, (sign or 1) * score, rows, variance)
+        sign: fit_matcher(matcher, _aimed(score, sign, matcher, rows), rows, variance)
         for sign, matcher in zip(signs, matchers, strict=True)
     }
     _check_combination(kernel, matched.values(), rows)
@@ -118,9 +123,18 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         matchers=matchers,
         has_frozen_part=has_frozen_part(model),
         directions=rows.directions,
+        strata=rows.order.strata,
         covariates=w,
         unbalanced=None if w is None else matched,
     )
+
+
+def _aimed(score: Floats, sign: int, matcher: Matcher, rows: Rows) -> Floats:
+    """Return the score for one side; a model's, with sign 0, is the mean as it is."""
+    if sign and isinstance(matcher, FullMatcher) and len(rows):
+        y = pulled_in(rescale_if_extreme(sign * score), _REACH_OF_SETS)
+        return assumed_mean(y, rows.order, 1.0)
+    return (sign or 1) * score
 
 
 def _check_combination(

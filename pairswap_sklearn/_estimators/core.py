@@ -6,7 +6,8 @@ from .._design.matching import n_paired_rows
 from .._inference.evidence import gather_evidence
 from .._inference.interval import slope_problem
 from .._reporting.details import Details
-from .._reporting.notes import hints, model_notes, weakness_notes
+from .._reporting.hints import hints
+from .._reporting.notes import model_notes, weakness_notes
 from .._reporting.result import PairSwapResult
 
 

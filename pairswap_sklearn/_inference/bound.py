@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from .._basics.arithmetic import SMALLEST_PVALUE, place_in_group
+from .._basics.arithmetic import SMALLEST_PVALUE, place_in_group, stable_order
 from .._basics.typing import Floats, Ints
 from .counting import exact_pvalue
 from .units import Units, keep_terms
@@ -103,13 +103,15 @@ def _coarsened(terms: Floats) -> Floats:
 
 
 def _without_repeats(units: Units) -> tuple[Units, Floats]:
-    """Keep one of each kind of unit with a single term, and count its copies."""
+    """Merge runs of equal units with a single term, and count their copies."""
     single, others = (np.flatnonzero(m) for m in (units.sizes == 1, units.sizes > 1))
     terms, chances = (v[units.starts[single]] for v in (units.terms, units.chances))
     # Chances near 1 can be equal in floating point while their complements differ.
-    keys = np.array([units.stays[single], chances, terms])
-    order = np.argsort(terms) if np.ptp(units.chances) == 0 else np.lexsort(keys)
-    new = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
+    order = np.argsort(terms)
+    keys = (units.stays[single], chances, terms)
+    new = np.flatnonzero(
+        np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
+    )
     counts = np.r_[np.diff(new, append=len(single)), np.ones(len(others))]
     return units.take(np.r_[single[order[new]], others]), counts
 
@@ -152,7 +154,7 @@ def _couples(units: Units) -> tuple[Floats, Floats, Ints]:
         return units.terms, units.chances * units.stays, units.owners
     values = np.r_[units.terms, np.zeros(len(units))]
     owners = np.r_[units.owners, np.arange(len(units))]
-    order = np.lexsort((values, owners))
+    order = stable_order(values, owners)
     values, chances, owners = (
         values[order],
         np.r_[units.chances, units.stays][order],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._basics.arithmetic import SMALLEST_PVALUE, difference, rescaled
+from .._basics.arithmetic import SMALLEST_PVALUE, difference, exponent, rescaled
 from .._basics.typing import Floats, Ints
 from .._data.covariates import Covariates
 from .._data.table import Table
@@ -14,9 +14,10 @@ from .._design.design import Design
 from .._design.kernels import evaluate
 from .._design.matching import Matching, block_sums, select_pairs
 from .logistic import score_terms
-from .pvalues import pvalue_and_method
+from .pvalues import pvalue_and_method, studentized
 from .units import centred_sum
 
+_SAFE_EXPONENT = 900
 _BALANCE_TOLERANCE = 1e-10  # ten times the imbalance that a design may have
 
 
@@ -58,7 +59,7 @@ def gather_evidence(
 ) -> Evidence:
     values, gaps, w = design.project(x), x.missing, design.covariates
     by_signs = w is not None and needs_score_test(x, values, design.rows, w, method)
-    sides = {}
+    sides: dict[int, Side] = {}
     for sign, matching in (design.unbalanced or design.matchings).items():
         lost = gaps[matching.pairs[:, 0]] | gaps[matching.pairs[:, 1]]
         if lost.any():
@@ -69,27 +70,41 @@ def gather_evidence(
         if w is not None:  # a block that has lost a pair no longer balances
             matching = balance(matching, w) if lost.any() else design.matchings[sign]
         psi = evaluate(design.kernel, values[matching.pairs])
-        sides[sign] = swap_side(matching, psi, values, method, n_resamples, design.seed)
+        sides[sign] = Side(1.0, method, matching, pair_terms(matching, psi, values))
+    if not by_signs:
+        sides = _with_pvalues(sides, n_resamples, design.seed)
     return Evidence(values, sides, by_signs)
 
 
-def swap_side(
-    matching: Matching,
-    psi: Floats,
-    x: Floats,
-    method: str = "auto",
-    n_resamples: int = 1,
-    seed: int = 0,
-) -> Side:
+def _with_pvalues(
+    sides: dict[int, Side], n_resamples: int, seed: int
+) -> dict[int, Side]:
+    """Compute the p-values, but for a side that provably cannot have the least."""
+    scores = {sign: studentized(s.terms, s.matching.sets) for sign, s in sides.items()}
+    sides, least = dict(sides), 1.0
+    for sign in sorted(sides, key=lambda sign: -scores[sign]):
+        side, sets = sides[sign], sides[sign].matching.sets
+        # Then p is at least 1/2: by symmetry, or for sets by Cantelli's inequality.
+        is_hopeless = scores[sign] < (0 if sets is None else -1)
+        if not (is_hopeless and least < 0.5 and side.method in ("auto", "bound")):
+            pvalue, method = pvalue_and_method(
+                side.terms, side.method, n_resamples, seed, sets
+            )
+            sides[sign], least = (
+                side._replace(pvalue=pvalue, method=method),
+                min(least, pvalue),
+            )
+    return sides
+
+
+def pair_terms(matching: Matching, psi: Floats, x: Floats) -> Floats:
+    """Return weight * psi, summed over any blocks, and rescaled if out of range."""
     if matching.blocks is not None:
         psi = psi - rounding_allowance(psi, x[matching.pairs])
-    # The p-value ignores scale, so it is safe from products that overflow.
-    scaled = block_sums(matching, rescaled(matching.weights) * rescaled(psi))
-    pvalue, method = pvalue_and_method(scaled, method, n_resamples, seed, matching.sets)
-    with np.errstate(over="ignore", invalid="ignore"):
-        terms = block_sums(matching, matching.weights * psi)
-    in_range = np.abs(terms).max(initial=0) < 1e300 and terms.any()
-    return Side(pvalue, method, matching, terms if in_range else scaled)
+    weights = matching.weights
+    if abs(exponent(weights) + exponent(psi)) > _SAFE_EXPONENT:
+        weights, psi = rescaled(weights), rescaled(psi)  # the p-value ignores scale
+    return block_sums(matching, weights * psi)
 
 
 def rounding_allowance(psi: Floats, paired: Floats) -> Floats:

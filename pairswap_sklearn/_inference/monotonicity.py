@@ -20,8 +20,9 @@ from .._data.rows import Rows, prepare_rows
 from .._design.along import pairs_along
 from .._design.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
-from .evidence import needs_score_test, pair_signs, score_side, swap_side
+from .evidence import needs_score_test, pair_signs, pair_terms, score_side
 from .guard import projected
+from .pvalues import pvalue_and_method
 
 _SMALLEST_WINDOW = 60
 _ROWS_A_COVARIATE = 30
@@ -127,13 +128,14 @@ def check_monotonicity(
             matching = pairs_along(rows.take(window), column)
             psi = pair_signs(x, values, matching.pairs)
             if adjust is not None and by_signs:
-                side = score_side(matching, psi, adjust)
+                pvalue = score_side(matching, psi, adjust).pvalue
             else:
                 if adjust is not None:
                     matching = balance(matching, adjust)
                     psi = difference(*values[matching.pairs].T)
-                side = swap_side(matching, psi, values, method, _RESAMPLES, rows.seed)
-            least = min(least, side.pvalue / share)
+                terms = pair_terms(matching, psi, values)
+                pvalue = pvalue_and_method(terms, method, _RESAMPLES, rows.seed)[0]
+            least = min(least, pvalue / share)
             n_pairs += len(matching)
         pvalues.append(least)
     if not n_pairs:

@@ -105,6 +105,10 @@ def studentized(terms: Floats, sets: Ints | None = None, log_gamma: Any = 0.0) -
     terms = rescaled(terms)
     if sets is None and not np.any(log_gamma):
         return float(terms.sum() / np.sqrt((terms**2).sum()))
+    if sets is not None and not np.any(log_gamma):
+        sizes = np.bincount(sets) + 1
+        means, squares = (np.bincount(sets, v) / sizes for v in (terms, terms**2))
+        return float(means.sum() / np.sqrt((squares - means**2).sum()))
     means, variances = make_units(terms, sets, log_gamma).moments()
     return float(means.sum() / np.sqrt(variances.sum()))
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from .._basics.arithmetic import place_in_group
+from .._basics.arithmetic import place_in_group, stable_order
 from .._basics.typing import Bools, Floats, Ints
 
 
@@ -90,7 +90,7 @@ def with_zeros(
         np.r_[terms, np.zeros(len(first))],
         np.r_[owners, np.arange(len(first))],
     )
-    order = np.lexsort((terms, owners))
+    order = stable_order(terms, owners)
     return terms[order], owners[order], gamma
 
 

@@ -7,7 +7,7 @@ from .._data.doubts import doubts, outcome_doubts
 from .._data.table import Table
 from .._design.blocks import most_covariates
 from .._design.design import Design
-from .._design.matching import Matching, least_pvalue, n_paired_rows
+from .._design.matching import least_pvalue, n_paired_rows
 from .._design.models.sketch import Sketch
 from .._inference.evidence import Evidence
 from .._inference.guard import Guard
@@ -79,21 +79,6 @@ def _too_many_covariates(design: Design, evidence: Evidence, least: float) -> li
     return [
         f"Too many covariates ({width} columns) for {trouble}. There is room for about "
         f"{room}. {advice}."
-    ]
-
-
-def hints(design: Design, matching: Matching) -> list[str]:
-    """Point to a design that would clearly gain, judging by Y and Z alone."""
-    n_ordered = sum(bool(sign) for _, sign in design.directions)
-    if n_ordered < 2 or design.y_values is None or not len(design.rows):
-        return []
-    commonest = np.unique(design.y_values[design.rows], return_counts=True)[1].max()
-    pairable = min(len(design.rows), 2 * (len(design.rows) - commonest))
-    if n_paired_rows(matching) >= pairable / 2:
-        return []
-    return [
-        f"Few rows are comparable in all {n_ordered} ordered confounders. Keep one or "
-        "two in Z, and pass the rest as covariates= to adjust for them linearly."
     ]
 
 

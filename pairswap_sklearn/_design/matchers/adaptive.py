@@ -1,7 +1,7 @@
 """The default design: optimal matching for the weakest effect worth detecting."""
 
 from ..._basics.parameters import check_between, check_n_jobs
-from ..._basics.typing import Floats, RandomState
+from ..._basics.typing import Floats, Ints, RandomState
 from ..._data.order import Order, is_total
 from ..aim import assumed_mean, pulled_in
 from ..matching import Matching, weigh
@@ -52,7 +52,10 @@ class AdaptiveMatcher(Matcher):
         check_n_jobs(self.n_jobs)
         mean = assumed_mean(pulled_in(score), order, self.steepness)
         problem = Problem.on_grid(mean, order, variance, self.n_jobs)
-        # This mean rises with Z by construction, so local cells are enough.
-        size, n_sweeps = (48, 2) if is_total(order) else (256, 3)
-        pairs, _ = best_pairs(problem, 3 * size, [Sweep(size)] * n_sweeps)
-        return weigh(pairs, mean, variance)
+        return weigh(local_pairs(problem), mean, variance)
+
+
+def local_pairs(problem: Problem) -> Ints:
+    """Match in local cells, which is enough for a score that tends to rise with Z."""
+    size, n_sweeps = (48, 2) if is_total(problem.order) else (256, 3)
+    return best_pairs(problem, 3 * size, [Sweep(size)] * n_sweeps)[0]

@@ -1,19 +1,22 @@
 """Maximum-weight matching by way of the assignment problem.
 
-An assignment on the symmetric gain matrix splits the rows into cycles, and half its
-value bounds every matching. With equal variances no optimal assignment has a row that
-is both a high and a low end, so alternate edges reach that bound. docs/guarantees.md
-has the argument.
+With equal variances and a transitive order, a row that is the low end of one pair and
+the high end of another loses to the pair that skips it. An optimal assignment of high
+ends to low ends is therefore a best matching. Otherwise an assignment on the symmetric
+gains splits the rows into cycles, of which alternate edges are taken, and half its
+value bounds every matching. docs/guarantees.md has the argument.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from scipy.optimize import linear_sum_assignment
 
+from ..._basics.arithmetic import stable_order
 from ..._basics.typing import Bools, Floats, Ints
-from ..._data.order import Order
+from ..._data.order import Order, RelationOrder
 
 _ENTRIES_AT_ONCE = 2**16
 _ENTRIES_WORTH_THREADS = 2**19
@@ -53,35 +56,61 @@ class Problem:
     def total(self, pairs: Ints) -> float:
         return float(self.gain(*pairs.T).sum())
 
-    def solve(self, cells: list[Ints]) -> tuple[Ints, float]:
-        """Match within each cell; return the pairs and a bound on their total gain."""
-        batches: list[list[Ints]] = []
-        for cell in sorted(cells, key=len):
-            if not batches or len(batches[-1]) * len(cell) ** 2 > _ENTRIES_AT_ONCE:
-                batches.append([])
-            batches[-1].append(cell)
-        entries = sum(len(cell) ** 2 for cell in cells)
-        if entries > _ENTRIES_WORTH_THREADS and effective_n_jobs(self.n_jobs) > 1:
-            parallel = Parallel(self.n_jobs, require="sharedmem")
-            solved = parallel(delayed(self._assign)(batch) for batch in batches)
-        else:
-            solved = [self._assign(batch) for batch in batches]
-        successor = np.arange(len(self.score))
-        for rows, assigned in solved:
-            successor[rows] = assigned
-        return self._alternate_edges(successor)
+    def solve(self, cell: Ints) -> tuple[Ints, float]:
+        """Match within cells; return the pairs and a bound on their total gain.
 
-    def _assign(self, cells: list[Ints]) -> tuple[Ints, Ints]:
+        ``cell`` numbers each row's cell, and is negative for rows that are left out.
+        """
+        rows = self._solving_order[cell[self._solving_order] >= 0]
+        rows = rows[stable_order(cell[rows])]
+        sizes = np.bincount(cell[rows])
+        starts, by_size = np.cumsum(sizes) - sizes, stable_order(sizes)
+        by_size, batches = by_size[sizes[by_size] > 0], []
+        while len(by_size):  # largest first, so that little of a batch is padding
+            count = 1 + _ENTRIES_AT_ONCE // sizes[by_size[-1]] ** 2
+            batches.append((rows, starts[by_size[-count:]], sizes[by_size[-count:]]))
+            by_size = by_size[:-count]
+        if sizes @ sizes > _ENTRIES_WORTH_THREADS and effective_n_jobs(self.n_jobs) > 1:
+            parallel = Parallel(self.n_jobs, require="sharedmem")
+            solved = parallel(delayed(self._assign)(*batch) for batch in batches)
+        else:
+            solved = [self._assign(*batch) for batch in batches]
+        successor = np.arange(len(self.score))
+        for members, assigned in solved:
+            successor[members] = assigned
+        return (self._forward_edges if self._is_directed else self._alternate_edges)(
+            successor
+        )
+
+    @property
+    def _is_directed(self) -> bool:
+        return self.variance is None and not isinstance(self.order, RelationOrder)
+
+    @cached_property
+    def _solving_order(self) -> Ints:
+        """High scores first, which shortens the solver's augmenting paths."""
+        return stable_order(-self.score * self._is_directed)
+
+    def _assign(self, rows: Ints, starts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
         """Solve cells of similar size, whose gains are computed together."""
-        padded = np.zeros((len(cells), len(cells[-1])), np.intp)
-        for row, cell in zip(padded, cells, strict=True):
-            row[: len(cell)] = cell
+        slots = np.arange(sizes[-1])
+        padded = rows.take(starts[:, None] + slots, mode="clip")
         gains = self.gain(padded[:, :, None], padded[:, None, :])
-        assigned = []
-        for gain, cell in zip(gains, cells, strict=True):
-            gain = gain[: len(cell), : len(cell)]
-            assigned.append(cell[linear_sum_assignment(-gain - gain.T)[1]])
-        return np.concatenate(cells), np.concatenate(assigned)
+        if not self._is_directed:
+            gains = gains + gains.swapaxes(1, 2)
+        chosen = np.zeros(padded.shape, np.intp)
+        for k, size in enumerate(sizes.tolist()):
+            chosen[k, :size] = linear_sum_assignment(gains[k, :size, :size], True)[1]
+        real = slots < sizes[:, None]
+        return padded[real], rows[(starts[:, None] + chosen)[real]]
+
+    def _forward_edges(self, successor: Ints) -> tuple[Ints, float]:
+        gains = self.gain(np.arange(len(successor)), successor)
+        incoming = np.empty(len(gains))
+        incoming[successor] = gains
+        # Rounding can hide a chain with one negligible link, which then gives way.
+        high = np.flatnonzero((gains > incoming) & (gains >= gains[successor]))
+        return np.column_stack([high, successor[high]]), float(gains.sum())
 
     def _alternate_edges(self, successor: Ints) -> tuple[Ints, float]:
         rows = np.arange(len(successor))

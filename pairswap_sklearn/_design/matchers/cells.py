@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._basics.arithmetic import stable_order
 from ..._basics.typing import Bools, Floats, Ints
 from ..._data.order import is_total, normal_scores
 from .assignment import Problem
@@ -24,11 +25,10 @@ class Sweep(NamedTuple):
     blur: float = 0.0
 
 
-def whole_strata(strata: Ints, included: Bools) -> list[Ints]:
+def whole_strata(strata: Ints, included: Bools) -> Ints:
     """Return cells that cut no stratum; tiny strata share a cell to save calls."""
-    rows = np.flatnonzero(included)
-    rows = rows[np.argsort(strata[rows], kind="stable")]
-    return _cut(rows, np.searchsorted(strata[rows], strata[rows]) // _PACK)
+    sizes = np.bincount(strata, included).astype(np.intp)
+    return np.where(included, ((np.cumsum(sizes) - sizes) // _PACK)[strata], -1)
 
 
 def solve_in_cells(problem: Problem, included: Bools, sweeps: Iterable[Sweep]) -> Ints:
@@ -70,7 +70,7 @@ def _cells(
     sweep: Sweep,
     shift: float,
     rng: np.random.Generator,
-) -> list[Ints]:
+) -> Ints:
     order = problem.order
     partner = np.arange(len(order))
     partner[pairs] = pairs[:, ::-1]
@@ -78,35 +78,29 @@ def _cells(
     # cell collects the high scores of a tied value.
     units = np.flatnonzero(included & (partner >= np.arange(len(order))))
     units = rng.permutation(units)
-    n_rows = 1 + (partner[units] != units)
-    points = (normal_scores(order)[units] + normal_scores(order)[partner[units]]) / 2
+    others = partner[units]
+    n_rows = 1 + (others != units)
+    points = (normal_scores(order)[units] + normal_scores(order)[others]) / 2
     if sweep.blur:
         points += sweep.blur * rng.standard_normal(points.shape)
 
-    label = np.empty(len(order), np.intp)
+    label = np.full(len(order), -1)
     if is_total(order):
-        along = np.lexsort((*points.T, order.strata[units]))
+        along = stable_order(*points.T, order.strata[units])
         filled = np.cumsum(n_rows[along]) + int(shift * sweep.size)
         label[units[along]] = filled // sweep.size
     else:
         boxes = [
             members[box]
-            for members in _group(np.arange(len(units)), order.strata[units])
+            for members in _group(order.strata[units])
             for box in partition(points[members], sweep.size / n_rows.mean(), rng)
         ]
         for number, box in enumerate(boxes):
             label[units[box]] = number
-    label[partner[units]] = label[units]
-    rows = np.flatnonzero(included)
-    return _group(rows, label[rows])
+    label[others] = label[units]
+    return label
 
 
-def _group(rows: Ints, labels: Ints) -> list[Ints]:
-    by_label = np.argsort(labels, kind="stable")
-    return _cut(rows[by_label], labels[by_label])
-
-
-def _cut(rows: Ints, sorted_labels: Ints) -> list[Ints]:
-    return (
-        np.split(rows, np.flatnonzero(np.diff(sorted_labels)) + 1) if len(rows) else []
-    )
+def _group(labels: Ints) -> list[Ints]:
+    by_label = stable_order(labels)
+    return np.split(by_label, np.flatnonzero(np.diff(labels[by_label])) + 1)

@@ -1,0 +1,50 @@
+"""Pointers to a design that would clearly gain, judged by Y and Z alone."""
+
+import numpy as np
+
+from .._basics.arithmetic import rescaled, stable_order, within_strata
+from .._basics.typing import Floats, Ints
+from .._data.order import number_by_appearance
+from .._design.design import Design
+from .._design.kernels import LinearKernel
+from .._design.matchers.adaptive import AdaptiveMatcher
+from .._design.matching import Matching, n_paired_rows
+
+_SAMPLE = 2000
+_LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
+
+
+def hints(design: Design, matching: Matching) -> list[str]:
+    if design.y_values is None or design.strata is None or len(design.rows) < 2:
+        return []
+    y, found = design.y_values[design.rows[:_SAMPLE]], []
+    n_ordered = sum(bool(sign) for _, sign in design.directions)
+    if n_ordered > 1:
+        pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
+        if n_paired_rows(matching) < pairable * len(design.rows) / 2:
+            found.append(
+                f"Few rows are comparable in all {n_ordered} ordered confounders. Keep "
+                "one or two in Z, and pass the rest as covariates= to adjust for them "
+                "linearly."
+            )
+    could_use_sets = (
+        [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]
+        and type(design.kernel) is LinearKernel
+        and design.covariates is None
+    )
+    if could_use_sets and (share := _share_for_pairs(y, design.strata)) < _LOPSIDED:
+        found.append(
+            f"{design.y.caption} is lopsided, so pairs use about {share:.0%} of what "
+            "it can show. Sets use nearly all: plan with matcher=FullMatcher()."
+        )
+    return found
+
+
+def _share_for_pairs(y: Floats, strata: Ints) -> float:
+    """Return the paper's deviance of Y within strata, over that of a symmetric Y."""
+    strata = number_by_appearance(strata[: len(y)])
+    order = stable_order(y, strata)
+    y, strata = within_strata(rescaled(y - y[0]), strata)[order], strata[order]
+    ends = 2 * np.searchsorted(strata, strata) + np.bincount(strata)[strata] - 1
+    spread = ((y - y[ends - np.arange(len(y))]) ** 2).sum()
+    return float(spread / (4 * y @ y)) if y @ y > 1e-20 else 1.0
