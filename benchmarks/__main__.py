@@ -6,7 +6,18 @@ from pathlib import Path
 
 import joblib
 
-from . import covariates, inference, paper, pima, power, rivals, scale, sets, speed
+from . import (
+    covariates,
+    inference,
+    paper,
+    pima,
+    power,
+    ratios,
+    rivals,
+    scale,
+    sets,
+    speed,
+)
 from .harness import Run
 
 EXPERIMENTS = {
@@ -21,6 +32,9 @@ EXPERIMENTS = {
     "covariates-level": covariates.level,
     "sets": sets.power,
     "intervals": inference.intervals,
+    "ratios": ratios.intervals,
+    "ratios-approximate": ratios.approximate,
+    "hidden-bias": ratios.hidden_bias,
     "assumption": inference.assumption,
     "prediction": inference.prediction,
     "rivals": rivals.level_and_power,

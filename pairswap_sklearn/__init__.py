@@ -5,6 +5,7 @@ Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baseli
 
 from . import _compat
 from ._basics.warnings import PairSwapWarning
+from ._data.censored import Censored
 from ._data.order import Order
 from ._design.kernels import (
     FunctionKernel,
@@ -32,7 +33,7 @@ from ._estimators.ici import PairSwapICI, pairswap_test
 from ._estimators.selector import PairSwapSelector
 from ._inference.monotonicity import check_monotonicity
 from ._inference.pvalues import swap_pvalue
-from ._reporting.result import PairSwapResult
+from ._reporting.result import Effect, PairSwapResult
 
 _compat.install()
 
@@ -40,7 +41,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AdaptiveMatcher",
+    "Censored",
     "CrossBinMatcher",
+    "Effect",
     "FullMatcher",
     "FunctionKernel",
     "IsotonicMedianMatcher",

@@ -8,12 +8,15 @@ import importlib
 import sys
 from typing import Any
 
+from ._basics.arithmetic import difference
 from ._basics.storage import MIGRATIONS
 from ._data.confounders import read_confounders
 from ._data.order import RelationOrder
 from ._data.rows import Rows
 from ._design.folds import FoldPlan
 from ._design.settings import Settings
+from ._inference.outcomes import is_binary
+from ._inference.ratios import RatioProblem, tilted_side
 from ._reporting.details import Details
 from ._reporting.findings import Findings
 
@@ -24,7 +27,7 @@ _MODULES_OF_FORMAT_1 = {
     "_inputs": [],
     "_inputs.column": ["_data.column"],
     "_inputs.table": ["_data.table"],
-    "_interval": ["_inference.interval"],
+    "_interval": ["_inference.interval", "_inference.inversion"],
     "_kernels": ["_design.kernels"],
     "_matchers": [],
     "_matchers.adaptive": ["_design.matchers.adaptive"],
@@ -89,7 +92,22 @@ def _cv_from_1(test: Any) -> None:
 
 def _result_from_1(result: Any) -> None:
     if found := _pop(result, "_captions", "_terms", "_slope"):
-        vars(result)["_details"] = Details(*found)
+        captions, terms, slope = found
+        ratio = _ratio_from_1(slope)
+        vars(result)["_details"] = Details(captions, terms, slope, ratio=ratio)
+
+
+def _ratio_from_1(slope: Any) -> RatioProblem | None:
+    """Give the result of a binary X the odds ratio that it did not have."""
+    if isinstance(slope, str) or not is_binary(slope.x):
+        return None
+    sides: Any = {}
+    for sign, matching in slope.matchings.items():
+        dx, dy = (difference(*v[matching.pairs].T) for v in (slope.x, sign * slope.y))
+        if not (dy > 0).all():
+            return None
+        sides[sign] = tilted_side(matching, matching.weights * dx, dy)
+    return RatioProblem(False, sides)
 
 
 def _selector_from_1(selector: Any) -> None:

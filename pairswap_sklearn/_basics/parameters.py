@@ -38,6 +38,12 @@ def check_between(name: str, value: Any, low: float, high: float = np.inf) -> No
         )
 
 
+def check_gamma(gamma: Any) -> None:
+    is_real = isinstance(gamma, Real) and not isinstance(gamma, bool)
+    if not (is_real and 1 <= gamma < np.inf):
+        raise ValueError(f"gamma must be a finite number of at least 1; got {gamma!r}.")
+
+
 def check_instance(name: str, value: object, kinds: tuple[type, ...]) -> None:
     """Require None or an instance of one of ``kinds``."""
     if value is not None and not isinstance(value, kinds):

@@ -1,15 +1,122 @@
-"""Survival records, which must never be taken for a vector."""
+"""Right-censored times. A survival record must never be taken for a vector."""
 
+import copy
 import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .column import Column
-from .table import Table
+from .._basics.storage import Stored
+from .._basics.typing import Data
+from .column import Column, zero_or_one
+from .containers import read_table
+from .table import Table, check_aligned
 
 _SURVIVAL_NAME = re.compile(
     r"event|status|cens|dead|death|died|delta|fail|time|duration|surv", re.IGNORECASE
 )
+
+
+class Censored(Stored):
+    """A time to an event, which for some rows is only known to exceed ``time``.
+
+    Pass it as X; ``monotone=1`` then says that the time tends to rise with Z. Censoring
+    must be independent of the time given Y and Z. An event that is tied with a
+    censoring time comes first. A structured array in scikit-survival's form means
+    the same.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_rows,)
+        Nonnegative numbers or durations: of the event, or of the end of follow-up.
+    event : array-like of shape (n_rows,)
+        True or 1 where the event was seen, and False or 0 where the time is censored.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pairswap_sklearn import Censored, pairswap_test
+    >>> rng = np.random.default_rng(0)
+    >>> treated, age = rng.random(400) < 0.5, rng.normal(size=400)
+    >>> time = rng.exponential(np.exp(0.7 * treated - age))
+    >>> X = Censored(np.minimum(time, 3), time <= 3)
+    >>> effect = pairswap_test(X, treated, age, monotone=-1).effect()
+    >>> effect.scale, effect.low < np.exp(-0.7).item() < effect.high
+    ('hazard ratio', True)
+    """
+
+    def __init__(self, time: Data, event: Data) -> None:
+        times, events = read_table(time, "time"), read_table(event, "event")
+        check_aligned(times, events)
+        if len(times.columns) > 1 or len(events.columns) > 1:
+            raise ValueError("time and event must each have one column.")
+        column = _censored_column(times.columns[0], zero_or_one(events.columns[0]))
+        index = events.index if times.index is None else times.index
+        self._table = replace(times, columns=(column,), index=index)
+
+    @property
+    def shape(self) -> tuple[int]:
+        """With indexing, this lets scikit-learn split the outcome into folds."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return self._table.n_rows
+
+    def __getitem__(self, rows: Any) -> "Censored":
+        part = copy.copy(self)
+        part._table = self._table.take(np.atleast_1d(np.arange(len(self))[rows]))
+        return part
+
+    def __repr__(self) -> str:
+        n_events = np.asarray(self._table.columns[0].event).sum()
+        return f"Censored({len(self):,} times, {n_events:,} events)"
+
+
+def as_censored(data: Data, argument: str) -> Data:
+    """Return a censored outcome as a table, and anything else as it is."""
+    names: Any = data.dtype.names if isinstance(data, np.ndarray) else None
+    if names and len(names) == 2:
+        for event, time in (names, names[::-1]):
+            if data.dtype[event].kind == "b" and data.dtype[time].kind in "iufm":
+                return as_censored(Censored(data[[time]], data[[event]]), argument)
+    if not isinstance(data, Censored):
+        return data
+    table = data._table
+    return replace(table.select([0], argument), index=table.index)
+
+
+def is_censored(x: Table) -> bool:
+    return x.columns[0].event is not None
+
+
+def _censored_column(time: Column, event: Column) -> Column:
+    time.check_readable()
+    event.check_readable()
+    codes = (
+        event.present_labels()
+        if event.labels
+        else np.unique(event.values[~event.missing]).tolist()
+    )
+    if not set(codes) <= {0, 1}:
+        fix = "Say which of them is the event, as in event == value."
+        if set(np.unique(time.values).tolist()) <= {0, 1, 2} and len(codes) > 2:
+            fix = "The arguments look swapped: the order is Censored(time, event)."
+        elif set(codes) <= {1, 2}:
+            fix = "That is R's coding, with 2 for the event: pass event == 2."
+        raise ValueError(
+            f"{event.title} must hold booleans or 0 and 1; got {codes[:4]}. {fix}"
+        )
+    if time.kind not in ("number", "duration"):
+        raise ValueError(
+            f"{time.title} must hold numbers or durations. From dates, subtract the "
+            "start of follow-up."
+        )
+    if count := np.count_nonzero(time.values < 0):
+        raise ValueError(
+            f"{time.title} is negative in {count} row(s). Times start at 0."
+        )
+    return replace(time, missing=time.missing | event.missing, event=event.values == 1)
 
 
 def flag_and_time(x: Table) -> tuple[Column, Column] | None:

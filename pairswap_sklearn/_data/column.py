@@ -33,6 +33,7 @@ class Column(Stored):
     tick: float = 1.0
     # Why the column cannot be taken as it is, worded to follow its title.
     defect: str | None = None
+    event: Bools | None = None  # for a censored time, where its event was seen
 
     @property
     def title(self) -> str:
@@ -49,7 +50,10 @@ class Column(Stored):
         return self.argument if self.name is None else f"{self.argument}[{self.name}]"
 
     def take(self, rows: Ints) -> "Column":
-        return replace(self, values=self.values[rows], missing=self.missing[rows])
+        event = None if self.event is None else self.event[rows]
+        return replace(
+            self, values=self.values[rows], missing=self.missing[rows], event=event
+        )
 
     def check_readable(self) -> None:
         if self.defect:
@@ -100,3 +104,11 @@ class Column(Stored):
         if self.kind != "unordered":
             return self.floats(origin)
         return np.fromiter(self.labels, object, len(self.labels))[self.values]
+
+
+def zero_or_one(column: Column) -> Column:
+    """Turn a category of booleans, or of 0 and 1, into numbers; leave others alone."""
+    if not column.labels or not set(column.present_labels()) <= {0, 1}:
+        return column
+    is_one = np.array([label == 1 for label in column.labels], int)
+    return replace(column, kind="number", values=is_one[column.values], labels=())

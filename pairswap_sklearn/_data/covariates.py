@@ -9,8 +9,7 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, Ints
 from .column import Column
 from .containers import read_table
-from .roles import check_aligned
-from .table import Table
+from .table import Table, check_aligned
 
 _MOST_INDICATORS = 1000
 _RANK_TOLERANCE = 1e-10

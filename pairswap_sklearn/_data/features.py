@@ -11,11 +11,12 @@ from sklearn.utils import check_array
 
 from .._basics.typing import Data
 from .._basics.warnings import warn
+from .censored import as_censored
 from .column import Column
 from .containers import is_from, read_table
 from .doubts import doubts
-from .roles import check_aligned, read_response
-from .table import Table
+from .roles import read_response
+from .table import Table, check_aligned
 from .values import from_values
 
 _MOST_CODES = 30
@@ -46,12 +47,12 @@ def read_features(data: Data) -> Table:
 
 def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
     """Return the outcome, or for unordered classes an indicator of each one tested."""
-    target = read_table(y, "y")
+    target = read_table(as_censored(y, "y"), "y")
     check_aligned(target, table)
     column, *others = target
     labels = column.present_labels() if column.kind == "unordered" else []
     if others or set(labels) <= {0, 1}:
-        return [replace(read_response(target, argument="y"), index=None)]
+        return [replace(read_response(target, argument="y", censored=True), index=None)]
     if len(labels) > 2:
         column.check_readable()
         if is_ordered:

@@ -1,19 +1,22 @@
 """What X, Y and Z must each satisfy, alone and together."""
 
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from .._basics.parameters import check_choice
 from .._basics.typing import Data, Floats, Ints
-from .censored import refuse_survival_record
-from .column import Column
+from .censored import as_censored, is_censored, refuse_survival_record
+from .column import Column, zero_or_one
 from .containers import read_table
-from .table import Table
+from .table import Table, check_aligned
 
 NAN_POLICIES = ("raise", "omit")
+NOT_FOR_CENSORED = (
+    "The outcome is censored, so it has no mean or difference to learn from or compute "
+    "with. PairSwapCV, mean models and the baselines cannot take it; PairSwapICI can."
+)
 
 
 def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
@@ -24,9 +27,13 @@ def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
     return y, z
 
 
-def read_response(X: Data, *others: Table, argument: str = "X") -> Table:
+def read_response(
+    X: Data, *others: Table, argument: str = "X", censored: bool = False
+) -> Table:
     """Read X, whose columns need a direction and whose rows must be the others'."""
-    x = read_table(X, argument)
+    x = read_table(as_censored(X, argument), argument)
+    if is_censored(x) and not censored:
+        raise ValueError(NOT_FOR_CENSORED)
     check_aligned(x, *others)
     x = replace(x, columns=tuple(map(_with_direction, x)))
     refuse_survival_record(x)
@@ -43,23 +50,6 @@ def read_vector(
     complete_rows("raise", table, fix="Drop those rows.")
     (column,) = table.columns
     return column.offset_floats() if offset else column.floats()
-
-
-def check_aligned(*tables: Table) -> None:
-    for a, b in combinations(tables, 2):
-        if a.index is not None and b.index is not None and not a.index.equals(b.index):
-            raise ValueError(
-                f"{a.argument} and {b.argument} have different pandas indexes (of "
-                f"length {a.n_rows} and {b.n_rows}), so their rows may not correspond. "
-                "Align them, for example with "
-                f"{a.argument}.loc[{b.argument}.index], or pass "
-                f"{a.argument}.to_numpy() to pair them by position."
-            )
-        if a.n_rows != b.n_rows:
-            raise ValueError(
-                f"{a.argument} has {a.n_rows} rows but {b.argument} has {b.n_rows}. "
-                "They must have the same length, with one row for each observation."
-            )
 
 
 def complete_rows(
@@ -109,12 +99,11 @@ def study_values(y: Table) -> tuple[Floats, Any]:
 
 def _with_direction(column: Column) -> Column:
     column.check_readable()
+    if column.kind == "unordered":
+        column = zero_or_one(column)
     if column.kind != "unordered":
         return column
     labels, name = column.present_labels(), column.argument
-    if set(labels) <= {0, 1}:  # booleans too
-        is_one = np.array([label == 1 for label in column.labels], int)
-        return replace(column, kind="number", values=is_one[column.values], labels=())
     if len(labels) <= 2:
         fix = f"Say which is higher, for example: {name} = {name} == {labels[-1]!r}"
     else:

@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,23 @@ class Table(Stored):
             names = [column.name for column in self]
             return assemble(dict(zip(names, arrays, strict=True)), self.library)
         return arrays[0] if len(arrays) == 1 else np.column_stack(arrays)
+
+
+def check_aligned(*tables: Table) -> None:
+    for a, b in combinations(tables, 2):
+        if a.index is not None and b.index is not None and not a.index.equals(b.index):
+            raise ValueError(
+                f"{a.argument} and {b.argument} have different pandas indexes (of "
+                f"length {a.n_rows} and {b.n_rows}), so their rows may not correspond. "
+                "Align them, for example with "
+                f"{a.argument}.loc[{b.argument}.index], or pass "
+                f"{a.argument}.to_numpy() to pair them by position."
+            )
+        if a.n_rows != b.n_rows:
+            raise ValueError(
+                f"{a.argument} has {a.n_rows} rows but {b.argument} has {b.n_rows}. "
+                "They must have the same length, with one row for each observation."
+            )
 
 
 def assemble(arrays: Mapping[Hashable, NDArray[Any]], library: str | None) -> Any:

@@ -53,6 +53,7 @@ class Design(Stored):
     seed: int
     matchers: tuple[Matcher, ...] = ()
     has_frozen_part: bool = False  # a regressor whose training rows are unknown
+    has_own_kernel: bool = False
     directions: Directions = ()
     strata: Ints | None = None  # of ``rows``
     covariates: Covariates | None = None
@@ -122,6 +123,7 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         seed=rows.seed,
         matchers=matchers,
         has_frozen_part=has_frozen_part(model),
+        has_own_kernel=settings.kernel is not None,
         directions=rows.directions,
         strata=rows.order.strata,
         covariates=w,

@@ -5,6 +5,8 @@ from .._design.design import Design
 from .._design.matching import n_paired_rows
 from .._inference.evidence import gather_evidence
 from .._inference.interval import slope_problem
+from .._inference.ratios import ratio_problem
+from .._inference.sensitivity import bias_problem
 from .._reporting.details import Details
 from .._reporting.hints import hints
 from .._reporting.notes import model_notes, weakness_notes
@@ -23,7 +25,9 @@ def run_test(design: Design, x: Table, method: str, n_resamples: int) -> PairSwa
         drawn=(design.y, design.z, design.rows),
         directions=design.directions,
         covariates=None if design.covariates is None else design.covariates.table,
-        hints=tuple(hints(design, best.matching)),
+        ratio=ratio_problem(design, x, evidence, method),
+        bias=bias_problem(design, evidence, method, n_resamples),
+        hints=tuple(hints(design, x, best.matching)),
     )
     return PairSwapResult(
         pvalue=min(1.0, len(evidence.sides) * best.pvalue),

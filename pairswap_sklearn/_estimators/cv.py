@@ -12,8 +12,9 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import read_confounders
 from .._data.containers import read_table
-from .._data.roles import check_aligned, complete_rows, read_inputs, read_response
+from .._data.roles import complete_rows, read_inputs, read_response
 from .._data.rows import prepare_rows
+from .._data.table import check_aligned
 from .._design.folds import check_cv, plan_folds
 from .._design.kernels import split_kernel
 from .._design.models.plug_in import PlugInMeanModel

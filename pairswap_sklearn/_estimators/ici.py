@@ -136,14 +136,14 @@ class PairSwapICI(Stored, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows,) or (n_rows, n_responses)
+        X : array-like of shape (n_rows,) or (n_rows, n_responses), or Censored
             The outcome, in the rows given to ``fit``. Several columns are tested
             together, by their projection, which must then be monotone in Z.
         """
         check_is_fitted(self, "matchings_")
         check_method(self.method, self.n_resamples)
         tables = self._design.tables
-        x = read_response(X, *tables)
+        x = read_response(X, *tables, censored=True)
         complete_rows(self.nan_policy, x)
         result = run_test(self._design, x, self.method, self.n_resamples)
         notes = direction_notes(self._guard, x, self.projection_)
@@ -196,7 +196,7 @@ def pairswap_test(
     True
     """
     y, z = read_inputs(Y, Z)
-    x = read_response(X, y, z)
+    x = read_response(X, y, z, censored=True)
     w = read_covariates(covariates, x, y, z)
     return PairSwapICI(**params)._fit_tables(y, z, w, x).test(x)
 

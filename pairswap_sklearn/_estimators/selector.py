@@ -21,6 +21,7 @@ from .._basics.parameters import (
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
+from .._data.censored import is_censored
 from .._data.confounders import read_confounders
 from .._data.containers import read_table
 from .._data.covariates import read_covariates
@@ -31,7 +32,7 @@ from .._data.features import (
     read_features,
     read_targets,
 )
-from .._data.roles import complete_rows
+from .._data.roles import NOT_FOR_CENSORED, complete_rows
 from .._data.rows import prepare_rows
 from .._data.table import Table
 from .._design.kernels import split_kernel
@@ -122,7 +123,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_rows, n_features)
-        y : array-like of shape (n_rows,) or (n_rows, n_responses)
+        y : array-like of shape (n_rows,) or (n_rows, n_responses), or Censored
             The outcome, assumed monotone in the confounders. Of two classes, the last
             in sorted order is the higher. Of more, each is tested against the rest,
             with Bonferroni's correction; no confounder may then be ordered.
@@ -137,6 +138,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         if confounders:
             z = read_confounders(table.select(confounders, "Z"), settings.monotone)
         targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
+        if cv is not None and is_censored(targets[0]):
+            raise ValueError(NOT_FOR_CENSORED)
         x, seed = targets[0], draw_seed(settings.random_state)
         w = table.select(covariates, "table") if covariates else None
         w = read_covariates(w)

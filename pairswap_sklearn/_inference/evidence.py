@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._basics.arithmetic import SMALLEST_PVALUE, difference, exponent, rescaled
-from .._basics.typing import Floats, Ints
+from .._basics.typing import Floats
 from .._data.covariates import Covariates
 from .._data.table import Table
 from .._design.blocks import balance
 from .._design.design import Design
-from .._design.kernels import evaluate
 from .._design.matching import Matching, block_sums, select_pairs
 from .logistic import score_terms
+from .outcomes import needs_score_test, pair_kernel, pair_signs
 from .pvalues import pvalue_and_method, studentized
 from .units import centred_sum
 
@@ -69,7 +69,7 @@ def gather_evidence(
             continue
         if w is not None:  # a block that has lost a pair no longer balances
             matching = balance(matching, w) if lost.any() else design.matchings[sign]
-        psi = evaluate(design.kernel, values[matching.pairs])
+        psi = pair_kernel(design, x, values, matching)
         sides[sign] = Side(1.0, method, matching, pair_terms(matching, psi, values))
     if not by_signs:
         sides = _with_pvalues(sides, n_resamples, design.seed)
@@ -118,37 +118,3 @@ def score_side(matching: Matching, signs: Floats, w: Covariates) -> Side:
     terms, score = score_terms(signs, matching.weights, w.differences(matching.pairs))
     pvalue = max(float(ndtr(-score)), SMALLEST_PVALUE) if terms.any() else 1.0
     return Side(pvalue, "normal", matching, terms)
-
-
-def pair_signs(x: Table, values: Floats, pairs: Ints) -> Floats:
-    return np.nan_to_num(np.sign(difference(*values[pairs].T)))
-
-
-def is_binary(values: Floats) -> bool:
-    present = values[~np.isnan(values)]
-    low, high = present.min(initial=np.inf), present.max(initial=-np.inf)
-    return bool(low < high and ((present == low) | (present == high)).all())
-
-
-def needs_score_test(
-    x: Table, values: Floats, rows: Ints, w: Covariates, method: str
-) -> bool:
-    """Tell whether X is of a kind that blocks cannot test; refuse it if nothing can."""
-    if not w.basis.shape[1]:
-        return False
-    if not is_binary(values[rows]):
-        for column in x:
-            if column.kind == "ordered" and len(column.present_labels()) > 2:
-                raise ValueError(
-                    f"{column.title} is ordinal, so covariates cannot act on it by "
-                    "adding to it, as the exact test assumes. Put them in Z, or split "
-                    "the outcome in two and use method='normal'."
-                )
-        return False
-    if method != "normal":
-        raise ValueError(
-            f"{x.caption} is binary, and no exact test adjusts such an outcome for "
-            "covariates. Use method='normal' for the conditional logistic score test, "
-            "which is approximate, or put the covariates in Z."
-        )
-    return True

@@ -13,7 +13,7 @@ from .._data.rows import Rows
 from .._data.table import Table
 from .._design.along import pairs_along
 from .._design.kernels import project
-from .evidence import pair_signs
+from .outcomes import log_rank_scores, pair_signs
 from .pvalues import studentized
 
 _PLAINLY = 3.5  # standard deviations; chance alone gets there once in 4,000 times
@@ -54,7 +54,10 @@ class AdjustedGuard(Stored):
         known = ~np.isnan(values)
         if not self._captions or known.sum() < 3 * self._columns.shape[1]:
             return []
-        both = np.c_[rescaled(values[known] - values[known][0]), self._columns[known]]
+        values = values[known]
+        if (event := x.columns[0].event) is not None:
+            values = log_rank_scores(values, event[self._positions][known])
+        both = np.c_[rescaled(values - values[0]), self._columns[known]]
         both = within_strata(both, number_by_appearance(self._strata[known]))
         solve = np.linalg.pinv(both[:, 1:], rcond=1e-9)
         slopes = solve @ both[:, 0]

@@ -20,8 +20,9 @@ from .._data.rows import Rows, prepare_rows
 from .._design.along import pairs_along
 from .._design.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
-from .evidence import needs_score_test, pair_signs, pair_terms, score_side
+from .evidence import pair_terms, score_side
 from .guard import projected
+from .outcomes import needs_score_test, pair_signs
 from .pvalues import pvalue_and_method
 
 _SMALLEST_WINDOW = 60
@@ -76,7 +77,7 @@ def check_monotonicity(
 
     Parameters
     ----------
-    X : array-like of shape (n_rows,) or (n_rows, n_responses)
+    X : array-like of shape (n_rows,) or (n_rows, n_responses), or Censored
         Of a vector, the projection is checked. That is what the test assumes to be
         monotone, and monotone columns do not make it so.
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
@@ -103,7 +104,7 @@ def check_monotonicity(
     True
     """
     z = read_table(Z, "Z")
-    x = read_response(X, z)
+    x = read_response(X, z, censored=True)
     _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
     if asks_model:
         raise ValueError("direction must be numbers here: a fitted test's projection_.")

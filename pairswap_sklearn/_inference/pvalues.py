@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._basics.arithmetic import SMALLEST_PVALUE, exponent, rescaled
-from .._basics.parameters import check_method, draw_seed
+from .._basics.parameters import check_gamma, check_method, draw_seed
 from .._basics.typing import Data, Floats, Ints, RandomState
 from .._data.roles import read_vector
 from .bound import upper_bound
 from .counting import EXACT_LIMIT, exact_pvalue, monte_carlo_pvalue
-from .units import make_units
+from .units import LARGEST_TILT, make_units
 
 _CHEAP_EXACT = 30
 # Sums that differ by less than this share of the terms in them are ties.
@@ -23,6 +23,7 @@ def swap_pvalue(
     terms: Data,
     method: str = "auto",
     *,
+    gamma: float = 1.0,
     n_resamples: int = 9999,
     random_state: RandomState = 0,
 ) -> float:
@@ -41,6 +42,9 @@ def swap_pvalue(
         up to 30 nonzero terms and the bound past that. ``"monte-carlo"`` is
         ``(1 + count) / (1 + n_resamples)``. These four are valid at every sample
         size. ``"normal"`` is an approximation, with no such guarantee.
+    gamma : float, default=1.0
+        The hidden bias to allow for: each term is then positive with a chance of
+        ``gamma / (1 + gamma)``, which is Rosenbaum's bound.
     n_resamples : int, default=9999
         Number of random swaps for ``"monte-carlo"``.
     random_state : int, RandomState, Generator or None, default=0
@@ -58,9 +62,13 @@ def swap_pvalue(
     0.125
     """
     check_method(method, n_resamples)
+    check_gamma(gamma)
     is_empty = np.shape(terms) == (0,)
     values = np.empty(0) if is_empty else read_vector(terms, "terms", offset=False)
-    return pvalue_and_method(values, method, n_resamples, draw_seed(random_state))[0]
+    how = method, n_resamples, draw_seed(random_state)
+    # The untilted value is a floor, which noise in the tilted one must not break.
+    tilts = {0.0, min(math.log(gamma), LARGEST_TILT)}
+    return max(pvalue_and_method(values, *how, log_gamma=tilt)[0] for tilt in tilts)
 
 
 def pvalue_and_method(

@@ -13,6 +13,8 @@ from scipy.special import expit
 from .._basics.arithmetic import place_in_group, stable_order
 from .._basics.typing import Bools, Floats, Ints
 
+LARGEST_TILT = 60.0  # of log gamma; past it no chance changes in floating point
+
 
 @dataclass(frozen=True, eq=False)
 class Units:

@@ -7,6 +7,8 @@ from .._basics.typing import Floats, Ints
 from .._data.confounders import Directions
 from .._data.table import Table
 from .._inference.interval import SlopeProblem
+from .._inference.ratios import RatioProblem
+from .._inference.sensitivity import BiasProblem
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 
@@ -22,4 +24,6 @@ class Details(Stored):
     drawn: tuple[Table, Table, Ints] | None = None  # Y, Z and the available rows
     directions: Directions = ()
     covariates: Table | None = None
+    ratio: RatioProblem | None = None
+    bias: BiasProblem | str = "version 0.1 did not store enough. Run the test again"
     hints: tuple[str, ...] = ()  # printed, and not issued as warnings

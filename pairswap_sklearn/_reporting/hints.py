@@ -4,7 +4,9 @@ import numpy as np
 
 from .._basics.arithmetic import rescaled, stable_order, within_strata
 from .._basics.typing import Floats, Ints
+from .._data.censored import is_censored
 from .._data.order import number_by_appearance
+from .._data.table import Table
 from .._design.design import Design
 from .._design.kernels import LinearKernel
 from .._design.matchers.adaptive import AdaptiveMatcher
@@ -14,7 +16,7 @@ _SAMPLE = 2000
 _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 
 
-def hints(design: Design, matching: Matching) -> list[str]:
+def hints(design: Design, x: Table, matching: Matching) -> list[str]:
     if design.y_values is None or design.strata is None or len(design.rows) < 2:
         return []
     y, found = design.y_values[design.rows[:_SAMPLE]], []
@@ -31,6 +33,7 @@ def hints(design: Design, matching: Matching) -> list[str]:
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]
         and type(design.kernel) is LinearKernel
         and design.covariates is None
+        and not is_censored(x)
     )
     if could_use_sets and (share := _share_for_pairs(y, design.strata)) < _LOPSIDED:
         found.append(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._basics.typing import Floats, Ints
+from .._data.censored import is_censored
 from .._data.doubts import doubts, outcome_doubts
 from .._data.table import Table
 from .._design.blocks import most_covariates
@@ -42,7 +43,8 @@ def weakness_notes(
     if not any(side.matching for side in sides):
         return [no_pairs(f"{x.caption} is missing in every pair")]
     if not any(side.terms.any() for side in sides):
-        return [no_pairs(f"{x.caption} is constant within every pair")]
+        how = "tied or censored" if is_censored(x) else "constant"
+        return [no_pairs(f"{x.caption} is {how} within every pair")]
     if (
         sides[0].method == "monte-carlo"
         and len(sides) / (1 + n_resamples) > _USUAL_LEVEL

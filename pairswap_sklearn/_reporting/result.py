@@ -1,16 +1,33 @@
 """What a test returns."""
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._basics.parameters import check_between
+from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
 from .._basics.warnings import warn
 from .._design.matching import Matching
-from .._inference.interval import ConfidenceInterval, SlopeProblem, refusal
+from .._inference.corrections import merge
+from .._inference.interval import SlopeProblem, refusal
+from .._inference.inversion import ConfidenceInterval
+from .._inference.sensitivity import largest_gamma
 from .details import Details
 from .notes import REUSED_ROWS
 from .text import summarize
+
+
+class Effect(NamedTuple):
+    """The effect of one unit of Y, with its confidence interval.
+
+    ``scale`` is ``"slope"``, ``"odds ratio"`` or ``"hazard ratio"``. Ratios are not
+    logged.
+    """
+
+    scale: str
+    estimate: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -73,6 +90,63 @@ class PairSwapResult(Stored):
         is_exact = all(part.method != "normal" for part in (self, *self.folds))
         return is_exact and REUSED_ROWS not in self.notes
 
+    def effect(self, confidence_level: float = 0.95) -> Effect:
+        """Estimate and bound the effect of one unit of Y, on the scale that suits X.
+
+        That is the slope for a continuous X, the odds ratio for a binary X and the
+        hazard ratio for a censored one. Coverage is guaranteed at every sample size if
+        the effect is the same at all Z, whatever monotone shape Z has. Only a ratio
+        with covariates is approximate.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+
+        Returns
+        -------
+        effect : named tuple (scale, estimate, low, high)
+            An end is infinite, or 0 for a ratio, if the test is one-sided or the data
+            set no limit. With no untied pair, the estimate of a ratio is NaN.
+
+        Raises
+        ------
+        ValueError
+            If no effect is justified: for an ordinal or vector X, or a mean model.
+        """
+        check_between("confidence_level", confidence_level, 0, 1)
+        if (ratio := self._details.ratio) is not None:
+            scale = "hazard ratio" if ratio.is_hazard else "odds ratio"
+            return Effect(scale, *ratio.solve(confidence_level))
+        return Effect(
+            "slope", self.point_estimate(), *self.confidence_interval(confidence_level)
+        )
+
+    def sensitivity(self, gamma: float) -> float:
+        """Return the p-value that allows for a hidden bias of size ``gamma``.
+
+        It is valid even if something unmeasured ties X to Y at equal Z, by odds ratios
+        of up to ``gamma``. At 1 it is ``pvalue``. It does not apply with covariates.
+        """
+        check_gamma(gamma)
+        if len(self.folds) > 1:
+            pvalues = [fold.sensitivity(gamma) for fold in self.folds]
+            return merge(pvalues, self.method == "forward")[1]
+        if isinstance(bias := self._details.bias, str):
+            raise ValueError(f"No sensitivity analysis is justified here: {bias}.")
+        return (
+            self.pvalue
+            if gamma == 1
+            else max(self.pvalue, bias.pvalue(math.log(gamma)))
+        )
+
+    def sensitivity_value(self, alpha: float = 0.05) -> float:
+        """Return the largest ``gamma`` at which the p-value is at most ``alpha``.
+
+        It is 1 if there is no finding to begin with.
+        """
+        check_between("alpha", alpha, 0, 1)
+        return largest_gamma(self.sensitivity, alpha)
+
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
 
@@ -92,8 +166,8 @@ class PairSwapResult(Stored):
         Raises
         ------
         ValueError
-            If inversion is not justified: for a binary, categorical or vector X, a
-            mean model, or a kernel of your own.
+            If inversion is not justified: for a binary, censored, categorical or vector
+            X, a mean model, or a kernel of your own. See ``effect``.
         """
         check_between("confidence_level", confidence_level, 0, 1)
         return self._slope_problem().interval(confidence_level)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from pairswap_sklearn import pairswap_test
+
 from ..references import quiet
 from . import cases
 
@@ -69,3 +71,11 @@ def test_every_released_name_and_argument_remains():
             assert kind != "POSITIONAL_OR_KEYWORD" or now[place] == found, name
         added = [entry for entry in now if entry[0] not in {old[0] for old in then}]
         assert all(default is not None for _, _, default in added), name
+
+
+def test_a_released_result_gains_its_effect_and_says_what_it_lacks(stored):
+    fresh = pairswap_test(cases.X > 0, cases.Y, cases.Z).effect()
+    assert stored["result of a binary X"].effect()[1:] == pytest.approx(fresh[1:])
+    assert stored["result of default"].effect().scale == "slope"
+    with pytest.raises(ValueError, match="Run the test again"):
+        stored["result of default"].sensitivity(2)

@@ -150,9 +150,7 @@ def _finder(
         steps = np.any([np.diff(key) for key in (order.strata, *order.ranks.T)], axis=0)
         if not steps.all():
             # Ties in a new order each round, so that their rows meet new hubs.
-            along = along[
-                np.argsort(np.r_[0, np.cumsum(steps)] + rng.random(len(along)))
-            ]
+            along = np.argsort(np.r_[0, np.cumsum(steps)] + rng.random(len(along)))
         along, tables = along[::sign], []
         for tier in tiers:
             is_hub, passed = np.zeros(len(order), bool), np.empty(len(order), np.intp)
