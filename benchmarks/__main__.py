@@ -17,6 +17,7 @@ from . import (
     scale,
     sets,
     speed,
+    studies,
 )
 from .harness import Run
 
@@ -43,7 +44,11 @@ EXPERIMENTS = {
     "rival-speed": rivals.times,
     "scale": scale.rows,
     "screening": scale.columns,
-    "pima": pima.tables,  # last, as it may need a download
+    "other-version": speed.other_version,
+    "studies": studies.analyses,
+    # Last, as they may need a download.
+    "placebos": studies.placebos,
+    "pima": pima.tables,
 }
 
 
@@ -60,6 +65,7 @@ def main(argv=None):
         "--full", action="store_true", help="the sizes in the docs; default a quick run"
     )
     add("--csv", type=Path, help="the Pima data; default a download from OpenML")
+    add("--against", type=Path, help="a checkout to time in other-version")
     add("--jobs", type=int, default=-1, help="parallel workers; default all cores")
     add("--dask", metavar="ADDRESS", help="run the simulations on this Dask scheduler")
     add(
@@ -79,7 +85,8 @@ def main(argv=None):
             stack.enter_context(Client(args.dask))
             stack.enter_context(joblib.parallel_config(backend="dask"))
         for name in args.names or EXPERIMENTS:
-            EXPERIMENTS[name](Run(name, args.full, args.jobs, args.output, args.csv))
+            options = args.full, args.jobs, args.output, args.csv, args.against
+            EXPERIMENTS[name](Run(name, *options))
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def power(run):
         _power_trial, 200, case=run.pick([(100, 4)], [*SIZES, "5 confounders"])
     )
     run.report(table, "Two-sided power at level 0.05, by rows and covariates")
-    table = run.simulate(_study_trial, 100, study=run.pick(["birthwt"], CONTINUOUS))
+    table = run.simulate(_study_trial, 200, study=run.pick(["birthwt"], CONTINUOUS))
     run.report(table, "Power when X is drawn from the fitted regression", "-studies")
 
 
@@ -77,11 +77,13 @@ def _study_trial(seed, study):
     fit = sm.OLS(data[study.outcome].to_numpy(), sm.add_constant(columns)).fit()
     draws = fit.fittedvalues + fit.scale**0.5 * rng.standard_normal((DRAWS, len(data)))
     design = fitted_study(study, seed)
+    n_blocks = min(matching.blocks.max() + 1 for matching in design.matchings_)
     rival = [least_squares(X, columns[:, 0], columns[:, 1:]) <= 0.05 for X in draws]
     return {
         "PairSwapICI": rejection_rate(design, draws, 0.05),
         "least squares": np.mean(rival),
-        "blocks": min(matching.blocks.max() + 1 for matching in design.matchings_),
+        "blocks": n_blocks,
+        "can reach 1e-6": n_blocks >= 21,
     }
 
 

@@ -22,6 +22,7 @@ class Run:
     n_jobs: int = 1
     output: Path = Path()
     csv: Path | None = None
+    against: Path | None = None
 
     def pick(self, quick, full):
         return full if self.full else quick
@@ -34,7 +35,7 @@ class Run:
         n_trials = self.pick(2, n_trials)
         settings = [dict(zip(grid, v, strict=True)) for v in product(*grid.values())]
         outcomes = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_quietly)(trial, number * n_trials + k, setting)
+            delayed(quietly)(trial, number * n_trials + k, **setting)
             for number, setting in enumerate(settings)
             for k in range(n_trials)
         )
@@ -104,10 +105,10 @@ def _summary(name, values):
     return {"value": values.mean(), "se": values.sem()}
 
 
-def _quietly(trial, seed, setting):
+def quietly(function, /, *args, **kwargs):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PairSwapWarning)
-        return trial(seed, **setting)
+        return function(*args, **kwargs)
 
 
 def rejections(tests, X, Y, Z, alpha):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from causallearn.utils.cit import CIT
+from sklearn.tree import DecisionTreeRegressor
 
 from pairswap_sklearn import PairSwapCV, PairSwapICI
 from pairswap_sklearn.baselines import GCM, PCM, IsotonicCRT
@@ -29,6 +30,9 @@ TESTS = {
     "KCI": partial(_causal_learn, "kci"),
     "RCIT": partial(_causal_learn, "rcit"),
     "GCM": partial(_ours, GCM),
+    "GCM, tree": partial(
+        _ours, partial(GCM, DecisionTreeRegressor(max_depth=4, min_samples_leaf=10))
+    ),
     "PCM": partial(_ours, PCM),
     "CRT": partial(_ours, IsotonicCRT),
 }
@@ -53,7 +57,7 @@ SCENARIOS = {
 
 
 def level_and_power(run):
-    table = run.simulate(_trial, 200, n=[run.pick(60, 300)], scenario=list(SCENARIOS))
+    table = run.simulate(_trial, 400, n=[run.pick(60, 300)], scenario=list(SCENARIOS))
     run.report(table, "Rejection rate at level 0.05")
 
 

@@ -1,6 +1,9 @@
-"""The p-value and the exact matcher, each beside the usual tool for its job."""
+"""The p-value, the exact matcher and the whole test, each beside another."""
 
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,15 @@ from pairswap_sklearn import MaxWeightMatcher, swap_pvalue
 from pairswap_sklearn.datasets import make_additive
 
 from .harness import median_seconds
+
+# Run inside a checkout, so that its own package is the one imported.
+_TIMED = """
+import statistics, timeit
+from pairswap_sklearn import datasets, pairswap_test
+data = datasets.make_additive({n}, effect=2 / {n} ** 0.5)
+runs = timeit.repeat(lambda: pairswap_test(*data), number=1, repeat={repeats})
+print(statistics.median(runs))
+"""
 
 
 def pvalues(run):
@@ -43,6 +55,18 @@ def matching(run):
         speedup = seconds["rustworkx"] / seconds["MaxWeightMatcher"]
         rows.append({"n": n, "beta": beta, **seconds, "speedup": speedup})
     run.report(pd.DataFrame(rows), "Seconds for the exact matching of beta Y + Z")
+
+
+def other_version(run):
+    here = Path(__file__).parents[1]
+    rows = []
+    for n, repeats in run.pick([(300, 1)], [(300, 50), (3000, 20), (1_000_000, 1)]):
+        command = [sys.executable, "-c", _TIMED.format(n=n, repeats=repeats)]
+        folders = [run.against or here, here] * run.pick(1, 3)
+        seconds = [float(subprocess.check_output(command, cwd=f)) for f in folders]
+        other, ours = np.median(np.reshape(seconds, (-1, 2)), axis=0)
+        rows.append({"n": n, "other": other, "seconds": ours, "speedup": other / ours})
+    run.report(pd.DataFrame(rows), "The default test beside that of another checkout")
 
 
 def gain_graph(score, Z, variance=None):

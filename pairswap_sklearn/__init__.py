@@ -28,6 +28,7 @@ from ._design.matchers.max_weight import MaxWeightMatcher
 from ._design.matchers.median import IsotonicMedianMatcher
 from ._design.matching import Matching
 from ._design.models.plug_in import PlugInMeanModel
+from ._estimators.analyze import analyze
 from ._estimators.cv import PairSwapCV
 from ._estimators.ici import PairSwapICI, pairswap_test
 from ._estimators.selector import PairSwapSelector
@@ -65,6 +66,7 @@ __all__ = [
     "RandomMatcher",
     "SignKernel",
     "TruncatedKernel",
+    "analyze",
     "check_monotonicity",
     "pairswap_test",
     "swap_pvalue",

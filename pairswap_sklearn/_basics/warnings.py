@@ -2,8 +2,12 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _LIBRARIES = {"pairswap_sklearn", "sklearn", "joblib"}
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class PairSwapWarning(UserWarning):
@@ -12,8 +16,22 @@ class PairSwapWarning(UserWarning):
 
 def warn(*messages: str) -> None:
     """Issue each message at the user's line, however deep the call is."""
+    if (held := _HELD.get()) is not None:
+        held.extend(messages)
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
         level, frame = level + 1, frame.f_back
     for message in messages:
         warnings.warn(message, PairSwapWarning, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect the messages in place of issuing them, so a worker can return them."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)

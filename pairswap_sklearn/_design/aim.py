@@ -22,8 +22,8 @@ class Aim(NamedTuple):
     trend: Floats  # the normal scores of Z, summed and scaled to variance 1
 
 
-def pulled_in(y: Floats, reach: float = 3) -> Floats:
-    """Centre Y and clip it, by default at about five standard deviations of its bulk.
+def pulled_in(y: Floats, reach: float) -> Floats:
+    """Centre Y and clip it at ``reach`` times the 90% quantile of its bulk.
 
     Rows at the median do not count towards the bulk, or a rare treatment would be
     clipped away.

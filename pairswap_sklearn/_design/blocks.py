@@ -6,11 +6,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import nnls
 
-from .._basics.arithmetic import rescaled, within_strata
 from .._basics.typing import Floats, Ints
 from .._data.covariates import Covariates
-from .._data.order import normal_scores
-from .._data.rows import Rows
 from .check import check_balance
 from .exchange import deal
 from .matching import Matching
@@ -25,34 +22,14 @@ _SMALL_BLOCK = 100  # in a larger one, few weights come near zero
 _FAINT = 1e-3  # of the largest weight; below it a block is mostly rounding
 
 
-def without_covariates(score: Floats, rows: Rows) -> Floats:
-    """Regress the score on the covariates and Z, and take off the covariates' part.
-
-    The result is 0 if the covariates and the strata determine the score.
-    """
-    assert rows.covariates is not None
-    basis, strata = rows.covariates.basis[rows.positions], rows.order.strata
-    if not basis.size:
-        return score
-    score = rescaled(within_strata(rescaled(score - score[0]), strata))
-    both = np.column_stack([score, within_strata(normal_scores(rows.order), strata)])
-    # Z's part is found from what the covariates leave of the score and of Z.
-    on_basis = np.linalg.lstsq(basis.T @ basis, basis.T @ both, rcond=1e-12)[0]
-    left = both - basis @ on_basis
-    if np.abs(left[:, 0]).max() < 1e-9:
-        return np.zeros(len(score))
-    free = np.abs(left[:, 1:]).max(axis=0) > 1e-9
-    on_z = np.linalg.lstsq(left[:, 1:] * free, left[:, 0], rcond=1e-9)[0]
-    rest = score - basis @ (on_basis[:, 0] - on_basis[:, 1:] @ on_z)
-    return np.round(rescaled(rest) * 2.0**26)  # so that rounding noise breaks no ties
-
-
-def _n_blocks(n_pairs: int, n_covariates: int) -> int:
+def _n_blocks(weights: Floats, n_covariates: int) -> int:
     """More blocks sharpen the test, and fewer keep more of the weight."""
+    n_pairs = len(weights) - 1  # the last is a blank
+    n_strong = (weights @ weights) ** 2 / (weights**4).sum()  # few, for a rare exposure
     affordable = int(n_pairs / (_PAIRS_A_COVARIATE * n_covariates + 1))
     enough = max(_ENOUGH_BLOCKS, int(2 * math.sqrt(n_pairs / n_covariates)))
     fewest = min(_USEFUL_BLOCKS, n_pairs // (n_covariates + 1))
-    return max(1, fewest, min(affordable, enough))
+    return max(1, fewest, min(affordable, enough, int(n_strong / 1.5)))
 
 
 def most_covariates(n_pairs: int) -> int:
@@ -69,7 +46,7 @@ def balance(matching: Matching, covariates: Covariates) -> Matching:
     differences = np.vstack(
         [covariates.differences(matching.pairs), np.zeros(n_covariates)]
     )
-    n_blocks = _n_blocks(len(matching), n_covariates)
+    n_blocks = _n_blocks(weights, n_covariates)
     blocks, moved = _attempt(weights, differences, n_blocks, 0)
     for seed in range(1, 1 + (_RESTARTS if n_blocks <= _USEFUL_BLOCKS else 1)):
         if (moved**2).sum() >= _LOSSY * (weights @ weights):

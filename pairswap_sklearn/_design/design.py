@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from sklearn.base import clone
@@ -18,9 +19,9 @@ from .._data.roles import has_direction, study_values
 from .._data.rows import Rows, digest_seed, rank_columns
 from .._data.table import Table
 from .aim import assumed_mean, pulled_in
-from .blocks import balance, without_covariates
+from .blocks import balance
 from .kernels import Kernel, LinearKernel, is_shift_invariant, project, split_kernel
-from .matchers.adaptive import AdaptiveMatcher
+from .matchers.adaptive import AdaptiveMatcher, ResidualMatcher
 from .matchers.base import Matcher, fit_matcher
 from .matchers.full import FullMatcher
 from .matchers.max_weight import MaxWeightMatcher
@@ -28,6 +29,7 @@ from .matching import Matching
 from .models.plug_in import has_frozen_part, training_sketch
 from .models.scores import model_score
 from .models.sketch import Sketch
+from .residual import Residual, match_for_balance, without_covariates
 from .settings import Settings
 
 _REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
@@ -95,19 +97,26 @@ def build_design(rows: Rows, settings: Settings) -> Design:
             variance = None if variance is None else variance[again]
 
     why_no_pairs = _why_no_pairs(y, rows.order, is_constant, model is not None)
-    if rows.covariates is not None and not is_constant:
-        score = without_covariates(score, rows)
-        if not score.any():
+    w, residual = rows.covariates, None
+    if w is not None and w.basis.size and not is_constant:
+        residual = without_covariates(score, rows, w)
+        if not (score := residual.rest).any():
             why_no_pairs = f"the covariates and the strata determine {y.caption}"
 
-    signs = _SIGNS[settings.alternative] if model is None else (0,)
-    matchers = tuple(_new_matcher(settings, rows) for _ in signs)
-    matched = {
-        sign: fit_matcher(matcher, _aimed(score, sign, matcher, rows), rows, variance)
-        for sign, matcher in zip(signs, matchers, strict=True)
-    }
+    def match(sign: int, score: Floats) -> Matcher:
+        matcher = _new_matcher(settings, rows)
+        fit_matcher(matcher, _aimed(score, sign, matcher, rows), rows, variance)
+        return matcher
+
+    matchers = {}
+    for sign in _SIGNS[settings.alternative] if model is None else (0,):
+        if w and residual and sign and settings.matcher is None:
+            turned = Residual(sign * residual.rest, sign * residual.explained)
+            matchers[sign] = match_for_balance(partial(match, 1), turned, rows, w)
+        else:
+            matchers[sign] = match(sign, score)
+    matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
     _check_combination(kernel, matched.values(), rows)
-    w = rows.covariates
     return Design(
         y=y,
         z=rows.z,
@@ -121,7 +130,7 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         why_no_pairs=why_no_pairs,
         sketch=training_sketch(model),
         seed=rows.seed,
-        matchers=matchers,
+        matchers=tuple(matchers.values()),
         has_frozen_part=has_frozen_part(model),
         has_own_kernel=settings.kernel is not None,
         directions=rows.directions,
@@ -164,15 +173,11 @@ def _check_combination(
 
 
 def _new_matcher(settings: Settings, rows: Rows) -> Matcher:
-    steepness = 1.0
-    if rows.covariates is not None and (width := rows.covariates.basis.shape[1]):
+    default = AdaptiveMatcher() if settings.mean_model is None else MaxWeightMatcher()
+    width = 0 if rows.covariates is None else rows.covariates.basis.shape[1]
+    if width and settings.mean_model is None:
         # Z is then one confounder of several, and blocks gain from having more pairs.
-        steepness = max(0.2, 0.75 / math.sqrt(width + 1))
-    default = (
-        AdaptiveMatcher(steepness)
-        if settings.mean_model is None
-        else MaxWeightMatcher()
-    )
+        default = ResidualMatcher(max(0.2, 0.75 / math.sqrt(width + 1)))
     matcher = default if settings.matcher is None else clone(settings.matcher)
     if getattr(matcher, "n_jobs", 0) is None:
         matcher.set_params(n_jobs=settings.n_jobs)

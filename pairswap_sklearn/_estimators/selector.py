@@ -207,6 +207,11 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         selected = self.get_support()
         return self._found.summary(self.adjusted_pvalues_, selected, self.alpha)
 
+    def to_frame(self) -> Any:
+        """Return a dataframe with one row for each tested column, in their order."""
+        selected = self.get_support()
+        return self._found.to_frame(self.adjusted_pvalues_, selected)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True

@@ -79,16 +79,18 @@ class SlopeProblem(Stored):
         sides = {}
         for sign, matching in self.matchings.items():
             dx, dy = (difference(*v[matching.pairs].T) for v in (self.x, sign * self.y))
-            weights = matching.weights
+            weights, least = matching.weights, least_pvalue(matching)
             if matching.blocks is not None:
                 dx -= rounding_allowance(dx, self.x[matching.pairs])
                 dx, dy = (block_sums(matching, rescaled(weights) * d) for d in (dx, dy))
-                weights = np.ones(len(dx))
+                if 2 * np.sum(dy > 0) > len(
+                    dy
+                ):  # a block of weak pairs may have no fall in Y
+                    dx, dy = dx[dy > 0], dy[dy > 0]
+                weights, least = np.ones(len(dx)), 0.5 ** len(dx)
             if not (dy > 0).all():
                 raise refusal("the weights of the matching do not follow Y")
-            sides[sign] = _Side(
-                self.kernel, dx, dy, weights, matching.sets, least_pvalue(matching)
-            )
+            sides[sign] = _Side(self.kernel, dx, dy, weights, matching.sets, least)
         return sides
 
 
@@ -103,15 +105,19 @@ def slope_problem(design: Design, x: Table, evidence: Evidence) -> SlopeProblem 
     if evidence.is_score_test:
         return "X is binary; effect() gives its odds ratio"
     if x.columns[0].kind == "ordered":
-        return "X is categorical, so X - b Y has no meaning"
+        return "the outcome is categorical, so a unit of it has no meaning"
     if not is_shift_invariant(design.kernel):
         return "the kernel is not known to depend on differences alone"
     matchings = {sign: side.matching for sign, side in evidence.sides.items()}
     return SlopeProblem(design.kernel, evidence.x, design.y_values, matchings)
 
 
-def refusal(reason: str) -> ValueError:
-    return ValueError(f"No slope or confidence interval is justified here: {reason}.")
+class NoEffect(ValueError):
+    """No effect size is justified."""
+
+
+def refusal(reason: str) -> NoEffect:
+    return NoEffect(f"No slope or confidence interval is justified here: {reason}.")
 
 
 def _lower_end(side: _Side, alpha: float) -> float:

@@ -1,13 +1,13 @@
 """What the selector found, column by column."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats
 from .._inference.corrections import CORRECTIONS
-from .text import aligned
+from .frames import make_frame
+from .text import aligned, grouped_notes
 
 
 class Finding(NamedTuple):
@@ -39,15 +39,23 @@ class Findings(Stored):
         return "\n".join([title, *aligned(rows)])
 
     def notes(self) -> list[str]:
-        """Return each distinct warning once, with the columns that it concerns."""
-        concerned = defaultdict(list)
-        for position, finding in self.by_column.items():
-            for note in finding.notes:
-                concerned[note].append(repr(self.names[position]))
-        return [
-            f"{', '.join(names[:10])}{' and more' * (len(names) > 10)}: {note}"
-            for note, names in concerned.items()
-        ]
+        return grouped_notes(
+            [(repr(self.names[k]), f.notes) for k, f in self.by_column.items()]
+        )
+
+    def to_frame(self, adjusted: Floats, selected: Bools) -> Any:
+        found = list(self.by_column.values())
+        return make_frame(
+            {
+                "column": [self.names[k] for k in self.by_column],
+                "pvalue": [finding.pvalue for finding in found],
+                "adjusted_pvalue": adjusted[list(self.by_column)],
+                "direction": [finding.direction for finding in found],
+                "n_pairs": [finding.n_pairs for finding in found],
+                "selected": selected[list(self.by_column)],
+                "notes": [" ".join(finding.notes) for finding in found],
+            }
+        )
 
 
 def _direction(finding: Finding) -> str:

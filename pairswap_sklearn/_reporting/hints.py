@@ -26,8 +26,8 @@ def hints(design: Design, x: Table, matching: Matching) -> list[str]:
         if n_paired_rows(matching) < pairable * len(design.rows) / 2:
             found.append(
                 f"Few rows are comparable in all {n_ordered} ordered confounders. Keep "
-                "one or two in Z, and pass the rest as covariates= to adjust for them "
-                "linearly."
+                "the one or two that matter most, and pass the rest as covariates= to "
+                "adjust for them linearly."
             )
     could_use_sets = (
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]

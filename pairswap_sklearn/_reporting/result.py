@@ -1,20 +1,23 @@
 """What a test returns."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
 from .._basics.warnings import warn
 from .._design.matching import Matching
 from .._inference.corrections import merge
-from .._inference.interval import SlopeProblem, refusal
+from .._inference.interval import NoEffect, SlopeProblem, refusal
 from .._inference.inversion import ConfidenceInterval
 from .._inference.sensitivity import largest_gamma
 from .details import Details
+from .frames import as_html, make_frame
 from .notes import REUSED_ROWS
-from .text import summarize
+from .text import as_text, summary_lines
 
 
 class Effect(NamedTuple):
@@ -180,13 +183,39 @@ class PairSwapResult(Stored):
         """
         return self._slope_problem().estimate()
 
+    def to_frame(self) -> Any:
+        """Return a dataframe of one row, with the 95% ``effect`` if there is one."""
+        outcome, exposure, _ = self._details.captions
+        names = [entry.name for entry in fields(self)]
+        record = {
+            "outcome": outcome,
+            "exposure": exposure,
+            **effect_if_any(self, 0.95)[0]._asdict(),
+            **{name: getattr(self, name) for name in names[: names.index("matching")]},
+            "guaranteed": self.guaranteed,
+            "notes": " ".join(self.notes),
+        }
+        return make_frame({name: [value] for name, value in record.items()})
+
     def _slope_problem(self) -> SlopeProblem:
         if isinstance(self._details.slope, str):
             raise refusal(self._details.slope)
         return self._details.slope
 
     def __repr__(self) -> str:
-        return summarize(self, self._details)
+        return as_text(*summary_lines(self, self._details))
+
+    def _repr_html_(self) -> str:
+        title, lines = summary_lines(self, self._details)
+        return as_html(title, [], lines)
+
+
+def effect_if_any(result: PairSwapResult, level: float) -> tuple[Effect, str]:
+    """Return the effect, or else a blank one and the reason."""
+    try:
+        return result.effect(level), ""
+    except NoEffect as error:
+        return Effect("", np.nan, np.nan, np.nan), str(error)
 
 
 def details_of(result: PairSwapResult) -> Details:

@@ -1,11 +1,14 @@
-"""A result as a printed summary."""
+"""Results in words."""
 
 import textwrap
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from .._design.matching import least_pvalue, n_labels
+from .._data.confounders import Directions
+from .._data.table import Table
+from .._design.matching import Matching, least_pvalue, n_labels
 from .details import SIDE_NAMES, Details
 
 _METHOD_CAPTIONS = {
@@ -17,7 +20,8 @@ _METHOD_CAPTIONS = {
 }
 
 
-def summarize(result: Any, details: Details) -> str:
+def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, str]]]:
+    """Return a title, and the name and text of each line."""
     x, y, z = details.captions
     method = _METHOD_CAPTIONS.get(result.method, result.method)
     if (
@@ -35,9 +39,8 @@ def summarize(result: Any, details: Details) -> str:
         ("pairs", f"{result.n_pairs:,} ({paired})"),
     ]
     if (matching := result.matching) is not None and matching.blocks is not None:
-        blocks = f"{n_labels(matching.blocks):,}, each balanced in the covariates"
-        n_sides = 2 if result.alternative == "two-sided" else 1
-        if result.pvalue <= n_sides * least_pvalue(matching) < 1:
+        blocks = f"{n_labels(matching.blocks):,}, each balanced"
+        if is_at_floor(result):
             blocks += "; the p-value is the least that they allow"
         lines.append(("blocks", blocks))
     if matching is not None and matching.sets is not None:
@@ -48,6 +51,8 @@ def summarize(result: Any, details: Details) -> str:
     if result.direction and result.alternative == "two-sided":
         trend = "rising" if result.direction > 0 else "falling"
         lines.append(("leans to", f"{x} {trend} with {y}"))
+    if any(sign != 0 for _, sign in details.directions):
+        lines.append(("assumes", describe_directions(x, details.directions)))
     if result.higher_label is not None:
         lines.append(("higher label", repr(result.higher_label)))
     if result.n_dropped_rows or result.n_dropped_pairs:
@@ -57,12 +62,81 @@ def summarize(result: Any, details: Details) -> str:
         pairs = f"{fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
         lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
     for name, notes in [("warning", result.notes), ("hint", details.hints)]:
-        lines += [(name, ("\n" + " " * 16).join(textwrap.wrap(n, 70))) for n in notes]
-    if details.covariates is not None:
-        w = details.covariates.caption
-        z = w if z == "nothing" else f"{z} and {w}"
-    title = f"PairSwap-ICI: does {y} matter for {x}, given {z}?"
-    return "\n".join([title, *(f"  {name:<14}{text}" for name, text in lines)])
+        lines += [(name, note) for note in notes]
+    z = given_caption(z, details.covariates)
+    return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines
+
+
+def given_caption(z: str, covariates: Table | None) -> str:
+    if covariates is None:
+        return z
+    return covariates.caption if z == "nothing" else f"{z} and {covariates.caption}"
+
+
+def as_text(title: str, lines: list[tuple[str, str]]) -> str:
+    # The first line holds the p-value and any caveat, which are never parted.
+    wrapped = [
+        lines[0],
+        *((n, ("\n" + " " * 16).join(textwrap.wrap(t, 70))) for n, t in lines[1:]),
+    ]
+    return "\n".join([title, *(f"  {name:<14}{text}" for name, text in wrapped)])
+
+
+def describe_directions(outcome: str, directions: Directions) -> str:
+    verbs = {
+        1: "to rise with",
+        -1: "to fall with",
+        None: "to follow the order given for",
+    }
+    names = {sign: [c for c, s in directions if s == sign] for sign in (*verbs, 0)}
+    parts = [
+        f"{verb} {listed(names[sign])}" for sign, verb in verbs.items() if names[sign]
+    ]
+    within = f", at equal {listed(names[0])}" if names[0] else ""
+    return f"{outcome} tends {' and '.join(parts)}{within}"
+
+
+def is_at_floor(result: Any) -> bool:
+    """Tell whether the p-value is the least that the blocks allow."""
+    if design_name(result.matching) != "blocks":
+        return False
+    n_sides = 2 if result.alternative == "two-sided" else 1
+    return result.pvalue <= 1.001 * n_sides * least_pvalue(result.matching) < 1
+
+
+def design_name(matching: Matching | None) -> str:
+    if matching is None:
+        return "folds"
+    if matching.blocks is not None:
+        return "blocks"
+    return "pairs" if matching.sets is None else "sets"
+
+
+def grouped_notes(
+    named: list[tuple[str, tuple[str, ...]]], name_all: bool = True
+) -> list[str]:
+    """Return each distinct note once, with the names of the tests that it concerns."""
+    concerned = defaultdict(list)
+    for name, notes in named:
+        for note in dict.fromkeys(notes):
+            concerned[note].append(name)
+    return [
+        f"{', '.join(names[:10])}{' and more' * (len(names) > 10)}: {note}"
+        if name_all or len(names) < len(named)
+        else note
+        for note, names in concerned.items()
+    ]
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def number(value: float) -> str:
+    """Show three significant digits, with no exponent for an everyday size."""
+    if np.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
 
 
 def aligned(rows: list[list[str]]) -> list[str]:

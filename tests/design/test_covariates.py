@@ -206,3 +206,13 @@ def test_a_covariate_cannot_fake_a_reversal(rng):
 def test_large_studies_have_blocks_enough_for_small_pvalues(name):
     for matching in fitted_study(STUDIES[name]).matchings_:
         assert 2 * 0.5 ** (matching.blocks.max() + 1) < 1e-6
+
+
+def test_a_rare_exposure_that_the_covariates_predict_still_gets_its_blocks():
+    data = STUDIES["Wage"].data
+    data = data[data.maritl.isin(["1. Never Married", "5. Separated"])]
+    w, y = data[["age", "age_squared", "year"]], 1.0 * (data.maritl == "5. Separated")
+    design = PairSwapICI().fit(y, data.education, covariates=w)
+    # 55 ideal pairs would have a power of 0.88.
+    assert predict_power(design, 0.6 * y) > 0.7
+    assert min(matching.blocks.max() for matching in design.matchings_) > 10

@@ -1,5 +1,7 @@
 """The default design: optimal matching for the weakest effect worth detecting."""
 
+import numpy as np
+
 from ..._basics.parameters import check_between, check_n_jobs
 from ..._basics.typing import Floats, Ints, RandomState
 from ..._data.order import Order, is_total
@@ -33,6 +35,7 @@ class AdaptiveMatcher(Matcher):
     """
 
     _uses_variance = True
+    _reach = 3.0  # about five standard deviations of the bulk of Y
 
     def __init__(
         self,
@@ -50,9 +53,18 @@ class AdaptiveMatcher(Matcher):
     ) -> Matching:
         check_between("steepness", self.steepness, 0)
         check_n_jobs(self.n_jobs)
-        mean = assumed_mean(pulled_in(score), order, self.steepness)
+        mean = assumed_mean(pulled_in(score, self._reach), order, self.steepness)
         problem = Problem.on_grid(mean, order, variance, self.n_jobs)
         return weigh(local_pairs(problem), mean, variance)
+
+
+class ResidualMatcher(AdaptiveMatcher):
+    """The default with covariates, whose score is clipped already.
+
+    In a residual no two rows are tied, so a rare exposure would look like an outlier.
+    """
+
+    _reach = np.inf
 
 
 def local_pairs(problem: Problem) -> Ints:

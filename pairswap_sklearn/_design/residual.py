@@ -1,0 +1,90 @@
+"""The score to match on, given covariates: what they leave of Y."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basics.arithmetic import rescaled, within_strata
+from .._basics.parameters import stream
+from .._basics.typing import Floats
+from .._data.covariates import Covariates
+from .._data.order import normal_scores
+from .._data.rows import Rows
+from .matchers.base import Matcher
+from .matching import Matching
+
+_WELL_BALANCED = 0.88  # the share of the squared weight that one block would keep
+_BISECTIONS = 4
+
+
+class Residual(NamedTuple):
+    rest: Floats  # all 0 if the covariates and the strata determine the score
+    explained: Floats  # the covariates' part, in the same units
+
+
+def without_covariates(score: Floats, rows: Rows, covariates: Covariates) -> Residual:
+    """Regress the score on the covariates and Z, and take off the covariates' part."""
+    basis, strata = covariates.basis[rows.positions], rows.order.strata
+    score = rescaled(score - np.quantile(score, 0.5, method="lower"))
+    step = np.median(np.abs(score[score != 0])) if score.any() else 0.0
+    both = within_strata(np.column_stack([score, normal_scores(rows.order)]), strata)
+    # Z's part is found from what the covariates leave of the score and of Z.
+    on_basis = np.linalg.lstsq(basis.T @ basis, basis.T @ both, rcond=1e-12)[0]
+    left = both - basis @ on_basis
+    if np.abs(left[:, 0]).max() < 1e-9:
+        return Residual(*np.zeros((2, len(score))))
+    free = np.abs(left[:, 1:]).max(axis=0) > 1e-9
+    on_z = np.linalg.lstsq(left[:, 1:] * free, left[:, 0], rcond=1e-9)[0]
+    explained = basis @ (on_basis[:, 0] - on_basis[:, 1:] @ on_z)
+    rest = both[:, 0] - explained
+    rest -= np.median(rest)
+    # A wild value is pulled in, but never to less than the usual step of the score.
+    limit = 3 * max(step, np.quantile(np.abs(rest), 0.9))
+    parts = np.array([np.clip(rest, -limit, limit), explained])
+    # Whole numbers, so that the noise of a change of units breaks no ties.
+    return Residual(*np.round(parts / np.abs(parts[0]).max() * 2.0**26))
+
+
+def match_for_balance(
+    match: Callable[[Floats], Matcher],
+    residual: Residual,
+    rows: Rows,
+    covariates: Covariates,
+) -> Matcher:
+    """Match on the residual, or on less of an adjustment if that balances better.
+
+    A rare exposure can choose among many partners, and the lowest residuals are those
+    with the most extreme covariates. The pairs then overshoot, all in one direction,
+    and no weights can balance them. With a little noise in the score, the share of the
+    covariates' part that is taken off sets how choosy they are.
+    """
+    rest, explained = np.zeros((2, rows.y.n_rows))
+    rest[rows.positions], explained[rows.positions] = residual
+
+    def judge(matching: Matching) -> tuple[float, float, bool]:
+        """Return the share kept and the signal in one block, and if it overshoots."""
+        weights, differences = matching.weights, covariates.differences(matching.pairs)
+        gram, moments = differences.T @ differences, differences.T @ weights
+        kept = weights - differences @ np.linalg.lstsq(gram, moments, rcond=1e-12)[0]
+        falls, leans = (v[matching.pairs] @ [1, -1] for v in (rest, explained))
+        size = max(float(kept @ kept), 1e-300)
+        share = size / max(float(weights @ weights), 1e-300)
+        return share, float(kept @ falls) / size**0.5, bool(weights @ leans < 0)
+
+    best = match(residual.rest)
+    share_kept, signal, overshoots = judge(best.matching_)
+    if share_kept >= _WELL_BALANCED or not overshoots:
+        return best
+    spread = min(residual.explained.std() / 2, residual.rest.std() / 8)
+    noise = spread * stream(rows.seed, "partners").standard_normal(len(rows))
+    share = 0.5
+    for turn in range(_BISECTIONS):
+        other = match(
+            np.round(residual.rest + (1 - share) * residual.explained + noise)
+        )
+        _, other_signal, overshoots = judge(other.matching_)
+        if other_signal > signal:
+            best, signal = other, other_signal
+        share += (-0.25 if overshoots else 0.25) / 2**turn
+    return best

@@ -1,0 +1,20 @@
+"""Pictures of a design, a result, the assumption and a selection.
+
+They need matplotlib, from the ``plot`` extra. Each draws on ``ax``, or on a new figure,
+and returns the axes.
+"""
+
+from ._assumption import plot_monotonicity
+from ._designs import plot_balance, plot_matching
+from ._findings import plot_effects, plot_pvalues
+from ._results import plot_sensitivity, plot_swaps
+
+__all__ = [
+    "plot_balance",
+    "plot_effects",
+    "plot_matching",
+    "plot_monotonicity",
+    "plot_pvalues",
+    "plot_sensitivity",
+    "plot_swaps",
+]

@@ -1,0 +1,122 @@
+"""A picture of the assumption that X is monotone in Z."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.stats import CensoredData, binom, binomtest, ecdf
+
+from .._basics.typing import Bools, Data, Floats, Ints
+from .._data.column import Column
+from .._data.confounders import Monotone, read_confounders
+from .._data.containers import read_table
+from .._data.roles import complete_rows, read_response
+from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BINS = 15
+
+# From the rows of a bin to a value and the ends of its 95% interval.
+Summary: TypeAlias = Callable[[Ints], Sequence[float]]
+
+
+def plot_monotonicity(
+    X: Data,
+    Z: Data,
+    *,
+    monotone: Monotone = 1,
+    column: str | int = 0,
+    nan_policy: str = "raise",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw quartiles of X in bins along Z, with 95% bands and the declared direction.
+
+    For a binary X it draws the share of the higher value, and for a censored X the
+    Kaplan-Meier share that outlasts the median time. The dashed line is the nearest
+    curve that keeps to the direction. The other columns of Z are ignored here;
+    ``check_monotonicity`` allows for them.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_rows,), or Censored
+    Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
+    monotone : int, list or dict, default=1
+        As in ``PairSwapICI``.
+    column : str or int, default=0
+        Which column of Z.
+    nan_policy : {"raise", "omit"}, default="raise"
+    ax : matplotlib Axes, optional
+    """
+    z = read_table(Z, "Z")
+    x = read_response(X, z, censored=True)
+    rows = complete_rows(nan_policy, x, z)
+    if len(x.columns) > 1 or not len(rows):
+        raise ValueError("X must have one column, and some rows must be complete.")
+    outcome, confounder = x.columns[0].take(rows), pick(z, column).take(rows)
+    confounder.check_readable()
+    sign = dict(read_confounders(z, monotone).directions).get(confounder.caption)
+    ax = axes_for(ax)
+    across, ranks = place(ax.xaxis, confounder), confounder.ranks()
+
+    n_bins = int(np.clip(len(rows) // 40, 2, _MOST_BINS))
+    middles = np.cumsum(np.bincount(ranks)) - np.bincount(ranks) / 2
+    bins = middles[ranks] * n_bins // len(rows)  # tied values stay in one bin
+    members = [np.flatnonzero(bins == number) for number in np.unique(bins)]
+    centers = [np.sort(across[rows])[len(rows) // 2] for rows in members]
+    for k, (label, summary) in enumerate(_summaries(outcome, ax).items()):
+        values, low, high = np.array([summary(rows) for rows in members]).T
+        color = GREY if k else BLUE
+        ax.plot(centers, values, "o-", markersize=3, color=color, label=label)
+        ax.fill_between(centers, low, high, color=color, alpha=0.25, linewidth=0)
+        if sign and not k:
+            sizes = [len(rows) for rows in members]
+            fit = isotonic_regression(values, weights=sizes, increasing=sign > 0).x
+            label = f"declared: {'rises' if sign > 0 else 'falls'}"
+            ax.plot(centers, fit, "--", color=ORANGE, label=label)
+    return finish(ax, f"{outcome.caption} along {confounder.caption}, with 95% bands")
+
+
+def _summaries(outcome: Column, ax: "Axes") -> dict[str, Summary]:
+    """Label the vertical axis, and return the curves to draw, the main one first."""
+    values, name = outcome.floats(), plain(outcome.caption, 30)
+    if outcome.event is not None:
+        limit = float(np.median(values))
+        ax.set_ylabel(f"share with {name} beyond {limit:.3g}")
+        return {"Kaplan-Meier": partial(_outlasting, values, outcome.event, limit)}
+    if len(np.unique(values)) <= 2:
+        top = (
+            outcome.labels[int(values.max())] if outcome.labels else f"{values.max():g}"
+        )
+        ax.set_ylabel(f"share with {name} = {plain(top, 20)}")
+        return {"share": partial(_share, values == values.max())}
+    values = place(ax.yaxis, outcome)
+    # matplotlib leaves a label with a leading underscore out of the legend.
+    shares = {"median": 0.5, "quartiles": 0.75, "_lower": 0.25}
+    return {label: partial(_quantile, values, share) for label, share in shares.items()}
+
+
+def _quantile(values: Floats, share: float, rows: Ints) -> Sequence[float]:
+    places = binom.ppf([0.025, 0.975], len(rows), share).astype(int) - [1, 0]
+    return float(np.quantile(values[rows], share)), *np.sort(values[rows]).take(
+        places, mode="clip"
+    )
+
+
+def _share(flags: Bools, rows: Ints) -> Sequence[float]:
+    test = binomtest(int(flags[rows].sum()), len(rows))
+    return test.statistic, *test.proportion_ci()
+
+
+def _outlasting(
+    time: Floats, event: Bools, limit: float, rows: Ints
+) -> Sequence[float]:
+    survival = ecdf(CensoredData.right_censored(time[rows], ~event[rows])).sf
+    with warnings.catch_warnings():  # the interval is undefined where the curve is 0
+        warnings.simplefilter("ignore", RuntimeWarning)
+        curves = survival, *survival.confidence_interval()
+    return [float(curve.evaluate(limit)) for curve in curves]

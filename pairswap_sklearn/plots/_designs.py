@@ -1,0 +1,192 @@
+"""Pictures of a design: its pairs, and what they balance."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._basics.parameters import check_choice, stream
+from .._basics.typing import Floats, Ints
+from .._data.column import Column
+from .._data.confounders import Directions
+from .._data.covariates import encoded
+from .._data.roles import study_values
+from .._data.table import Table
+from .._design.matching import Matching, n_labels
+from .._estimators.ici import PairSwapICI, design_of
+from .._reporting.details import SIDE_NAMES
+from .._reporting.report import Report
+from .._reporting.result import PairSwapResult, details_of
+from ._canvas import (
+    BLUE,
+    GREY,
+    MOST_NAMES,
+    ORANGE,
+    axes_for,
+    finish,
+    one_result,
+    pick,
+    place,
+    plain,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+_MOST_PAIRS, _MOST_ROWS, _FEW_VALUES = 80, 1500, 15
+
+
+class _Drawn(NamedTuple):
+    y: Table
+    z: Table
+    w: Table | None
+    rows: Ints
+    directions: Directions
+    sign: int
+    matching: Matching
+
+    @classmethod
+    def of(cls, design: Any, side: str | None) -> "_Drawn":
+        if isinstance(design := one_result(design), PairSwapResult):
+            kept = details_of(design)
+            if kept.drawn is None or design.matching is None:
+                raise ValueError(
+                    "This result keeps no pairs. Pass a fold, or the design."
+                )
+            (y, z, rows), w, directions = kept.drawn, kept.covariates, kept.directions
+            matchings = {kept.sign: design.matching}
+        else:
+            fitted = design_of(design)
+            y, z, rows, directions = fitted.y, fitted.z, fitted.rows, fitted.directions
+            w = None if fitted.covariates is None else fitted.covariates.table
+            matchings = fitted.matchings
+        signs = {SIDE_NAMES[sign]: sign for sign in matchings}
+        side = side or next(iter(signs))
+        check_choice("side", side, signs)
+        return cls(y, z, w, rows, directions, signs[side], matchings[signs[side]])
+
+    @property
+    def side(self) -> str:
+        return f", side {SIDE_NAMES[self.sign]!r}" if self.sign else ""
+
+
+def plot_matching(
+    design: PairSwapICI | PairSwapResult | Report,
+    *,
+    side: str | None = None,
+    column: str | int = 0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the pairs or sets in the (Z, Y) plane; of many, a random sample.
+
+    With several ordered confounders, the plane is that of two of them and color shows
+    Y. A column with few values is jittered.
+
+    Parameters
+    ----------
+    design : PairSwapICI, PairSwapResult or a report of one row
+        A result gives the side that it reports. The first column of Y is drawn.
+    side : {"greater", "less"}, optional
+        Which matching of a two-sided design; by default the first.
+    column : str or int, default=0
+        Which column of Z.
+    ax : matplotlib Axes, optional
+    """
+    drawn, rng = _Drawn.of(design, side), stream(0, "plot")
+    y, matching = drawn.y.columns[0], drawn.matching
+    blank = Column("no confounder", None, "number", np.zeros(drawn.y.n_rows), y.missing)
+    z = pick(drawn.z, column) if drawn.z.columns else blank
+    ordered = [caption for caption, sign in drawn.directions if sign]
+    others = [c for c in drawn.z if c.caption in ordered and c is not z]
+    ax = axes_for(ax)
+    across = _jittered(ax.xaxis, z, drawn.rows, rng)
+    vertical = others[0] if others and z.caption in ordered else y
+    up = _jittered(ax.yaxis, vertical, drawn.rows, rng)
+
+    units = np.arange(len(matching)) if matching.sets is None else matching.sets
+    queue = rng.permutation(n_labels(units))
+    n_shown = 1 + np.searchsorted(np.cumsum(np.bincount(units)[queue]), _MOST_PAIRS)
+    shown = np.flatnonzero(np.isin(units, queue[:n_shown]))[: 5 * _MOST_PAIRS]
+    pairs, is_whole = matching.pairs[shown], len(shown) == len(matching)
+    rest = rng.permutation(np.setdiff1d(drawn.rows, pairs))[:_MOST_ROWS]
+    ax.scatter(
+        across[rest], up[rest], 6, GREY, label="unpaired" if is_whole else "other rows"
+    )
+    widths = 0.3 + 1.2 * matching.weights[shown] / matching.weights.max(initial=1e-300)
+    for ends, width in zip(pairs, widths, strict=True):
+        ax.plot(across[ends], up[ends], color="0.35", linewidth=width, alpha=0.5)
+    what = plain(y.caption, 20) if drawn.sign else "prediction"
+    names = [f"lower {what}", f"higher {what}"]
+    if drawn.sign and y.labels and len(labels := y.present_labels()) == 2:
+        names = [f"towards {plain(label, 20)}" for label in labels]
+    high, low = pairs.T[:: drawn.sign or 1]
+    ax.scatter(across[high], up[high], 18, ORANGE, zorder=3, label=names[1])
+    ax.scatter(across[low], up[low], 18, BLUE, zorder=3, label=names[0])
+    count = f"{len(queue):,} {'pairs' if matching.sets is None else 'sets'}{drawn.side}"
+    title = [count if is_whole else f"{min(n_shown, len(queue))} of {count}"]
+    if len(drawn.z.columns) > 1:
+        title.append(f"matched on {drawn.z.caption}")
+    return finish(ax, *title)
+
+
+def plot_balance(
+    design: PairSwapICI | PairSwapResult | Report,
+    *,
+    side: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw how far each confounder differs between rows of higher and lower Y.
+
+    Before matching, rows count by their distance from the mean of Y; for a binary Y
+    that gives the standardised difference of means. After it, pairs count by their
+    weights. Blocks balance covariates exactly, and Z leans against the finding.
+
+    Parameters
+    ----------
+    design, side, ax
+        As in ``plot_matching``. The 30 least balanced columns are drawn.
+    """
+    drawn = _Drawn.of(design, side)
+    matching, rows = drawn.matching, drawn.rows
+    y = study_values(drawn.y.take(rows))[0]
+    if not drawn.sign or not len(matching) or not np.ptp(y):
+        raise ValueError("Balance needs pairs that follow Y, and so no mean model.")
+    weights, where = matching.weights, np.zeros(drawn.y.n_rows, np.intp)
+    if matching.sets is not None:
+        weights = weights / (1 + np.bincount(matching.sets))[matching.sets]
+    where[rows], y = np.arange(len(rows)), y - y.mean()
+    high, low = where[matching.pairs].T[:: drawn.sign]
+    found = []
+    for column in (*drawn.z, *(drawn.w or ())):
+        is_ordered = column.kind == "ordered" and column in drawn.z.columns
+        column = replace(column, labels=()) if is_ordered else column
+        for name, values in encoded(column.take(rows)).items():
+            values = (values - values.mean()) / values.std()
+            after = np.average(values[high] - values[low], weights=weights)
+            found.append((name, y @ values / y[y > 0].sum(), after))
+    if not found:
+        raise ValueError("There is no confounder or covariate whose balance to draw.")
+    found = sorted(found, key=lambda row: abs(row[1]))[-MOST_NAMES:]
+    names, before, after = zip(*found, strict=True)
+    ax, line = axes_for(ax, len(found) + 1), np.arange(len(found))
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.hlines(line, before, after, color=GREY)
+    ax.scatter(before, line, 30, "white", edgecolors=ORANGE, zorder=3, label="all rows")
+    ax.scatter(after, line, 24, BLUE, zorder=3, label="matched")
+    ax.set_yticks(line, [plain(name, 28) for name in names])
+    ax.set(xlabel="standardised difference", ylim=(-0.6, len(found) - 0.4))
+    return finish(ax, f"Higher against lower {drawn.y.caption}{drawn.side}")
+
+
+def _jittered(
+    axis: "Axis", column: Column, rows: Ints, rng: np.random.Generator
+) -> Floats:
+    values = place(axis, column)
+    distinct = np.unique(values[rows])
+    if len(distinct) > _FEW_VALUES:
+        return values
+    if column.kind == "number":
+        axis.set_ticks(distinct)
+    step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
+    return values + step * rng.uniform(-0.2, 0.2, len(values))
