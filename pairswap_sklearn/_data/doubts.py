@@ -22,9 +22,9 @@ def doubts(*tables: Table) -> list[str]:
     for column in (column for table in tables for column in table):
         if column.labels and (alike := _spellings(column.present_labels())):
             found.append(
-                f"{column.title} has labels that differ only by case, spaces or "
-                f"Unicode form: {alike}. They count as different; merge them if they "
-                "mean the same."
+                f"{column.title} has labels that differ only by case, spaces, a final "
+                f"period or Unicode form: {alike}. They count as different; merge "
+                "them if they mean the same."
             )
         is_plain = column.kind == "number" and column.values.dtype != object
         if is_plain and (codes := _far_codes(column.values[~column.missing])):
@@ -59,7 +59,7 @@ def _spellings(labels: list[Any]) -> str:
     for label in labels:
         if isinstance(label, str):
             text = unicodedata.normalize("NFKC", label).casefold()
-            groups[re.sub(r"[\s\u200b\ufeff]", "", text)].append(label)
+            groups[re.sub(r"[\s\0\u200b\ufeff]", "", text).rstrip(".")].append(label)
     alike = [group for group in groups.values() if len(group) > 1]
     return "; ".join(", ".join(map(ascii, group[:5])) for group in alike[:3])
 

@@ -3,12 +3,13 @@
 import importlib
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._basics.parameters import as_list
 from .._basics.typing import Data
 from .._basics.warnings import warn
 from .censored import as_censored
@@ -43,6 +44,29 @@ def read_features(data: Data) -> Table:
     if table.columns[0].name is None or (table.library and not table.is_frame):
         raise ValueError("The table must have two dimensions. Reshape your data.")
     return table
+
+
+class Roles(NamedTuple):
+    """Positions in the table. Under ``"rest"``, tested columns are covariates too."""
+
+    confounders: list[int]
+    covariates: list[int]
+    tested: list[int]
+
+
+def locate_roles(table: Table, confounders: Any, covariates: Any) -> Roles:
+    ordered = table.locate(as_list(confounders), "confounders")
+    others = sorted(set(range(len(table.columns))) - set(ordered))
+    if isinstance(covariates, str) and covariates == "rest":
+        usable = {k for k, c in enumerate(table) if not (c.defect or c.missing.all())}
+        return Roles(ordered, [k for k in others if k in usable], others)
+    linear = table.locate(as_list(covariates), "covariates")
+    if both := set(linear) & set(ordered):
+        raise ValueError(
+            f"{table.columns[min(both)].title} is both a confounder and a covariate. "
+            "Give it one role."
+        )
+    return Roles(ordered, linear, sorted(set(others) - set(linear)))
 
 
 def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:

@@ -65,6 +65,14 @@ def prepare_rows(
     return Rows(y, z.table, z.directions, positions, order, seed, w)
 
 
+def second_shuffle(rows: Rows) -> Ints:
+    """Return a permutation that depends on the ranks even where they have no ties."""
+    ranks = [
+        rank for t in (rows.y, rows.z) for rank in rank_columns(t.take(rows.positions))
+    ]
+    return stream(_digest_seed(rows.seed, ranks), "ties").permutation(len(rows))
+
+
 def mixed_seed(
     seed: int, y: list[Ints], z: list[Ints], strata: Ints, always: bool = False
 ) -> int:
@@ -77,10 +85,10 @@ def mixed_seed(
     is_untied = all(rank.max(initial=-1) + 1 == len(rank) for rank in dense)
     if is_untied and len(z) <= 1 and not always:
         return seed
-    return digest_seed(seed, [*dense, number_by_appearance(strata)])
+    return _digest_seed(seed, [*dense, number_by_appearance(strata)])
 
 
-def digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
+def _digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
     """Return a seed that ignores the order and the signs of the columns."""
     digests = []
     for rank in dense_ranks:

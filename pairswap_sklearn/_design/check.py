@@ -1,10 +1,13 @@
 """The one check that every design must pass, whoever made it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._basics.typing import Ints
 from .._data.covariates import Covariates
 from .._data.rows import Rows
+from .kernels import Kernel, LinearKernel
 from .matching import Matching, block_sums
 
 _IMBALANCE = 1e-11
@@ -34,6 +37,30 @@ def check_balance(matching: Matching, covariates: Covariates) -> None:
     for column in covariates.differences(matching.pairs).T:
         if (np.abs(block_sums(matching, matching.weights * column)) > limit).any():
             raise ValueError("A block of the design does not balance the covariates.")
+
+
+def check_combination(
+    kernel: Kernel, matchings: Iterable[Matching], rows: Rows
+) -> None:
+    has_sets = any(matching.sets is not None for matching in matchings)
+    if any(matching.blocks is not None for matching in matchings):
+        raise ValueError(
+            "A matcher must not form blocks. The test does, for covariates."
+        )
+    if has_sets and rows.covariates is not None:
+        raise ValueError(
+            "Sets cannot adjust for covariates: a block swaps all its pairs at once, "
+            "and a set at most one. Use the default matcher, or move them to Z."
+        )
+    if type(kernel) is not LinearKernel and (has_sets or rows.covariates is not None):
+        reason = (
+            "Sets need the linear kernel: with another, raising one row's X can move "
+            "the p-value either way."
+            if has_sets
+            else "Covariates need the linear kernel: only in plain differences of X "
+            "does their effect cancel."
+        )
+        raise ValueError(f"{reason} Got {type(kernel).__name__}.")
 
 
 def check_positions(pairs: Ints, n_rows: int, source: str) -> None:

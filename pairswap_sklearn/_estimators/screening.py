@@ -1,6 +1,5 @@
 """Testing many columns against one outcome, in batches that joblib can ship."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
@@ -9,17 +8,25 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
-from .._data.confounders import Confounders
-from .._data.covariates import Covariates
+from .._basics.parameters import draw_seed
+from .._basics.typing import Data
+from .._data.censored import is_censored
+from .._data.confounders import Confounders, read_confounders
+from .._data.containers import read_table
+from .._data.covariates import Covariates, read_covariates
 from .._data.doubts import doubts
-from .._data.roles import study_values
+from .._data.features import Roles, code_doubts, read_targets
+from .._data.roles import NOT_FOR_CENSORED, complete_rows, study_values
 from .._data.rows import prepare_rows
 from .._data.table import Table
 from .._design.design import build_design
 from .._design.folds import plan_folds
+from .._design.kernels import split_kernel
 from .._design.settings import Settings
+from .._inference.guard import make_guard
 from .._reporting.findings import Finding
-from .._reporting.notes import no_pairs
+from .._reporting.notes import data_notes, direction_notes, no_pairs
+from .._reporting.text import given_caption
 from .core import run_test
 from .crossfit import run_folds
 from .progress import streaming, with_progress
@@ -41,9 +48,22 @@ class Screen:
     seed: int
     covariates: Covariates | None  # factorised once for all columns
 
+    def captions(self, roles: Roles) -> tuple[str, str]:
+        """Name the outcome, and what is given."""
+        outcome = self.targets[0].caption if len(self.targets) == 1 else "the classes"
+        others = None if self.covariates is None else self.covariates.table.caption
+        if set(roles.covariates) & set(roles.tested):
+            others = "the other columns"
+        return outcome, given_caption(self.z.table.caption, others)
+
     def run(
-        self, columns: Iterator[Task], total: int, n_jobs: int | None, verbose: bool
+        self, table: Table, roles: Roles, n_jobs: int | None, verbose: bool
     ) -> list[Finding]:
+        places, total = (
+            {k: place for place, k in enumerate(roles.covariates)},
+            len(roles.tested),
+        )
+        columns = ((table.select([k], "table"), places.get(k)) for k in roles.tested)
         size = int(np.clip(total // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH))
         batches = streaming(n_jobs)(
             delayed(self._test_batch)(list(islice(columns, size)))
@@ -93,3 +113,30 @@ class Screen:
         except ValueError as error:
             return f"Not tested, so p = 1. {error}"
         return no_pairs("the column is constant") if y.is_constant() else None
+
+
+def prepare_screen(
+    table: Table, y: Data, roles: Roles, settings: Settings, cv: Any
+) -> tuple[Screen, list[str]]:
+    """Read and check what all columns share, and return the warnings about it."""
+    z = read_confounders(read_table(np.zeros(table.n_rows), "nothing"), 0)
+    if roles.confounders:
+        z = read_confounders(table.select(roles.confounders, "Z"), settings.monotone)
+    targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
+    x, seed = targets[0], draw_seed(settings.random_state)
+    if cv is not None and is_censored(x):
+        raise ValueError(NOT_FOR_CENSORED)
+    if cv is not None and roles.covariates:
+        raise ValueError("covariates needs a PairSwapICI as estimator, not PairSwapCV.")
+    w = read_covariates(
+        table.select(roles.covariates, "table") if roles.covariates else None
+    )
+    shared = prepare_rows(table.select([], "Y"), z, settings.nan_policy, seed, x, w=w)
+    for k in roles.tested:
+        # A column with no values at all is unusable, which must not end the run.
+        if not (column := table.select([k], "table")).missing.all():
+            complete_rows(settings.nan_policy, column)
+    passing = sorted(set(range(len(table.columns))) - set(roles.tested))
+    notes = direction_notes(make_guard(shared), x, split_kernel(settings.kernel)[1])
+    notes += data_notes(x, table.select(passing, "table")) + code_doubts(x)
+    return Screen(settings, cv, targets, z, seed, shared.covariates), notes

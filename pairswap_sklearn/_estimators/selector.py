@@ -11,39 +11,21 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._basics.parameters import (
-    as_list,
     check_between,
     check_choice,
     check_instance,
     check_n_jobs,
-    draw_seed,
 )
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
-from .._data.censored import is_censored
-from .._data.confounders import read_confounders
-from .._data.containers import read_table
-from .._data.covariates import read_covariates
-from .._data.features import (
-    code_doubts,
-    is_frame,
-    keep_columns,
-    read_features,
-    read_targets,
-)
-from .._data.roles import NOT_FOR_CENSORED, complete_rows
-from .._data.rows import prepare_rows
-from .._data.table import Table
-from .._design.kernels import split_kernel
+from .._data.features import is_frame, keep_columns, locate_roles, read_features
 from .._design.settings import Settings
 from .._inference.corrections import CORRECTIONS, adjust
-from .._inference.guard import make_guard
 from .._reporting.findings import Findings
-from .._reporting.notes import data_notes, direction_notes
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
-from .screening import Screen
+from .screening import prepare_screen
 
 
 class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
@@ -130,52 +112,25 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         """
         settings, cv = self._test_settings()
         table = read_features(X)
-        confounders = table.locate(as_list(self.confounders), "confounders")
-        covariates, is_rest = self._locate_covariates(table, confounders, cv)
+        roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
-        z = read_confounders(read_table(np.zeros(table.n_rows), "nothing"), 0)
-        if confounders:
-            z = read_confounders(table.select(confounders, "Z"), settings.monotone)
-        targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
-        if cv is not None and is_censored(targets[0]):
-            raise ValueError(NOT_FOR_CENSORED)
-        x, seed = targets[0], draw_seed(settings.random_state)
-        w = table.select(covariates, "table") if covariates else None
-        w = read_covariates(w)
-        shared = prepare_rows(
-            table.select([], "Y"), z, settings.nan_policy, seed, x, w=w
-        )
-        passing = confounders if is_rest else confounders + covariates
-        tested = sorted(set(range(len(table.columns))) - set(passing))
-        for k in tested:
-            # A column with no values at all is unusable, which must not end the run.
-            if not (column := table.select([k], "table")).missing.all():
-                complete_rows(settings.nan_policy, column)
-        screen = Screen(settings, cv, targets, z, seed, shared.covariates)
-        places = {k: place for place, k in enumerate(covariates)}
-        columns = ((table.select([k], "table"), places.get(k)) for k in tested)
-        findings = screen.run(columns, len(tested), self.n_jobs, self.verbose)
+        screen, notes = prepare_screen(table, y, roles, settings, cv)
+        findings = screen.run(table, roles, self.n_jobs, self.verbose)
 
-        pvalues = np.array([finding.pvalue for finding in findings])
+        pvalues, tested = np.array([found.pvalue for found in findings]), roles.tested
         self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
         self.directions_ = np.zeros(len(table.columns), int)
         self.pvalues_[tested] = pvalues
         self.adjusted_pvalues_[tested] = adjust(pvalues, self.correction)
-        self.directions_[tested] = [finding.direction for finding in findings]
-        given = z.table.caption
-        if w is not None:
-            others = "the other columns" if is_rest else w.caption
-            given = f"{given} and {others}" if confounders else others
+        self.directions_[tested] = [found.direction for found in findings]
         self._found = Findings(
             dict(zip(tested, findings, strict=True)),
             [column.caption for column in table],
-            (x.caption if len(targets) == 1 else "the classes", given),
+            screen.captions(roles),
             self.correction,
         )
-        guard, projection = make_guard(shared), split_kernel(settings.kernel)[1]
-        warn(*self._found.notes(), *direction_notes(guard, x, projection))
-        warn(*data_notes(x, table.select(passing, "table")), *code_doubts(x))
+        warn(*self._found.notes(), *notes)
         return self
 
     def transform(self, X: Data) -> Data:
@@ -224,27 +179,6 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def _get_support_mask(self) -> Bools:
         check_is_fitted(self, "pvalues_")
         return np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
-
-    def _locate_covariates(
-        self, table: Table, confounders: list[int], cv: Any
-    ) -> tuple[list[int], bool]:
-        """Return their positions, and whether they are the tested columns."""
-        if cv is not None and as_list(self.covariates):
-            raise ValueError(
-                "covariates needs a PairSwapICI as estimator; PairSwapCV has none."
-            )
-        if isinstance(self.covariates, str) and self.covariates == "rest":
-            usable = [
-                k for k, c in enumerate(table) if not (c.defect or c.missing.all())
-            ]
-            return [k for k in usable if k not in confounders], True
-        covariates = table.locate(as_list(self.covariates), "covariates")
-        if both := set(covariates) & set(confounders):
-            raise ValueError(
-                f"{table.columns[min(both)].title} is both a confounder and a "
-                "covariate. Give it one role."
-            )
-        return covariates, False
 
     def _test_settings(self) -> tuple[Settings, Any]:
         """Check the parameters; return the test's settings, and its cv if any."""

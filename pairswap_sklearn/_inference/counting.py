@@ -76,7 +76,7 @@ def swapped_sums(
     rng: np.random.Generator,
 ) -> Floats:
     """Draw the sum of the swapped terms ``size`` times."""
-    if sets is None and not log_gamma:
+    if not len(terms) or (sets is None and not log_gamma):
         return _random_subset_sums(terms, size, rng)
     terms, owners, _ = with_zeros(terms, sets, log_gamma)
     totals = np.zeros(size)

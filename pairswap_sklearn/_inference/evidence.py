@@ -90,10 +90,8 @@ def _with_pvalues(
             pvalue, method = pvalue_and_method(
                 side.terms, side.method, n_resamples, seed, sets
             )
-            sides[sign], least = (
-                side._replace(pvalue=pvalue, method=method),
-                min(least, pvalue),
-            )
+            sides[sign] = Side(pvalue, method, side.matching, side.terms)
+            least = min(least, pvalue)
     return sides
 
 

@@ -17,7 +17,7 @@ SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 class Details(Stored):
     """What a result keeps for its own methods and for the plots."""
 
-    captions: tuple[str, str, str]  # of X, Y and Z
+    captions: tuple[str, str, str]  # of X, Y and all that is given
     terms: Floats | None
     slope: SlopeProblem | str  # what inversion needs, or why it is not justified
     sign: int = 0  # of the side that is reported

@@ -25,6 +25,7 @@ FROZEN_PART = (
 )
 _USUAL_LEVEL = 0.05
 _UNTIED_A_COVARIATE = 5
+_FEW_VALUES, _SAMPLE = 7, 5000
 
 
 def weakness_notes(
@@ -81,6 +82,20 @@ def _too_many_covariates(design: Design, evidence: Evidence, least: float) -> li
     return [
         f"Too many covariates ({width} columns) for {trouble}. There is room for about "
         f"{room}. {advice}."
+    ]
+
+
+def coarse_notes(design: Design, evidence: Evidence, x: Table) -> list[str]:
+    """Catch an ordinal outcome that is stored as numbers."""
+    if evidence.sides[evidence.sign].matching.blocks is None:
+        return []
+    values = evidence.x[design.rows[:_SAMPLE]]
+    if not 2 < (n_values := len(np.unique(values[~np.isnan(values)]))) <= _FEW_VALUES:
+        return []
+    return [
+        f"{x.caption} takes only {n_values} values. Covariates can hardly act on such "
+        "a scale by adding to it, as the guarantee assumes. Give them a direction, or "
+        "split the outcome in two and use method='normal'."
     ]
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._data.confounders import Directions
-from .._data.table import Table
 from .._design.matching import Matching, least_pvalue, n_labels
 from .details import SIDE_NAMES, Details
 
@@ -63,14 +62,13 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
         lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
     for name, notes in [("warning", result.notes), ("hint", details.hints)]:
         lines += [(name, note) for note in notes]
-    z = given_caption(z, details.covariates)
     return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines
 
 
-def given_caption(z: str, covariates: Table | None) -> str:
+def given_caption(z: str, covariates: str | None) -> str:
     if covariates is None:
         return z
-    return covariates.caption if z == "nothing" else f"{z} and {covariates.caption}"
+    return covariates if z == "nothing" else f"{z} and {covariates}"
 
 
 def as_text(title: str, lines: list[tuple[str, str]]) -> str:

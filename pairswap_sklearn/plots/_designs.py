@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._basics.arithmetic import rescaled
 from .._basics.parameters import check_choice, stream
 from .._basics.typing import Floats, Ints
 from .._data.column import Column
@@ -162,6 +163,7 @@ def plot_balance(
         is_ordered = column.kind == "ordered" and column in drawn.z.columns
         column = replace(column, labels=()) if is_ordered else column
         for name, values in encoded(column.take(rows)).items():
+            values = rescaled(values - values[0])
             values = (values - values.mean()) / values.std()
             after = np.average(values[high] - values[low], weights=weights)
             found.append((name, y @ values / y[y > 0].sum(), after))

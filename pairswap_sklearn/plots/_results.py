@@ -8,7 +8,6 @@ from .._basics.parameters import stream
 from .._inference.counting import swapped_sums
 from .._reporting.report import Report
 from .._reporting.result import PairSwapResult, details_of
-from .._reporting.text import given_caption
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, one_result, plain
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ def plot_swaps(result: PairSwapResult | Report, *, ax: "Axes | None" = None) -> 
     x, y, z = details.captions
     ax.set(xlabel=f"weighted differences in {plain(x, 30)}", ylabel="swaps")
     caveat = "" if found.guaranteed else ", not guaranteed"
-    given = f"{x} and {y}, given {given_caption(z, details.covariates)}"
+    given = f"{x} and {y}, given {z}"
     return finish(ax, given, f"p = {found.pvalue:.2g}{caveat}")
 
 

@@ -14,7 +14,8 @@ X, Y, Z = make_additive(300, effect=0.5)
 
 
 @pytest.mark.parametrize(
-    "twins", [("Male", "male"), ("Male", "Male "), ("caf\u00e9", "cafe\u0301")]
+    "twins",
+    [("Male", "male"), ("Male", "Male "), ("no", "no."), ("caf\u00e9", "cafe\u0301")],
 )
 def test_spellings_are_named(twins):
     confounders = pd.DataFrame({"z": Z, "kind": [*twins, "other"] * 100})

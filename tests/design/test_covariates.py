@@ -131,6 +131,8 @@ def test_what_cannot_be_tested_says_why(rng):
         assert (
             pairswap_test(X, Y, Z, covariates=rng.normal(size=(200, 250))).pvalue == 1
         )
+    with pytest.warns(PairSwapWarning, match="takes only 3 values"):
+        pairswap_test(pd.qcut(X, 3).codes, Y, Z, covariates=W)
     for x, params, message in [
         (X > 0, {}, "method='normal'"),
         (pd.qcut(X, 3), {}, "ordinal"),

@@ -103,7 +103,9 @@ class PrecomputedMatcher(Matcher):
         self.weights = weights
 
     def match(self, score: Floats, order: Order) -> Ints | Matching:
-        pairs, rows = as_pairs(self.pairs), ROWS_BEING_MATCHED.get()
+        pairs, rows = as_pairs(self.pairs), ROWS_BEING_MATCHED.get(None)
+        if rows is None:
+            raise ValueError("These pairs refer to the rows given to fit. Call fit.")
         check_positions(pairs, rows.z.n_rows, type(self).__name__)
         place = np.full(rows.z.n_rows, -1)
         place[rows.positions] = np.arange(len(rows))

@@ -24,11 +24,12 @@ _SEARCH_AXES = 8
 
 
 def model_score(
-    model: MeanModel, rows: Rows, direction: Floats | str | None, from_y: bool
+    model: MeanModel, rows: Rows, direction: Floats | None, search: bool, from_y: bool
 ) -> tuple[Floats, Floats | None, Floats | None]:
     """Return the score and the variance of the projected X, and the direction.
 
-    With ``from_y``, a learned model's score may fall along Z only by way of Y.
+    With ``search``, the direction is the model's strongest. With ``from_y``, a learned
+    model's score may fall along Z only by way of Y.
     """
     mean, variances = _predict_moments(model, rows.y, rows.z, rows.positions)
     means = mean[None]
@@ -42,7 +43,7 @@ def model_score(
         )
 
     n_columns = mean.shape[1]
-    if isinstance(direction, str):
+    if search:
         scores = np.column_stack([score(means[..., k]) for k in range(n_columns)])
         direction = _strongest_direction(scores, rows.order)
     if n_columns == 1:  # one predicted column stands for any projection of X
