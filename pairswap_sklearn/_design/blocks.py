@@ -16,7 +16,7 @@ _PAIRS_A_COVARIATE = 1.2
 _USEFUL_BLOCKS = 7  # the fewest that leave a two-sided test some room below 0.05
 _BLOCKS_FOR_SMALL_P = 23  # 21 allow a two-sided p-value below 1e-6
 _ENOUGH_BLOCKS = 28
-_LOSSY = 0.93
+_LOSSY = 0.945
 _RESTARTS = 3
 _SMALL_BLOCK = 100  # in a larger one, few weights come near zero
 _FAINT = 1e-3  # of the largest weight; below it a block is mostly rounding
@@ -51,11 +51,13 @@ def balance(matching: Matching, covariates: Covariates) -> Matching:
     for seed in range(1, 1 + (_RESTARTS if n_blocks <= _USEFUL_BLOCKS else 1)):
         if (moved**2).sum() >= _LOSSY * (weights @ weights):
             break
-        # Rare labels and uneven weights call for fewer blocks; bad luck, for a restart.
+        # Lost blocks, as rare labels cause, call for fewer. Else a restart may do.
         roomy = min(_BLOCKS_FOR_SMALL_P, int(len(matching) / n_covariates / 2.5))
         fewer = min(n_blocks, max(_USEFUL_BLOCKS, roomy, int(0.7 * n_blocks)))
+        if moved.any(axis=1).sum() >= n_blocks - 1:
+            fewer = n_blocks
         other = _attempt(weights, differences, fewer, seed)
-        if _merit(other[1]) > 1.03 * _merit(moved):
+        if _merit(other[1]) > (1.03 if fewer < n_blocks else 1.0001) * _merit(moved):
             blocks, moved = other
     used = moved > 0
     balanced = Matching(

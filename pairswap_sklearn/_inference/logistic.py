@@ -51,5 +51,7 @@ def score_terms(
     explained = np.linalg.solve(information, differences.T @ (variances * weights))
     direction = weights - differences @ explained
     variance = variances @ direction**2 + _RIDGE * explained @ explained
+    # Fitting d slopes to few pairs inflates the variance by about n / (n - d).
+    variance *= len(signs) / max(len(signs) - len(slopes), 1e-3)
     terms[untied] = direction * residuals
     return terms, float(terms.sum() / np.sqrt(variance)) if variance > 1e-200 else 0.0

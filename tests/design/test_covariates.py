@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import chi2
 
 from benchmarks.covariates import NULLS, fitted_study
 from benchmarks.tables import STUDIES
@@ -154,7 +155,8 @@ def test_a_binary_outcome_gets_the_conditional_logistic_score_test():
     fit = sm.GLM(
         1.0 * (x[first] > 0), w[first] - w[second], sm.families.Binomial()
     ).fit()
-    two_sided = fit.score_test(exog_extra=result.matching.weights[untied, None])[1]
+    statistic = fit.score_test(exog_extra=result.matching.weights[untied, None])[0]
+    two_sided = chi2.sf(statistic * (1 - 3 / untied.sum()), 1)
     assert 2 * result.pvalue == pytest.approx(two_sided, rel=0.05)  # ours has a ridge
 
 
