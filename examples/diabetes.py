@@ -6,7 +6,7 @@ scikit-learn. The one assumption is that progression tends to rise with BMI.
 
 from sklearn.datasets import load_diabetes
 
-from pairswap_sklearn import PairSwapSelector, pairswap_test
+from pairswap_sklearn import analyze
 
 NAMES = {
     "bp": "blood pressure",
@@ -18,12 +18,9 @@ NAMES = {
     "s6": "blood sugar",
 }
 
-table, progression = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
-table, progression = table.rename(columns=NAMES), progression.rename("progression")
+data = load_diabetes(as_frame=True, scaled=False).frame
+data = data.rename(columns={**NAMES, "target": "progression"})
 
-print(PairSwapSelector(confounders=["bmi"]).fit(table, progression).summary())
-
-result = pairswap_test(progression, table["blood pressure"], table["bmi"])
-low, high = result.confidence_interval(0.95)
-print(f"\n{result}")
-print(f"  slope         {result.point_estimate():.2f} (95%: {low:.2f} to {high:.2f})")
+report = analyze(data, "progression", list(NAMES.values()), rises_with="bmi")
+print(report)
+print(f"\n{report.results[0]}")
