@@ -76,13 +76,13 @@ def _trial(seed, n, scenario):
 
 def times(run):
     rows = []
-    for n, repeats in run.pick([(100, 1)], [(300, 15), (1000, 25), (3000, 3)]):
+    for n in run.pick([100], [300, 1000, 3000]):
         data = make_additive(n, effect=0.1)
-        seconds = {}
+        tasks = {name: partial(test, *data) for name, test in TESTS.items()}
         # KCI leaves its threads spinning for a while, so it is timed on its own.
-        for names in ([name for name in TESTS if name != "KCI"], ["KCI"]):
-            tasks = {name: partial(TESTS[name], *data) for name in names}
-            seconds |= median_seconds(tasks, repeats)
+        slow = {"KCI": tasks.pop("KCI")}
+        seconds = median_seconds(tasks, run.pick(1, 41))
+        seconds |= median_seconds(slow, run.pick(1, 3))
         ratios = {
             f"{k} / ours": seconds[k] / seconds["PairSwapICI"] for k in ("KCI", "RCIT")
         }

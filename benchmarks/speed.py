@@ -60,9 +60,10 @@ def matching(run):
 def other_version(run):
     here = Path(__file__).parents[1]
     rows = []
-    for n, repeats in run.pick([(300, 1)], [(300, 50), (3000, 20), (1_000_000, 1)]):
+    sizes = [(300, 50, 9), (3000, 20, 9), (1_000_000, 1, 3)]
+    for n, repeats, turns in run.pick([(300, 1, 1)], sizes):
         command = [sys.executable, "-c", _TIMED.format(n=n, repeats=repeats)]
-        folders = [run.against or here, here] * run.pick(1, 3)
+        folders = [run.against or here, here] * turns
         seconds = [float(subprocess.check_output(command, cwd=f)) for f in folders]
         other, ours = np.median(np.reshape(seconds, (-1, 2)), axis=0)
         rows.append({"n": n, "other": other, "seconds": ours, "speedup": other / ours})
