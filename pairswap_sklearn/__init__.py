@@ -38,7 +38,7 @@ from ._reporting.result import Effect, PairSwapResult
 
 _compat.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveMatcher",
