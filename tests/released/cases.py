@@ -1,4 +1,4 @@
-"""Programs written against the release, which every later version must run alike."""
+"""Programs written against 0.1, which every later version must run alike."""
 
 import importlib
 import inspect
@@ -153,10 +153,14 @@ def result_numbers(result):
         return numbers
 
 
-def sweep():
+def row_order(n, seed):
+    return np.arange(n) if seed is None else np.random.default_rng(seed).permutation(n)
+
+
+def sweep(reorder=None):
     """Yield a name and a function of no arguments for each seeded setting.
 
-    Ties and several ordered columns are left out, as docs/upgrading.md moves them.
+    ``reorder`` seeds another order of the same rows.
     """
     model = FrozenEstimator(trained())
     settings = {
@@ -183,6 +187,7 @@ def sweep():
         if kind == "strata":
             z = np.c_[z, np.random.default_rng(n).normal(size=n) > 0]
             chosen, more = settings, {"monotone": [1, 0]}
+        x, y, z = (values[row_order(n, reorder)] for values in (x, y, z))
         for name, params in chosen.items():
             test = ps.PairSwapICI(**params, **more)
             yield f"{kind}, {n}, {name}", _run(test, x, y, z)

@@ -5,6 +5,7 @@ import json
 import pickle
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -13,13 +14,16 @@ from pairswap_sklearn import pairswap_test
 
 from ..references import quiet
 from . import cases
+from .record import cases_of
 
-PICKLE = Path(__file__).with_name("format1.pickle.gz")
-RELEASED = {"signatures": {}, "stored": {}, "sweep": {}}
-for line in PICKLE.with_name("format1.jsonl").read_text().splitlines():
-    section, name, value = json.loads(line)
-    RELEASED[section][name] = value
-SWEEP = dict(cases.sweep())
+FORMATS = (1, 2)
+PICKLES = {n: Path(__file__).with_name(f"format{n}.pickle.gz") for n in FORMATS}
+RELEASED = defaultdict(dict)  # by section, and then by format and name
+for number in FORMATS:
+    for line in PICKLES[number].with_name(f"format{number}.jsonl").open():
+        section, name, value = json.loads(line)
+        RELEASED[section][number, name] = value
+SWEEP = dict(cases_of(FORMATS[-1]).sweep())
 
 pytestmark = [
     quiet,
@@ -34,36 +38,46 @@ def assert_same(found, expected):
 
 @pytest.fixture(scope="module")
 def stored():
-    return pickle.loads(gzip.decompress(PICKLE.read_bytes()))
+    return {
+        n: pickle.loads(gzip.decompress(p.read_bytes())) for n, p in PICKLES.items()
+    }
 
 
-@pytest.mark.parametrize("name", RELEASED["stored"])
-def test_a_released_pickle_gives_its_answers_and_can_be_stored_again(stored, name):
-    again = pickle.loads(pickle.dumps(stored[name]))
-    for kept in (stored[name], again):
-        assert_same(cases.answers(name, kept), RELEASED["stored"][name])
+@pytest.mark.parametrize(("number", "name"), RELEASED["stored"])
+def test_a_released_pickle_gives_its_answers_and_can_be_stored_again(
+    stored, number, name
+):
+    again = pickle.loads(pickle.dumps(stored[number][name]))
+    for kept in (stored[number][name], again):
+        found = cases_of(number).answers(name, kept)
+        assert_same(found, RELEASED["stored"][number, name])
 
 
-def test_a_users_own_attributes_survive(stored):
-    assert stored["subclasses"].name_ == "mine"
-    assert len(stored["subclasses"].matchers_[0].order_) == 160
+@pytest.mark.parametrize("number", FORMATS)
+def test_a_users_own_attributes_survive(stored, number):
+    assert stored[number]["subclasses"].name_ == "mine"
+    assert len(stored[number]["subclasses"].matchers_[0].order_) == 160
 
 
-def test_a_released_pickle_opens_before_the_package_is_imported():
-    program = f"import gzip, pickle; print(len(pickle.load(gzip.open(r'{PICKLE}'))))"
-    root = Path(__file__).parents[2]
-    printed = subprocess.check_output([sys.executable, "-c", program], cwd=root)
+def test_released_pickles_open_before_the_package_is_imported():
+    program = "import gzip, pickle, sys; "
+    program += "print(sum(len(pickle.load(gzip.open(p))) for p in sys.argv[1:]))"
+    command = [sys.executable, "-c", program, *PICKLES.values()]
+    printed = subprocess.check_output(command, cwd=Path(__file__).parents[2])
     assert int(printed) == len(RELEASED["stored"])
 
 
 @pytest.mark.parametrize("name", SWEEP)
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
-    assert_same(SWEEP[name](), RELEASED["sweep"][name])
+    found = SWEEP[name]()
+    for number in FORMATS:
+        if (number, name) in RELEASED["sweep"]:
+            assert_same(found, RELEASED["sweep"][number, name])
 
 
 def test_every_released_name_and_argument_remains():
     current = cases.signatures()
-    for name, then in RELEASED["signatures"].items():
+    for (_, name), then in RELEASED["signatures"].items():
         now = current[name]
         for place, (argument, kind, default) in enumerate(then):
             (found,) = [entry for entry in now if entry[0] == argument]
@@ -74,6 +88,7 @@ def test_every_released_name_and_argument_remains():
 
 
 def test_a_released_result_gains_its_effect_and_says_what_it_lacks(stored):
+    stored = stored[1]
     fresh = pairswap_test(cases.X > 0, cases.Y, cases.Z).effect()
     assert stored["result of a binary X"].effect()[1:] == pytest.approx(fresh[1:])
     assert stored["result of default"].effect().scale == "slope"
