@@ -4,6 +4,7 @@ Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baseli
 """
 
 from . import _compat
+from ._basics.storage import publish
 from ._basics.warnings import PairSwapWarning
 from ._data.censored import Censored
 from ._data.order import Order
@@ -28,21 +29,22 @@ from ._design.matchers.max_weight import MaxWeightMatcher
 from ._design.matchers.median import IsotonicMedianMatcher
 from ._design.matching import Matching
 from ._design.models.plug_in import PlugInMeanModel
+from ._diagnostics.monotonicity import MonotonicityResult, check_monotonicity
 from ._estimators.analyze import analyze
 from ._estimators.cv import PairSwapCV
 from ._estimators.ici import PairSwapICI, pairswap_test
 from ._estimators.selector import PairSwapSelector
-from ._inference.monotonicity import check_monotonicity
-from ._inference.pvalues import swap_pvalue
-from ._reporting.result import Effect, PairSwapResult
-
-_compat.install()
+from ._pvalues.swap import swap_pvalue
+from ._reporting.effects import ConfidenceInterval, Effect
+from ._reporting.report import Report
+from ._reporting.result import PairSwapResult
 
 __version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveMatcher",
     "Censored",
+    "ConfidenceInterval",
     "CrossBinMatcher",
     "Effect",
     "FullMatcher",
@@ -53,6 +55,7 @@ __all__ = [
     "Matcher",
     "Matching",
     "MaxWeightMatcher",
+    "MonotonicityResult",
     "NeighborMatcher",
     "Order",
     "PairSwapCV",
@@ -64,6 +67,7 @@ __all__ = [
     "PrecomputedMatcher",
     "ProjectedKernel",
     "RandomMatcher",
+    "Report",
     "SignKernel",
     "TruncatedKernel",
     "analyze",
@@ -71,3 +75,6 @@ __all__ = [
     "pairswap_test",
     "swap_pvalue",
 ]
+
+publish(globals())
+_compat.install()

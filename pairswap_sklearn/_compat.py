@@ -1,70 +1,90 @@
-"""All that serves old pickles: former module names, and one migration for each move.
+"""All that serves old pickles: former module names, and the steps between formats.
 
-A subclass with its own ``__getstate__`` may write current state without a format
-number, so each step first looks for the attributes that it moves.
+Formats 1 and 2 named private modules and classes. A subclass with its own
+``__getstate__`` may write current state without a format number, so each step first
+looks for the attributes that it moves.
 """
 
-import importlib
 import sys
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
-from ._basics.arithmetic import difference
-from ._basics.storage import MIGRATIONS
-from ._data.confounders import read_confounders
-from ._data.order import RelationOrder
-from ._data.rows import Rows
-from ._design.folds import FoldPlan
-from ._design.settings import Settings
-from ._inference.outcomes import is_binary
-from ._inference.ratios import RatioProblem, tilted_side
-from ._reporting.details import Details
-from ._reporting.findings import Findings
+import numpy as np
 
-_MODULES_OF_FORMAT_1 = {
-    "_cv": ["_estimators.cv"],
-    "_design": ["_design.design"],
-    "_ici": ["_estimators.ici"],
-    "_inputs": [],
-    "_inputs.column": ["_data.column"],
-    "_inputs.table": ["_data.table"],
-    "_interval": ["_inference.interval", "_inference.inversion"],
-    "_kernels": ["_design.kernels"],
-    "_matchers": [],
-    "_matchers.adaptive": ["_design.matchers.adaptive"],
-    "_matchers.base": ["_design.matchers.base", "_design.matching"],
-    "_matchers.heuristics": ["_design.matchers.heuristics"],
-    "_matchers.max_weight": ["_design.matchers.max_weight"],
-    "_matchers.median": ["_design.matchers.median"],
-    "_models": [],
-    "_models.features": ["_design.models.features"],
-    "_models.plug_in": ["_design.models.plug_in"],
-    "_models.sketch": ["_design.models.sketch"],
-    "_models.smooth": ["_design.models.smooth"],
-    "_monotonicity": ["_inference.monotonicity", "_inference.guard"],
-    "_order": ["_data.order"],
-    "_pvalues": [],
-    "_pvalues.swap": ["_inference.pvalues"],
-    "_result": ["_reporting.result"],
-    "_screening": ["_reporting.findings"],
-    "_selector": ["_estimators.selector"],
-    "_warnings": ["_basics.warnings"],
+from ._basics.storage import CLASSES, MIGRATIONS, Stored
+from ._data.confounders import read_confounders
+from ._data.order import Order, RelationOrder
+from ._data.outcomes import MANY_TIED_EVENTS
+from ._data.sample import Sample
+from ._design.folds import FoldPlan
+from ._design.schemes import scheme_of
+from ._design.settings import Settings
+from ._pvalues.terms import SetTerms, Terms
+from ._reporting.details import Details, PlotData
+from ._reporting.effects import Inversion
+from ._reporting.findings import ColumnFinding, Findings
+from ._reporting.report import ReportLine, ReportTable
+from ._reporting.text import pairs_line
+from ._swap.ratios import ScoreTest, TiltedTest, on_one_span
+from ._swap.sensitivity import SensitivityAnalysis
+from ._swap.slopes import ShiftedTest
+from .power import PowerBounds
+
+_FORMER_MODULES = """
+_cv _design _ici _inputs _inputs.column _inputs.table _interval _kernels _matchers
+_matchers.adaptive _matchers.base _matchers.heuristics _matchers.max_weight
+_matchers.median _models _models.features _models.plug_in _models.sketch _models.smooth
+_monotonicity _order _pvalues _pvalues.swap _result _screening _selector _warnings
+_data.rows _design.models.features _inference _inference.evidence _inference.guard
+_inference.interval _inference.inversion _inference.monotonicity _inference.pvalues
+_inference.ratios _inference.sensitivity _reporting.findings _reporting.report power
+"""
+
+
+class _Former(Stored):
+    """The attributes of a class that is gone, until its owner's step converts them."""
+
+
+class _FormerTuple(tuple[Any, ...]):
+    def __new__(cls, *items: Any) -> "_FormerTuple":
+        return super().__new__(cls, items)
+
+
+_FORMER_CLASSES = {
+    "Rows": Sample,
+    "_PowerBounds": PowerBounds,
+    **dict.fromkeys(["Finding", "ReportRow", "Side"], _FormerTuple),
+    **dict.fromkeys(["SlopeProblem", "RatioProblem", "BiasProblem"], _Former),
+    **dict.fromkeys(["TiltedSide", "AdjustedSide"], _Former),
 }
 
 
 def install() -> None:
-    """Make the former modules importable, and register the migrations."""
-    for former, homes in _MODULES_OF_FORMAT_1.items():
+    """Let each former module resolve its names, and register the steps."""
+    for former in _FORMER_MODULES.split():
         name = f"{__package__}.{former}"
         module = sys.modules.setdefault(name, type(sys)(name))
-        for home in homes:
-            members = vars(importlib.import_module(f".{home}", __package__))
-            for key, member in members.items():
-                if not key.startswith("_") and callable(member):
-                    vars(module).setdefault(key, member)
+        vars(module)["__getattr__"] = _resolve
     MIGRATIONS["Order", 1] = _order_from_1
     MIGRATIONS["PairSwapCV", 1] = _cv_from_1
     MIGRATIONS["PairSwapResult", 1] = _result_from_1
     MIGRATIONS["PairSwapSelector", 1] = _selector_from_1
+    MIGRATIONS["Design", 2] = _design_from_2
+    MIGRATIONS["FoldPlan", 2] = lambda plan: _rename(plan, rows="sample")
+    MIGRATIONS["PairSwapICI", 2] = lambda test: _rename(test, _design="design_")
+    MIGRATIONS["PairSwapResult", 2] = _result_from_2
+    MIGRATIONS["PairSwapSelector", 2] = _selector_from_2
+    MIGRATIONS["Report", 2] = _report_from_2
+
+
+def _resolve(name: str) -> Any:
+    package = sys.modules[str(__package__)]
+    if name in package.__all__:
+        return getattr(package, name)
+    if found := _FORMER_CLASSES.get(name, CLASSES.get(name)):
+        return found
+    raise AttributeError(name)
 
 
 def _pop(stored: Any, *names: str) -> list[Any]:
@@ -73,12 +93,17 @@ def _pop(stored: Any, *names: str) -> list[Any]:
     return [state.pop(name) for name in names] if set(names) <= set(state) else []
 
 
+def _rename(stored: Any, **names: str) -> None:
+    vars(stored).update(zip(names.values(), _pop(stored, *names), strict=False))
+
+
 def _order_from_1(order: Any) -> None:
     # Its _rows stay, for the PairSwapCV that may hold this order.
-    relation, values, *_ = _pop(order, "_relation", "_values", "_n_given", "_captions")
-    if relation is not None:
-        object.__setattr__(order, "__class__", RelationOrder)
-        vars(order).update(relation=relation, values=values)
+    if found := _pop(order, "_relation", "_values", "_n_given", "_captions"):
+        relation, values, *_ = found
+        if relation is not None:
+            object.__setattr__(order, "__class__", RelationOrder)
+            vars(order).update(relation=relation, values=values)
 
 
 def _cv_from_1(test: Any) -> None:
@@ -86,31 +111,121 @@ def _cv_from_1(test: Any) -> None:
     if found := _pop(test, *names):
         template, y, z, order, seed, splits, is_forward = found
         directions = read_confounders(z, template.monotone).directions
-        rows = Rows(y, z, directions, vars(order)["_rows"], order, seed)
-        vars(test)["_plan"] = FoldPlan(rows, Settings.of(template), splits, is_forward)
+        sample = Sample(y, z, directions, vars(order)["_rows"], order, seed)
+        vars(test)["_plan"] = FoldPlan(
+            sample, Settings.of(template), splits, is_forward
+        )
 
 
 def _result_from_1(result: Any) -> None:
     if found := _pop(result, "_captions", "_terms", "_slope"):
-        captions, terms, slope = found
-        ratio = _ratio_from_1(slope)
-        vars(result)["_details"] = Details(captions, terms, slope, ratio=ratio)
-
-
-def _ratio_from_1(slope: Any) -> RatioProblem | None:
-    """Give the result of a binary X the odds ratio that it did not have."""
-    if isinstance(slope, str) or not is_binary(slope.x):
-        return None
-    sides: Any = {}
-    for sign, matching in slope.matchings.items():
-        dx, dy = (difference(*v[matching.pairs].T) for v in (slope.x, sign * slope.y))
-        if not (dy > 0).all():
-            return None
-        sides[sign] = tilted_side(matching, matching.weights * dx, dy)
-    return RatioProblem(False, sides)
+        vars(result)["_details"] = SimpleNamespace(
+            **dict(zip(["captions", "terms", "slope"], found, strict=True)),
+            **dict.fromkeys(["drawn", "covariates", "ratio"]),
+            sign=0,
+            directions=(),
+            hints=(),
+            bias="version 0.1 did not store enough. Run the test again",
+        )
 
 
 def _selector_from_1(selector: Any) -> None:
     vars(selector).setdefault("covariates", None)
     if found := _pop(selector, "_findings", "_names", "_captions", "_correction"):
         vars(selector)["_found"] = Findings(*found)
+
+
+def _design_from_2(design: Any) -> None:
+    if found := _pop(design, "y", "z", "rows", "seed"):
+        (y, z, rows, seed), state = found, vars(design)
+        # The ranks were not stored, and a fitted design has no more use for them.
+        strata = state.pop("strata", np.zeros(len(rows), np.intp))
+        order = Order(np.empty((len(rows), 0), np.intp), strata.copy())
+        directions, w = state.pop("directions", ()), state.pop("covariates", None)
+        state["sample"] = Sample(y, z, directions, rows, order, seed, w)
+
+
+def _selector_from_2(selector: Any) -> None:
+    for found in _pop(selector, "_found"):
+        columns = {k: ColumnFinding(*items) for k, items in found.by_column.items()}
+        selector.details_ = replace(found, by_column=columns)
+
+
+def _report_from_2(report: Any) -> None:
+    if found := _pop(report, "_rows", "_level", "_correction", "_assumed"):
+        report.details = ReportTable([ReportLine(*row) for row in found[0]], *found[1:])
+
+
+def _result_from_2(result: Any) -> None:
+    for old in _pop(result, "_details"):
+        scheme: Any = None if result.matching is None else scheme_of(result.matching)
+        is_two_sided = result.alternative == "two-sided"
+        counts = result.n_pairs, result.n_paired_rows, result.n_rows
+        lines = [pairs_line(*counts, old.sign * is_two_sided)]
+        lines += (
+            scheme.describe(result.pvalue / (1 + is_two_sided))
+            if result.matching
+            else []
+        )
+        bias, terms, plot_data = old.bias, None, None
+        if not isinstance(bias, str):
+            sides = tuple(scheme_of(m).as_terms(t) for _, _, m, t in bias.sides)
+            bias = SensitivityAnalysis(sides, bias.method, bias.n_resamples, bias.seed)
+        if old.terms is not None:
+            terms = scheme.as_terms(old.terms)
+        if old.drawn is not None:
+            plot_data = PlotData(
+                old.drawn[0], old.drawn[1], old.covariates, old.drawn[2]
+            )
+        vars(result)["details"] = Details(
+            captions=old.captions,
+            design="folds" if result.matching is None else scheme.name,
+            lines=tuple(lines),
+            inversion=_slope_from_2(old.slope)
+            if old.ratio is None
+            else _ratio_from_2(old.ratio),
+            sensitivity=bias,
+            sign=old.sign,
+            directions=old.directions,
+            hints=old.hints,
+            terms=terms,
+            plot_data=plot_data,
+        )
+
+
+def _slope_from_2(slope: Any) -> Inversion | str:
+    if isinstance(slope, str):
+        return slope
+    schemes = {sign: scheme_of(matching) for sign, matching in slope.matchings.items()}
+    x, y = slope.x, slope.y
+    if len(np.unique(x[~np.isnan(x)])) != 2:
+        sides = {
+            s: ShiftedTest(slope.kernel, one, x, s * y) for s, one in schemes.items()
+        }
+        return Inversion("slope", sides)
+    tests = {}  # version 0.1 had no odds ratio for a binary X, which now gains one
+    for sign, scheme in schemes.items():
+        dx, dy, weights = scheme.shift_terms(x, sign * y)
+        if not (dy > 0).all():
+            return "the weights of the matching do not follow Y"
+        terms = scheme.as_terms(weights * dx)
+        tests[sign] = TiltedTest(terms, scheme.tilt_range(dy), "auto")
+    return Inversion("odds ratio", on_one_span(tests))
+
+
+def _ratio_from_2(ratio: Any) -> Inversion:
+    tests: dict[int, TiltedTest | ScoreTest] = {}
+    for sign, old in ratio.sides.items():
+        if hasattr(old, "differences"):
+            tests[sign] = ScoreTest(
+                Terms(old.terms), old.weights, old.differences, old.falls
+            )
+        else:
+            terms = (
+                Terms(old.terms) if old.sets is None else SetTerms(old.terms, old.sets)
+            )
+            dy = np.broadcast_to(old.falls, (3, len(old.terms)))
+            tests[sign] = TiltedTest(terms, dy, old.method)
+    scale = "hazard ratio" if ratio.is_hazard else "odds ratio"
+    notes = (MANY_TIED_EVENTS,) * bool(ratio.tied_share > 0.1)
+    return Inversion(scale, on_one_span(tests), notes)

@@ -5,17 +5,18 @@ predictions for planning; no p-value depends on them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 from sklearn.base import clone
 
-from ._basics.arithmetic import difference, rescaled
+from ._basics.arithmetic import rescaled
 from ._basics.parameters import (
     check_between,
     check_choice,
+    check_fitted,
     check_instance,
     check_integer,
     stream,
@@ -24,11 +25,12 @@ from ._basics.typing import Data, Floats
 from ._data.confounders import Monotone, read_confounders
 from ._data.containers import read_table
 from ._data.order import is_total
-from ._data.roles import complete_rows, read_response, read_vector
+from ._data.outcomes import Outcome
+from ._data.roles import complete_rows, read_numbers, read_vector
 from ._design.kernels import LinearKernel
 from ._design.matchers.median import falling_within_ties
-from ._design.matching import block_sums, least_pvalue
-from ._estimators.ici import PairSwapICI, design_of
+from ._design.schemes import Blocks, Pairs, scheme_of
+from ._estimators.ici import PairSwapICI
 from .datasets import make_additive
 
 __all__ = [
@@ -41,10 +43,10 @@ __all__ = [
 ]
 
 _SIMULATED_ROWS = 20_000
-_FEWEST_ROWS = 30
+_MIN_ROWS = 30
 
 
-class _PowerBounds(NamedTuple):
+class PowerBounds(NamedTuple):
     oracle_lower: float
     oracle_upper: float
     ceiling: float
@@ -77,36 +79,21 @@ def predict_power(
     """
     check_between("noise", noise, 0)
     check_between("alpha", alpha, 0, 1)
-    fitted = design_of(design)
+    check_fitted("design", design, PairSwapICI)
+    fitted = design.design_
     if type(fitted.kernel) is not LinearKernel:
         raise ValueError("predict_power needs a design with the linear kernel.")
-    means = read_response(mean, *fitted.tables, argument="mean")
-    complete_rows("raise", means.take(fitted.rows), fix="Give a mean for every row.")
-    values, level = fitted.project(means), alpha / len(design.matchings_)
+    means = read_numbers(mean, *fitted.sample.tables, argument="mean")
+    complete_rows(
+        "raise", means.take(fitted.sample.positions), fix="Give a mean for every row."
+    )
+    values, level = fitted.view(Outcome(means)).values, alpha / len(design.matchings_)
     power = 0.0
-    for matching in design.matchings_:
-        if least_pvalue(matching) > level:
-            continue
-        weights = rescaled(matching.weights)
-        falls = difference(*values[matching.pairs].T) / (math.sqrt(2) * noise)
-        if matching.blocks is not None:
-            shifts, variances = (
-                block_sums(matching, v) for v in (weights * falls, weights**2)
-            )
-            power += _simulated_power(shifts, variances, level)
-            continue
-        if matching.sets is not None:
-            # A set acts as one pair between its hub and the mean of its leaves.
-            sizes = np.bincount(matching.sets)
-            gain = np.sqrt(2 * sizes / (sizes + 1))
-            weights, falls = (
-                gain * np.bincount(matching.sets, v) / sizes for v in (weights, falls)
-            )
-            power += _one_sided_power(
-                weights / np.linalg.norm(weights), falls, level, sizes
-            )
-        else:
-            power += _one_sided_power(weights / np.linalg.norm(weights), falls, level)
+    for scheme in map(scheme_of, design.matchings_):
+        if scheme.least_pvalue <= level:
+            shifts = scheme.differences(values) / (math.sqrt(2) * noise)
+            predict = _block_power if isinstance(scheme, Blocks) else _set_power
+            power += predict(scheme, rescaled(scheme.matching.weights), shifts, level)
     return min(1.0, float(power))
 
 
@@ -163,7 +150,7 @@ def sample_size(
         return critical + ndtri(np.clip(np.mean(powers), 1e-12, 1 - 1e-12))
 
     # Start from what least squares needs, and double until the target is passed.
-    low = high = max(_FEWEST_ROWS, math.ceil((needed / effect) ** 2))
+    low = high = max(_MIN_ROWS, math.ceil((needed / effect) ** 2))
     for _ in range(30):
         if signal(high) >= needed:
             while high - low > max(1, 0.02 * low):
@@ -214,7 +201,7 @@ def isotonic_snr(
     return math.sqrt(sum(((s - isotonic_regression(s).x) ** 2).sum() for s in strata))
 
 
-def power_bounds(snr: float, *, alpha: float = 0.05) -> _PowerBounds:
+def power_bounds(snr: float, *, alpha: float = 0.05) -> PowerBounds:
     """Bound the power at an isotonic signal-to-noise ratio.
 
     Returns
@@ -232,7 +219,7 @@ def power_bounds(snr: float, *, alpha: float = 0.05) -> _PowerBounds:
     if snr != 0:
         check_between("snr", snr, 0)
     lower, upper = ndtr(ndtri(alpha) + np.array([snr / math.sqrt(2), snr])).tolist()
-    return _PowerBounds(lower, upper, min(1.0, alpha + snr / 2))
+    return PowerBounds(lower, upper, min(1.0, alpha + snr / 2))
 
 
 def asymptotic_power(
@@ -285,16 +272,19 @@ def deviance(sample: Data) -> float:
     return float(np.mean((values - values[::-1]) ** 2))
 
 
-def _one_sided_power(
-    weights: Floats, falls: Floats, alpha: float, sizes: Any = 1
-) -> float:
-    """Approximate P(sum(t) > c |t|) for t = weights * (falls + standard noise).
+def _set_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> float:
+    """Approximate P(sum(t) > c |t|) for t = weights * (shifts + standard noise).
 
-    The paper's limit is Phi(weights @ falls - c). With finitely many pairs the signal
+    The paper's limit is Phi(weights @ shifts - c). With finitely many pairs the signal
     also raises |t| and moves with it, which the delta method allows for here. In a
     set of k leaves it does so k times less.
     """
-    critical, signal = -ndtri(alpha), weights * falls
+    # A set acts as one pair between its hub and the mean of its leaves.
+    sizes = np.bincount(sets := scheme.groups)
+    gain = np.sqrt(2 * sizes / (sizes + 1))
+    weights, shifts = (gain * np.bincount(sets, v) / sizes for v in (weights, shifts))
+    weights = weights / np.linalg.norm(weights)
+    critical, signal = -ndtri(alpha), weights * shifts
     length = math.sqrt(1 + signal @ (signal / sizes))
     gradient = weights * (1 - critical * signal / sizes / length)
     variance = (
@@ -303,8 +293,9 @@ def _one_sided_power(
     return float(ndtr((signal.sum() - critical * length) / math.sqrt(variance)))
 
 
-def _simulated_power(means: Floats, variances: Floats, alpha: float) -> float:
+def _block_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> float:
     """Flip normal terms: blocks are too few for a normal limit."""
+    means, variances = scheme.totals(weights * shifts), scheme.totals(weights**2)
     rng, n_blocks = stream(0, "power"), len(means)
     terms = rng.normal(means, np.sqrt(variances), (2000, n_blocks))
     flips = rng.random((n_blocks, 2048)) < 0.5

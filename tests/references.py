@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from pairswap_sklearn._pvalues.terms import Terms
+
 quiet = pytest.mark.filterwarnings("ignore::pairswap_sklearn.PairSwapWarning")
 
 
@@ -47,3 +49,10 @@ def gain(matching, score, variance=None):
 
 def pair_set(matching):
     return set(map(tuple, matching.pairs.tolist()))
+
+
+def count_pvalues(monkeypatch):
+    """Return a list that gains an item for each p-value that is computed."""
+    calls, test = [], Terms.test
+    monkeypatch.setattr(Terms, "test", lambda *a, **k: calls.append(1) or test(*a, **k))
+    return calls

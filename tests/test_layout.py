@@ -12,7 +12,8 @@ import pairswap_sklearn
 from pairswap_sklearn._basics import storage
 
 ROOT = Path(pairswap_sklearn.__file__).parent
-STAGES = ["_basics", "_data", "_design", "_inference", "_reporting", "_estimators"]
+STAGES = ["_basics", "_data", "_pvalues", "_design", "_reporting", "_swap"]
+STAGES += ["_diagnostics", "_estimators"]
 SOURCES = {p.relative_to(ROOT): ast.parse(p.read_bytes()) for p in ROOT.rglob("*.py")}
 
 

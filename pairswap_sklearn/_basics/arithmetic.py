@@ -78,3 +78,21 @@ def stable_order(*keys: NDArray[Any]) -> Ints:
             key = np.r_[0, np.cumsum(np.diff(key[along]) > 0)]
         order = order[np.sort(key * size + along) % size]
     return order
+
+
+def equal_direction(n_columns: int) -> Floats:
+    return np.full(n_columns, n_columns**-0.5)
+
+
+def project(values: Floats, direction: Floats | None) -> Floats:
+    """Project the last axis on a unit direction; None counts all columns equally."""
+    n_columns = values.shape[-1]
+    if direction is None:
+        direction = equal_direction(n_columns)
+    if len(direction) != n_columns:
+        raise ValueError(
+            f"X has {n_columns} column(s), but the design's direction, from the "
+            f"kernel or the mean model, has {len(direction)}."
+        )
+    # Not a matrix product, whose rounding may differ between two equal rows.
+    return (values * direction).sum(axis=-1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from .typing import RandomState
 
@@ -49,6 +50,12 @@ def check_instance(name: str, value: object, kinds: tuple[type, ...]) -> None:
     if value is not None and not isinstance(value, kinds):
         options = " or ".join(kind.__name__ for kind in kinds)
         raise TypeError(f"{name} must be an instance of {options}; got {value!r}.")
+
+
+def check_fitted(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a fitted {kind.__name__}; got {value!r}.")
+    check_is_fitted(value)
 
 
 def check_method(method: str, n_resamples: int) -> None:

@@ -1,7 +1,6 @@
 """Right-censored times. A survival record must never be taken for a vector."""
 
 import copy
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +10,7 @@ from .._basics.storage import Stored
 from .._basics.typing import Data
 from .column import Column, zero_or_one
 from .containers import read_table
-from .table import Table, check_aligned
-
-_SURVIVAL_NAME = re.compile(
-    r"event|status|cens|dead|death|died|delta|fail|time|duration|surv", re.IGNORECASE
-)
+from .table import check_aligned
 
 
 class Censored(Stored):
@@ -86,10 +81,6 @@ def as_censored(data: Data, argument: str) -> Data:
     return replace(table.select([0], argument), index=table.index)
 
 
-def is_censored(x: Table) -> bool:
-    return x.columns[0].event is not None
-
-
 def _censored_column(time: Column, event: Column) -> Column:
     time.check_readable()
     event.check_readable()
@@ -117,26 +108,3 @@ def _censored_column(time: Column, event: Column) -> Column:
             f"{time.title} is negative in {count} row(s). Times start at 0."
         )
     return replace(time, missing=time.missing | event.missing, event=event.values == 1)
-
-
-def flag_and_time(x: Table) -> tuple[Column, Column] | None:
-    """Return the two columns of a table that has the shape of a survival record."""
-    if len(x.columns) != 2:
-        return None
-    for flag, time in (x.columns, x.columns[::-1]):
-        flags, times = (
-            set(np.unique(c.values[~c.missing])[:3].tolist()) for c in (flag, time)
-        )
-        if (flags <= {0, 1} or flags == {1, 2}) and len(times) > 2 and min(times) >= 0:
-            return flag, time
-    return None
-
-
-def refuse_survival_record(x: Table) -> None:
-    found = flag_and_time(x)
-    if found and any(_SURVIVAL_NAME.search(str(column.name)) for column in found):
-        raise ValueError(
-            f"{x.argument} looks like a survival record, with the event in "
-            f"{found[0].name!r} and the time in {found[1].name!r}. As a vector the two "
-            "would be added up. Pass Censored(time, event)."
-        )

@@ -63,6 +63,11 @@ class Column(Stored):
         present = self.values[~self.missing]
         return bool((present == present[:1]).all())
 
+    def is_binary(self) -> bool:
+        present = self.values[~self.missing]
+        others = present[present != present[:1]]
+        return bool(len(others) and (others == others[0]).all())
+
     def present_labels(self) -> list[Any]:
         return [self.labels[code] for code in np.unique(self.values[~self.missing])]
 

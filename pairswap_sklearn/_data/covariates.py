@@ -11,7 +11,7 @@ from .column import Column
 from .containers import read_table
 from .table import Table, check_aligned
 
-_MOST_INDICATORS = 1000
+_MAX_INDICATORS = 1000
 _RANK_TOLERANCE = 1e-10
 
 
@@ -21,6 +21,10 @@ class Covariates(Stored):
     basis: Floats  # for all the caller's rows; variance 1 in those used, 0 in the rest
     loadings: Floats  # the encoded columns are basis @ loadings
     owners: Ints  # the column of the table behind each encoded one
+
+    @property
+    def rank(self) -> int:
+        return self.basis.shape[1]
 
     def differences(self, pairs: Ints) -> Floats:
         return self.basis[pairs[:, 0]] - self.basis[pairs[:, 1]]
@@ -65,7 +69,7 @@ def encoded(column: Column) -> dict[str, Floats]:
     if not column.labels:
         return {column.caption: column.offset_floats()}
     codes = np.unique(column.values)
-    if len(codes) > _MOST_INDICATORS:
+    if len(codes) > _MAX_INDICATORS:
         raise ValueError(
             f"{column.title} has {len(codes):,} labels, too many for indicators. Put "
             "it in Z, where labels are strata, or drop it if it names the rows."

@@ -7,16 +7,14 @@ import numpy as np
 
 from .._basics.parameters import check_choice
 from .._basics.typing import Data, Floats, Ints
-from .censored import as_censored, is_censored, refuse_survival_record
+from .censored import as_censored
 from .column import Column, zero_or_one
 from .containers import read_table
+from .outcomes import classify
+from .quality import refuse_survival_record
 from .table import Table, check_aligned
 
 NAN_POLICIES = ("raise", "omit")
-NOT_FOR_CENSORED = (
-    "The outcome is censored, so it has no mean or difference to learn from or compute "
-    "with. PairSwapCV, mean models and the baselines cannot take it; PairSwapICI can."
-)
 
 
 def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
@@ -27,16 +25,19 @@ def read_inputs(Y: Data, Z: Data) -> tuple[Table, Table]:
     return y, z
 
 
-def read_response(
-    X: Data, *others: Table, argument: str = "X", censored: bool = False
-) -> Table:
+def read_response(X: Data, *others: Table, argument: str = "X") -> Table:
     """Read X, whose columns need a direction and whose rows must be the others'."""
     x = read_table(as_censored(X, argument), argument)
-    if is_censored(x) and not censored:
-        raise ValueError(NOT_FOR_CENSORED)
     check_aligned(x, *others)
     x = replace(x, columns=tuple(map(_with_direction, x)))
     refuse_survival_record(x)
+    return x
+
+
+def read_numbers(X: Data, *others: Table, argument: str = "X") -> Table:
+    """Read an X that is to be computed with, and not only compared."""
+    x = read_response(X, *others, argument=argument)
+    classify(x).require("model")
     return x
 
 
@@ -44,7 +45,7 @@ def read_vector(
     data: Data, argument: str, *others: Table, offset: bool = True
 ) -> Floats:
     """Read one complete column of numbers; ``offset`` if only differences matter."""
-    table = read_response(data, *others, argument=argument)
+    table = read_numbers(data, *others, argument=argument)
     if len(table.columns) != 1:
         raise ValueError(f"{argument} must have one column; got {len(table.columns)}.")
     complete_rows("raise", table, fix="Drop those rows.")

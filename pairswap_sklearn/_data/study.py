@@ -13,12 +13,12 @@ from .._basics.typing import Data, Ints
 from .censored import Censored, as_censored
 from .column import Column, zero_or_one
 from .containers import read_table
-from .features import indicator, is_frame
 from .roles import complete_rows, read_response
+from .selection import indicator, is_frame
 from .table import Table
 
-MOST_COUNTED_ROWS = 1_000_000
-_MOST_LABELS = 50
+MAX_COUNTED_ROWS = 1_000_000
+_MAX_LABELS = 50
 _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 
 
@@ -123,10 +123,10 @@ def _counted_rows(counts: Column, seed: int) -> Ints:
             f"{counts.title} must hold whole numbers of at least 0: how many people or "
             "things each row stands for. Sampling weights are not counts."
         )
-    if not 0 < values.sum() <= MOST_COUNTED_ROWS:
+    if not 0 < values.sum() <= MAX_COUNTED_ROWS:
         raise ValueError(
             f"{counts.title} sums to {values.sum():,.0f}. Each count becomes a row, "
-            f"and there must be from 1 to {MOST_COUNTED_ROWS:,}."
+            f"and there must be from 1 to {MAX_COUNTED_ROWS:,}."
         )
     # Expanded rows are sorted by the outcome within each cell, and the margins may be
     # fixed. So each table gets a shuffle of its own.
@@ -149,9 +149,9 @@ def _contrasts(y: Table) -> list[Contrast]:
     labels = column.present_labels() if column.labels else []
     if column.kind != "unordered" or len(labels) < 2:
         return [Contrast(column.name, _unit(column), y, np.arange(y.n_rows))]
-    if len(labels) > _MOST_LABELS:
+    if len(labels) > _MAX_LABELS:
         raise ValueError(
-            f"{column.title} has {len(labels):,} labels, and at most {_MOST_LABELS} "
+            f"{column.title} has {len(labels):,} labels, and at most {_MAX_LABELS} "
             "can each be tested against the first. Merge some."
         )
     contrasts = []

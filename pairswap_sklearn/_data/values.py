@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._basics.typing import Bools
 from .column import Column, Kind
-from .misread import misread
+from .quality import unparsed
 
 
 def from_values(
@@ -120,7 +120,7 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
         return replace(blank, values=np.zeros(len(items)), defect=defect)
     codes, labels = _encode(items)
     return replace(
-        blank, kind="unordered", values=codes, labels=labels, defect=misread(labels)
+        blank, kind="unordered", values=codes, labels=labels, defect=unparsed(labels)
     )
 
 

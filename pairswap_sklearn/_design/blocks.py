@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from .._basics.typing import Floats, Ints
 from .._data.covariates import Covariates
 from .check import check_balance
-from .exchange import deal
+from .exchange import assign_blocks
 from .matching import Matching
 
 _PAIRS_A_COVARIATE = 1.2
@@ -32,13 +32,13 @@ def _n_blocks(weights: Floats, n_covariates: int) -> int:
     return max(1, fewest, min(affordable, enough, int(n_strong / 1.5)))
 
 
-def most_covariates(n_pairs: int) -> int:
+def max_covariates(n_pairs: int) -> int:
     return max(0, int((n_pairs / _USEFUL_BLOCKS - 1) / _PAIRS_A_COVARIATE))
 
 
 def balance(matching: Matching, covariates: Covariates) -> Matching:
     """Group the pairs in blocks, and move the weights to the nearest that balance."""
-    n_covariates = covariates.basis.shape[1]
+    n_covariates = covariates.rank
     if not n_covariates or not len(matching):
         return matching
     unit = matching.weights.max()
@@ -51,7 +51,8 @@ def balance(matching: Matching, covariates: Covariates) -> Matching:
     for seed in range(1, 1 + (_RESTARTS if n_blocks <= _USEFUL_BLOCKS else 1)):
         if (moved**2).sum() >= _LOSSY * (weights @ weights):
             break
-        # Lost blocks, as rare labels cause, call for fewer. Else a restart may do.
+        # If several blocks could not be balanced, which rare categories cause, retry
+        # with fewer. Otherwise retry with a new seed.
         roomy = min(_BLOCKS_FOR_SMALL_P, int(len(matching) / n_covariates / 2.5))
         fewer = min(n_blocks, max(_USEFUL_BLOCKS, roomy, int(0.7 * n_blocks)))
         if moved.any(axis=1).sum() >= n_blocks - 1:
@@ -70,7 +71,7 @@ def balance(matching: Matching, covariates: Covariates) -> Matching:
 def _attempt(
     weights: Floats, differences: Floats, n_blocks: int, seed: int
 ) -> tuple[Ints, Floats]:
-    blocks = deal(weights, differences, n_blocks, seed)
+    blocks = assign_blocks(weights, differences, n_blocks, seed)
     return blocks, _nearest_balanced(weights[blocks], differences[blocks])
 
 

@@ -1,20 +1,20 @@
 """The first half of the core: from rows and settings to a frozen design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints
-from .._data.confounders import Directions
-from .._data.covariates import Covariates
+from .._basics.typing import Floats
 from .._data.order import Order
+from .._data.outcomes import Outcome
 from .._data.roles import has_direction, study_values
-from .._data.rows import Rows, second_shuffle
+from .._data.sample import Sample, second_shuffle
 from .._data.table import Table
 from .blocks import balance
 from .check import check_combination
-from .kernels import Kernel, is_shift_invariant, project, split_kernel
+from .choice import match_sides
+from .kernels import Kernel, is_shift_invariant, split_kernel
 from .matchers.base import Matcher
 from .matchers.full import FullMatcher
 from .matching import Matching
@@ -23,16 +23,13 @@ from .models.scores import model_score
 from .models.sketch import Sketch
 from .residual import without_covariates
 from .settings import Settings
-from .sides import match_sides
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design(Stored):
     """All that ``fit`` settles. X is the only thing that it lacks."""
 
-    y: Table
-    z: Table
-    rows: Ints
+    sample: Sample
     # By the sign of the association they look for; 0 for a mean model's.
     matchings: dict[int, Matching]
     alternative: str
@@ -42,31 +39,21 @@ class Design(Stored):
     higher_label: object
     why_no_pairs: str
     sketch: Sketch | None
-    seed: int
     matchers: tuple[Matcher, ...] = ()
     has_frozen_part: bool = False  # a regressor whose training rows are unknown
     has_own_kernel: bool = False
-    directions: Directions = ()
-    strata: Ints | None = None  # of ``rows``
-    covariates: Covariates | None = None
     # With covariates, the matchings before they were balanced in blocks.
     unbalanced: dict[int, Matching] | None = None
 
-    @property
-    def tables(self) -> list[Table]:
-        return [self.y, self.z, *([self.covariates.table] if self.covariates else [])]
-
-    def project(self, x: Table) -> Floats:
-        """Return X as one number a row."""
-        # Taking off an offset looks at X, so only a kernel that is blind to it may.
-        blind = is_shift_invariant(self.kernel)
-        columns = [column.offset_floats() if blind else column.floats() for column in x]
-        return project(np.column_stack(columns), self.projection)
+    def view(self, outcome: Outcome) -> Outcome:
+        """Return the outcome with the values that this design's kernel is given."""
+        keeps_offset = not is_shift_invariant(self.kernel)
+        return replace(outcome, projection=self.projection, keeps_offset=keeps_offset)
 
 
-def build_design(rows: Rows, settings: Settings) -> Design:
+def build_design(sample: Sample, settings: Settings) -> Design:
     kernel, projection, asks_model = split_kernel(settings.kernel)
-    y, positions, model = rows.y, rows.positions, settings.mean_model
+    given, y, positions, model = sample, sample.y, sample.positions, settings.mean_model
     if asks_model and model is None:
         raise ValueError("direction='model' needs a mean_model, or PairSwapCV.")
     kept, y_values, higher_label = y.take(positions), None, None
@@ -74,32 +61,31 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         y_values = np.full(y.n_rows, np.nan)
         y_values[positions], higher_label = study_values(kept)
 
-    score = np.zeros(len(rows)) if y_values is None else y_values[positions]
+    score = np.zeros(len(sample)) if y_values is None else y_values[positions]
     variance, is_constant = None, kept.is_constant()
     if model is not None and not is_constant:
         from_y = settings.matcher is None or isinstance(settings.matcher, FullMatcher)
         score, variance, projection = model_score(
-            model, rows, projection, asks_model, from_y
+            model, sample, projection, asks_model, from_y
         )
         if len(np.unique(score)) < len(score):  # ties that Y and Z need not have
-            again = second_shuffle(rows)
-            rows, score = rows.take(again), score[again]
+            again = second_shuffle(sample)
+            sample, score = sample.take(again), score[again]
             variance = None if variance is None else variance[again]
 
-    why_no_pairs = _why_no_pairs(y, rows.order, is_constant, model is not None)
-    w, residual = rows.covariates, None
-    if w is not None and w.basis.size and not is_constant:
-        residual = without_covariates(score, rows, w)
+    why_no_pairs = _why_no_pairs(y, sample.order, is_constant, model is not None)
+    w, residual = sample.covariates, None
+    if w is not None and w.rank and not is_constant:
+        residual = without_covariates(score, sample, w)
         if not residual.rest.any():
             why_no_pairs = f"the covariates and the strata determine {y.caption}"
 
-    matchers = match_sides(score, variance, residual, rows, settings)
+    matchers = match_sides(score, variance, residual, sample, settings)
     matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
-    check_combination(kernel, matched.values(), rows)
+    for matching in matched.values():
+        check_combination(kernel, matching, sample)
     return Design(
-        y=y,
-        z=rows.z,
-        rows=positions,
+        sample=given,
         matchings={s: m if w is None else balance(m, w) for s, m in matched.items()},
         alternative=settings.alternative if model is None else "model",
         kernel=kernel,
@@ -108,13 +94,9 @@ def build_design(rows: Rows, settings: Settings) -> Design:
         higher_label=higher_label,
         why_no_pairs=why_no_pairs,
         sketch=training_sketch(model),
-        seed=rows.seed,
         matchers=tuple(matchers.values()),
         has_frozen_part=has_frozen_part(model),
         has_own_kernel=settings.kernel is not None,
-        directions=rows.directions,
-        strata=rows.order.strata,
-        covariates=w,
         unbalanced=None if w is None else matched,
     )
 

@@ -21,7 +21,9 @@ _ALL_COUPLES = 2**14  # exchanges that are cheap enough to compare in each round
 _ROOMY = 40  # pairs a covariate, from which a block loses little as it is dealt
 
 
-def deal(weights: Floats, differences: Floats, n_blocks: int, seed: int) -> Ints:
+def assign_blocks(
+    weights: Floats, differences: Floats, n_blocks: int, seed: int
+) -> Ints:
     """Return one row of pairs for each block; the last pair is a blank to pad with."""
     size = -(-(len(weights) - 1) // n_blocks)
     by_weight = np.full(size * n_blocks, len(weights) - 1)

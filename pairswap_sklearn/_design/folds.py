@@ -18,7 +18,7 @@ from .._basics.parameters import (
 from .._basics.storage import Stored
 from .._basics.typing import Ints
 from .._data.order import Order, is_total, normal_scores
-from .._data.rows import Rows
+from .._data.sample import Sample
 from .._data.table import Table
 from .matchers.cells import partition
 from .settings import Settings
@@ -26,14 +26,14 @@ from .settings import Settings
 Split = tuple[Ints, Ints]
 
 _RUN = 16
-_MOST_CLASSES = 20
+_MAX_CLASSES = 20
 
 
 @dataclass(frozen=True, eq=False)
 class FoldPlan(Stored):
     """All that ``PairSwapCV.fit`` settles; the designs wait for the training X."""
 
-    rows: Rows
+    sample: Sample
     settings: Settings
     splits: list[Split]  # as places in the shuffled rows
     is_forward: bool
@@ -52,17 +52,17 @@ def check_cv(cv: Any) -> None:
 
 
 def plan_folds(
-    rows: Rows, settings: Settings, cv: Any, groups: Ints | None
+    sample: Sample, settings: Settings, cv: Any, groups: Ints | None
 ) -> FoldPlan:
-    return FoldPlan(rows, settings, _make_splits(cv, rows, groups), is_integer(cv))
+    return FoldPlan(sample, settings, _make_splits(cv, sample, groups), is_integer(cv))
 
 
-def _make_splits(cv: Any, prepared: Rows, groups: Ints | None) -> list[Split]:
-    y, positions, rows = prepared.y, prepared.positions, np.arange(len(prepared))
+def _make_splits(cv: Any, sample: Sample, groups: Ints | None) -> list[Split]:
+    y, positions, rows = sample.y, sample.positions, np.arange(len(sample))
     if groups is not None and not hasattr(cv, "split"):
         raise ValueError("groups is used only when cv is a splitter, like GroupKFold.")
     if is_integer(cv):
-        fold = _deal(prepared.order, cv, prepared.seed)
+        fold = _assign_folds(sample.order, cv, sample.seed)
         return [(rows[fold < k], rows[fold == k]) for k in range(1, cv)]
     if isinstance(cv, Real):
         n_train = round(float(cv) * len(rows))
@@ -72,7 +72,7 @@ def _make_splits(cv: Any, prepared: Rows, groups: Ints | None) -> list[Split]:
             return [(rows[:0], rows)]
         extra = () if groups is None else (groups[positions],)
         classes = _classes(y.take(positions))
-        cv = seeded(cv, prepared.seed)
+        cv = seeded(cv, sample.seed)
         return _checked(cv.split(np.zeros((len(rows), 1)), classes, *extra), len(rows))
     given = _checked(cv.split() if hasattr(cv, "split") else cv, y.n_rows)
     return [
@@ -81,7 +81,7 @@ def _make_splits(cv: Any, prepared: Rows, groups: Ints | None) -> list[Split]:
     ]
 
 
-def _deal(order: Order, n_folds: int, seed: int) -> Ints:
+def _assign_folds(order: Order, n_folds: int, seed: int) -> Ints:
     """Deal runs of rows adjacent in Z in turn, so each fold keeps close neighbors."""
     if len(order) < 2:
         return np.zeros(len(order), np.intp)
@@ -100,7 +100,7 @@ def _deal(order: Order, n_folds: int, seed: int) -> Ints:
 def _classes(y: Table) -> Ints:
     """What a stratified splitter balances: Y if it has few values, else nothing."""
     ranks = y.columns[0].ranks()
-    few = len(y.columns) == 1 and ranks.max() < _MOST_CLASSES
+    few = len(y.columns) == 1 and ranks.max() < _MAX_CLASSES
     return ranks if few else np.zeros(y.n_rows, np.intp)
 
 

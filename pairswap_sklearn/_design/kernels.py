@@ -8,14 +8,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 
-from .._basics.arithmetic import difference
+from .._basics.arithmetic import difference, project
 from .._basics.parameters import check_between, check_instance
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats
 from .probe import check_anti_monotone, check_domain, check_pairwise, probe_grid
 
 
-class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
     """Base class of transformers from paired values to one number a pair.
 
     A subclass writes ``psi``. Its antisymmetric part is what is used, and that must
@@ -235,24 +235,6 @@ def evaluate(kernel: Kernel, paired: Floats) -> Floats:
             "Rescale X, or use a kernel that is defined on all its values."
         )
     return values
-
-
-def equal_direction(n_columns: int) -> Floats:
-    return np.full(n_columns, n_columns**-0.5)
-
-
-def project(values: Floats, direction: Floats | None) -> Floats:
-    """Project the last axis on a unit direction; None counts all columns equally."""
-    n_columns = values.shape[-1]
-    if direction is None:
-        direction = equal_direction(n_columns)
-    if len(direction) != n_columns:
-        raise ValueError(
-            f"X has {n_columns} column(s), but the design's direction, from the "
-            f"kernel or the mean model, has {len(direction)}."
-        )
-    # Not a matrix product, whose rounding may differ between two equal rows.
-    return (values * direction).sum(axis=-1)
 
 
 def _read_paired(X: Data) -> Floats:

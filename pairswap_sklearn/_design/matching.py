@@ -63,34 +63,6 @@ def select_pairs(matching: Matching, kept: Bools) -> Matching:
     return Matching(*(None if a is None else a[kept] for a in arrays))  # type: ignore[arg-type]
 
 
-def block_sums(matching: Matching, values: Floats) -> Floats:
-    """Sum one value a pair over each block, if there are blocks."""
-    return (
-        values
-        if matching.blocks is None
-        else np.bincount(matching.blocks, values).astype(float)
-    )
-
-
-def least_pvalue(matching: Matching) -> float:
-    """Return the one-sided p-value of an X that favors every unit."""
-    if matching.sets is not None:
-        return float(np.prod(1 / (1 + np.bincount(matching.sets))))
-    return 0.5 ** (
-        len(matching) if matching.blocks is None else n_labels(matching.blocks)
-    )
-
-
-def n_labels(labels: Ints | None) -> int:
-    return 0 if labels is None else int(labels.max(initial=-1)) + 1
-
-
-def n_paired_rows(matching: Matching) -> int:
-    return len(matching) + (
-        len(matching) if matching.sets is None else n_labels(matching.sets)
-    )
-
-
 def weigh(pairs: Ints, score: Floats, variance: Floats | None) -> Matching:
     """Give each pair the paper's weight E+ / V."""
     weights = np.maximum(difference(*score[pairs].T), 0)

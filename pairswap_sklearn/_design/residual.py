@@ -10,7 +10,7 @@ from .._basics.parameters import stream
 from .._basics.typing import Floats
 from .._data.covariates import Covariates
 from .._data.order import normal_scores
-from .._data.rows import Rows
+from .._data.sample import Sample
 from .matchers.base import Matcher
 from .matching import Matching
 
@@ -23,12 +23,14 @@ class Residual(NamedTuple):
     explained: Floats  # the covariates' part, in the same units
 
 
-def without_covariates(score: Floats, rows: Rows, covariates: Covariates) -> Residual:
+def without_covariates(
+    score: Floats, sample: Sample, covariates: Covariates
+) -> Residual:
     """Regress the score on the covariates and Z, and take off the covariates' part."""
-    basis, strata = covariates.basis[rows.positions], rows.order.strata
+    basis, strata = covariates.basis[sample.positions], sample.order.strata
     score = rescaled(score - np.quantile(score, 0.5, method="lower"))
     step = np.median(np.abs(score[score != 0])) if score.any() else 0.0
-    both = within_strata(np.column_stack([score, normal_scores(rows.order)]), strata)
+    both = within_strata(np.column_stack([score, normal_scores(sample.order)]), strata)
     # Z's part is found from what the covariates leave of the score and of Z.
     on_basis = np.linalg.lstsq(basis.T @ basis, basis.T @ both, rcond=1e-12)[0]
     left = both - basis @ on_basis
@@ -49,7 +51,7 @@ def without_covariates(score: Floats, rows: Rows, covariates: Covariates) -> Res
 def match_for_balance(
     match: Callable[[Floats], Matcher],
     residual: Residual,
-    rows: Rows,
+    sample: Sample,
     covariates: Covariates,
 ) -> Matcher:
     """Match on the residual, or on less of an adjustment if that balances better.
@@ -59,8 +61,8 @@ def match_for_balance(
     and no weights can balance them. With a little noise in the score, the share of the
     covariates' part that is taken off sets how choosy they are.
     """
-    rest, explained = np.zeros((2, rows.y.n_rows))
-    rest[rows.positions], explained[rows.positions] = residual
+    rest, explained = np.zeros((2, sample.y.n_rows))
+    rest[sample.positions], explained[sample.positions] = residual
 
     def judge(matching: Matching) -> tuple[float, float, bool]:
         """Return the share kept and the signal in one block, and if it overshoots."""
@@ -77,7 +79,7 @@ def match_for_balance(
     if share_kept >= _WELL_BALANCED or not overshoots:
         return best
     spread = min(residual.explained.std() / 2, residual.rest.std() / 8)
-    noise = spread * stream(rows.seed, "partners").standard_normal(len(rows))
+    noise = spread * stream(sample.seed, "partners").standard_normal(len(sample))
     share = 0.5
     for turn in range(_BISECTIONS):
         other = match(

@@ -21,7 +21,7 @@ from .models.scores import MeanModel
 
 @dataclass(frozen=True, eq=False)
 class Settings(Stored):
-    """Those of ``PairSwapICI``, under the same names."""
+    """A validated copy of ``PairSwapICI``'s parameters."""
 
     matcher: Matcher | None
     kernel: Kernel | None

@@ -17,9 +17,9 @@ from .._basics.warnings import holding_warnings, warn
 from .._data.study import Contrast, read_study
 from .._data.table import Table
 from .._design.matchers.full import FullMatcher
-from .._inference.corrections import CORRECTIONS
-from .._reporting.report import Report, ReportRow, assumption
-from .._reporting.result import details_of, effect_if_any
+from .._pvalues.corrections import CORRECTIONS
+from .._reporting.report import Report, ReportLine, ReportTable, assumed
+from .._reporting.result import effect_if_any
 from .ici import pairswap_test
 from .progress import streaming, with_progress
 
@@ -133,7 +133,9 @@ def analyze(
             done, len(contrasts), "tests", _PATIENCE if len(contrasts) > 1 else np.inf
         )
     )
-    report = Report(rows, confidence_level, correction, assumption(study))
+    report = Report(
+        ReportTable(rows, confidence_level, correction, assumed(rows[0].result.details))
+    )
     warn(*report.notes)
     return report
 
@@ -145,15 +147,15 @@ def _analyze_one(
     w: Table | None,
     params: dict[str, Any],
     level: float,
-) -> ReportRow:
+) -> ReportLine:
     x, y, z = (table.take(contrast.rows) for table in (x, contrast.y, z))
     w = None if w is None else w.take(contrast.rows)
     with holding_warnings() as notes:
         result = pairswap_test(x, y, z, covariates=w, **params)
         effect, why_no_effect = effect_if_any(result, level)
-    applies = not isinstance(details_of(result).bias, str)
+    applies = not isinstance(result.details.sensitivity, str)
     gamma = result.sensitivity_value(1 - level) if applies else np.nan
-    return ReportRow(
+    return ReportLine(
         contrast.exposure,
         contrast.caption,
         result,

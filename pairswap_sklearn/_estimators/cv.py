@@ -12,17 +12,18 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import read_confounders
 from .._data.containers import read_table
+from .._data.outcomes import classify
+from .._data.quality import data_notes
 from .._data.roles import complete_rows, read_inputs, read_response
-from .._data.rows import prepare_rows
+from .._data.sample import prepare_sample
 from .._data.table import check_aligned
 from .._design.folds import check_cv, plan_folds
 from .._design.kernels import split_kernel
 from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
-from .._inference.guard import make_guard
-from .._reporting.notes import data_notes, direction_notes
+from .._diagnostics.guard import direction_notes, make_guard
 from .._reporting.result import PairSwapResult, announce
-from .crossfit import run_folds
+from .._swap.crossfit import CrossFitEngine
 from .ici import PairSwapICI
 
 
@@ -96,12 +97,12 @@ class PairSwapCV(Stored, BaseEstimator):
             complete_rows("raise", table, fix="Give every row a group.")
             groups = table.columns[0].ranks()
         confounders = read_confounders(z, settings.monotone)
-        rows = prepare_rows(y, confounders, settings.nan_policy, self.random_state)
-        self._plan = plan_folds(rows, settings, self.cv, groups)
-        self._guard = make_guard(rows)
+        sample = prepare_sample(y, confounders, settings.nan_policy, self.random_state)
+        self._plan = plan_folds(sample, settings, self.cv, groups)
+        self._guard = make_guard(sample)
         self.n_features_in_ = len(y.columns)
         self.splits_ = [
-            (rows.positions[train], rows.positions[test])
+            (sample.positions[train], sample.positions[test])
             for train, test in self._plan.splits
         ]
         return self
@@ -114,13 +115,14 @@ class PairSwapCV(Stored, BaseEstimator):
         X : array-like of shape (n_rows,) or (n_rows, n_responses)
         """
         check_is_fitted(self, "splits_")
-        rows = self._plan.rows
-        x = read_response(X, rows.y, rows.z)
+        sample = self._plan.sample
+        x = read_response(X, sample.y, sample.z)
         complete_rows(self._plan.settings.nan_policy, x)
-        result = run_folds(self._plan, x, self.n_jobs)
+        outcome = classify(x, sample.positions)
+        result = CrossFitEngine(self._plan, self.n_jobs).run(outcome)
         projection = split_kernel(self._plan.settings.kernel)[1]
-        notes = direction_notes(self._guard, x, projection)
-        return announce(result, [*notes, *data_notes(x, rows.y, rows.z)])
+        notes = direction_notes(self._guard, outcome, projection)
+        return announce(result, [*notes, *data_notes(x, sample.y, sample.z)])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

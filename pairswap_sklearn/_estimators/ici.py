@@ -11,18 +11,19 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import Monotone, read_confounders
 from .._data.covariates import read_covariates
+from .._data.outcomes import Outcome, classify
+from .._data.quality import data_notes
 from .._data.roles import complete_rows, read_inputs, read_response
-from .._data.rows import prepare_rows
+from .._data.sample import prepare_sample
 from .._data.table import Table
-from .._design.design import Design, build_design
+from .._design.design import build_design
 from .._design.kernels import Kernel
 from .._design.matchers.base import Matcher
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
-from .._inference.guard import make_guard
-from .._reporting.notes import data_notes, direction_notes
+from .._diagnostics.guard import direction_notes, make_guard
 from .._reporting.result import PairSwapResult, announce
-from .core import run_test
+from .._swap.engine import SwapEngine
 
 
 class PairSwapICI(Stored, BaseEstimator):
@@ -75,6 +76,9 @@ class PairSwapICI(Stored, BaseEstimator):
         The fitted matchers behind them.
     projection_ : ndarray of shape (n_responses,) or None
         The unit direction for a vector X, if the kernel or the model fixed one.
+    design_ : object
+        All that ``fit`` settled, for the plots and for ``power``. Its contents are
+        internal.
     n_features_in_ : int
         The number of columns of Y.
 
@@ -142,12 +146,10 @@ class PairSwapICI(Stored, BaseEstimator):
         """
         check_is_fitted(self, "matchings_")
         check_method(self.method, self.n_resamples)
-        tables = self._design.tables
-        x = read_response(X, *tables, censored=True)
+        sample = self.design_.sample
+        x = read_response(X, *sample.tables)
         complete_rows(self.nan_policy, x)
-        result = run_test(self._design, x, self.method, self.n_resamples)
-        notes = direction_notes(self._guard, x, self.projection_)
-        return announce(result, [*notes, *data_notes(x, *tables)])
+        return self._test_outcome(classify(x, sample.positions))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -157,15 +159,21 @@ class PairSwapICI(Stored, BaseEstimator):
     def _fit_tables(self, y: Table, z: Table, w: Table | None, *others: Table) -> Self:
         """Fit on the rows that are complete in Y, Z and the other tables."""
         settings, confounders = Settings.of(self), read_confounders(z, self.monotone)
-        rows = prepare_rows(
+        sample = prepare_sample(
             y, confounders, self.nan_policy, self.random_state, *others, w=w
         )
-        self._design, self._guard = build_design(rows, settings), make_guard(rows)
-        self.matchers_ = self._design.matchers
-        self.matchings_ = tuple(self._design.matchings.values())
-        self.projection_ = self._design.projection
+        self.design_, self._guard = build_design(sample, settings), make_guard(sample)
+        self.matchers_ = self.design_.matchers
+        self.matchings_ = tuple(self.design_.matchings.values())
+        self.projection_ = self.design_.projection
         self.n_features_in_ = len(y.columns)
         return self
+
+    def _test_outcome(self, outcome: Outcome) -> PairSwapResult:
+        result = SwapEngine(self.design_, self.method, self.n_resamples).run(outcome)
+        notes = direction_notes(self._guard, outcome, self.projection_)
+        notes += data_notes(outcome.table, *self.design_.sample.tables)
+        return announce(result, notes)
 
 
 def pairswap_test(
@@ -196,13 +204,6 @@ def pairswap_test(
     True
     """
     y, z = read_inputs(Y, Z)
-    x = read_response(X, y, z, censored=True)
+    x = read_response(X, y, z)
     w = read_covariates(covariates, x, y, z)
     return PairSwapICI(**params)._fit_tables(y, z, w, x).test(x)
-
-
-def design_of(test: PairSwapICI) -> Design:
-    if not isinstance(test, PairSwapICI):
-        raise TypeError(f"design must be a fitted PairSwapICI; got {test!r}.")
-    check_is_fitted(test, "matchings_")
-    return test._design

@@ -19,9 +19,9 @@ from .._basics.parameters import (
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
-from .._data.features import is_frame, keep_columns, locate_roles, read_features
+from .._data.selection import is_frame, keep_columns, locate_roles, read_features
 from .._design.settings import Settings
-from .._inference.corrections import CORRECTIONS, adjust
+from .._pvalues.corrections import CORRECTIONS, adjust
 from .._reporting.findings import Findings
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
@@ -66,6 +66,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         1 for a column that could not be tested, and NaN for one that passes through.
     directions_ : ndarray of int, shape (n_features_in_,)
         Each column's ``PairSwapResult.direction``.
+    details_ : object
+        What ``summary`` and the plots work from. Its contents are internal.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X has column names.
@@ -124,13 +126,13 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.pvalues_[tested] = pvalues
         self.adjusted_pvalues_[tested] = adjust(pvalues, self.correction)
         self.directions_[tested] = [found.direction for found in findings]
-        self._found = Findings(
+        self.details_ = Findings(
             dict(zip(tested, findings, strict=True)),
             [column.caption for column in table],
             screen.captions(roles),
             self.correction,
         )
-        warn(*self._found.notes(), *notes)
+        warn(*self.details_.notes(), *notes)
         return self
 
     def transform(self, X: Data) -> Data:
@@ -160,12 +162,12 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def summary(self) -> str:
         """Return a printable table of the tested columns, smallest p-value first."""
         selected = self.get_support()
-        return self._found.summary(self.adjusted_pvalues_, selected, self.alpha)
+        return self.details_.summary(self.adjusted_pvalues_, selected, self.alpha)
 
     def to_frame(self) -> Any:
         """Return a dataframe with one row for each tested column, in their order."""
         selected = self.get_support()
-        return self._found.to_frame(self.adjusted_pvalues_, selected)
+        return self.details_.to_frame(self.adjusted_pvalues_, selected)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -189,7 +191,3 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         if isinstance(self.estimator, PairSwapCV):
             return fold_settings(self.estimator), self.estimator.cv
         return Settings.of(self.estimator or PairSwapICI()), None
-
-
-def findings_of(selector: PairSwapSelector) -> Findings:
-    return selector._found

@@ -1,1 +1,1 @@
-"""Results, their notes and how they are shown."""
+"""What every engine returns: results, effects and reports, and their text."""

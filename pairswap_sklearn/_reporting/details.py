@@ -1,29 +1,37 @@
-"""The private part of a result."""
+"""What a result keeps for its own methods and for the plots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints
+from .._basics.typing import Ints
 from .._data.confounders import Directions
 from .._data.table import Table
-from .._inference.interval import SlopeProblem
-from .._inference.ratios import RatioProblem
-from .._inference.sensitivity import BiasProblem
+from .._pvalues.terms import Terms
+from .effects import Inversion
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 
 
 @dataclass(frozen=True, eq=False)
-class Details(Stored):
-    """What a result keeps for its own methods and for the plots."""
+class PlotData(Stored):
+    y: Table
+    z: Table
+    w: Table | None
+    rows: Ints  # those that were available
 
-    captions: tuple[str, str, str]  # of X, Y and all that is given
-    terms: Floats | None
-    slope: SlopeProblem | str  # what inversion needs, or why it is not justified
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Details(Stored):
+    captions: tuple[str, str, str]  # of the outcome, the exposure and all that is given
+    design: str  # its name
+    lines: tuple[tuple[str, str], ...]  # its part of the summary
+    # Each of the next two is otherwise the reason why it does not apply.
+    inversion: Inversion | str
+    sensitivity: Callable[[float], float] | str  # from log gamma to the p-value
     sign: int = 0  # of the side that is reported
-    drawn: tuple[Table, Table, Ints] | None = None  # Y, Z and the available rows
     directions: Directions = ()
-    covariates: Table | None = None
-    ratio: RatioProblem | None = None
-    bias: BiasProblem | str = "version 0.1 did not store enough. Run the test again"
+    assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
     hints: tuple[str, ...] = ()  # printed, and not issued as warnings
+    terms: Terms | None = None
+    plot_data: PlotData | None = None

@@ -1,16 +1,17 @@
 """What the selector found, column by column."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats
-from .._inference.corrections import CORRECTIONS
+from .._pvalues.corrections import CORRECTIONS
 from .frames import make_frame
 from .text import aligned, grouped_notes
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True)
+class ColumnFinding(Stored):
     """The part of a column's result that the selector keeps."""
 
     pvalue: float
@@ -23,7 +24,7 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Findings(Stored):
-    by_column: dict[int, Finding]  # of the tested columns, by position
+    by_column: dict[int, ColumnFinding]  # of the tested columns, by position
     names: list[str]  # of all columns
     captions: tuple[str, str]  # of the outcome and the confounders
     correction: str | None
@@ -58,7 +59,7 @@ class Findings(Stored):
         )
 
 
-def _direction(finding: Finding) -> str:
+def _direction(finding: ColumnFinding) -> str:
     sign = {1: "+", -1: "-", 0: ""}[finding.direction]
     if sign and finding.higher_label is not None:
         sign += f" for {finding.higher_label!r}"

@@ -2,29 +2,23 @@
 
 import textwrap
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._basics.storage import Stored
-from .._data.censored import is_censored
-from .._data.study import Study
-from .._inference.corrections import CORRECTIONS, adjust
-from .._inference.outcomes import is_binary
+from .._design.schemes import AT_FLOOR
+from .._pvalues.corrections import CORRECTIONS, adjust
+from .details import Details
+from .effects import Effect
 from .frames import as_html, make_frame
-from .result import Effect, PairSwapResult, details_of
-from .text import (
-    aligned,
-    describe_directions,
-    design_name,
-    grouped_notes,
-    is_at_floor,
-    listed,
-    number,
-)
+from .result import PairSwapResult
+from .text import aligned, describe_directions, grouped_notes, listed, number
 
 
-class ReportRow(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ReportLine(Stored):
     exposure: Hashable
     contrast: str
     result: PairSwapResult
@@ -32,6 +26,86 @@ class ReportRow(NamedTuple):
     why_no_effect: str
     sensitivity_value: float
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ReportTable(Stored):
+    """The one table behind a report's frame, text, HTML and plot."""
+
+    lines: list[ReportLine]
+    level: float
+    correction: str | None
+    assumed: str
+
+    @property
+    def title(self) -> str:
+        first = self.lines[0].result
+        return (
+            f"Effect on {first.details.captions[0]} (PairSwap-ICI, {first.alternative})"
+        )
+
+    def records(self) -> list[dict[str, Any]]:
+        pvalues = np.array([line.result.pvalue for line in self.lines])
+        adjusted = adjust(pvalues, self.correction).tolist()
+        return [
+            {
+                "exposure": line.exposure,
+                "contrast": line.contrast,
+                **line.effect._asdict(),
+                "pvalue": line.result.pvalue,
+                "adjusted_pvalue": adjusted[k],
+                "sensitivity_value": line.sensitivity_value,
+                "n_rows": line.result.n_rows,
+                "n_rows_used": line.result.n_paired_rows,
+                "design": line.result.details.design,
+                "guaranteed": line.result.guaranteed,
+            }
+            for k, line in enumerate(self.lines)
+        ]
+
+    def cells(self) -> list[list[str]]:
+        scale = max(line.effect.scale for line in self.lines) or "effect"
+        header = ["exposure", "contrast", scale, f"{100 * self.level:g}% interval"]
+        table = [[*header, "p-value", "adjusted", "gamma", "rows used"]]
+        for r in self.records():
+            ends = f"{number(r['low'])} to {number(r['high'])}"
+            effect = number(r["estimate"]), "-" if np.isnan(r["low"]) else ends
+            pvalues = f"{r['pvalue']:.2g}", f"{r['adjusted_pvalue']:.2g}"
+            rest = (
+                number(r["sensitivity_value"]),
+                f"{r['n_rows_used']:,} of {r['n_rows']:,}",
+            )
+            table.append([str(r["exposure"]), r["contrast"], *effect, *pvalues, *rest])
+        return table if self._is_adjusted else [row[:5] + row[6:] for row in table]
+
+    def footnotes(self) -> list[str]:
+        lines, notes = self.lines, [self.assumed]
+        details = [line.result.details for line in lines]
+        if all(line.result.guaranteed for line in lines):
+            notes.append("Guaranteed at this sample size under those assumptions.")
+        else:
+            notes.append("Not guaranteed: this is a large-sample approximation.")
+        if any(line.effect.scale for line in lines):
+            notes[-1] += (
+                " An interval also takes the effect to be the same in all rows."
+            )
+        if self._is_adjusted:
+            notes.append(
+                f"Only the p-values are adjusted, by {CORRECTIONS[self.correction]}."
+            )
+        notes.append(
+            "Gamma is the hidden bias, as an odds ratio, that a finding survives."
+            if any(np.isfinite(line.sensitivity_value) for line in lines)
+            else "Gamma, a measure of hidden bias, does not apply with covariates."
+        )
+        if any(AT_FLOOR in text for kept in details for _, text in kept.lines):
+            notes.append("A p-value is the least that its blocks allow.")
+        notes += dict.fromkeys(filter(None, (line.why_no_effect for line in lines)))
+        return notes + list(dict.fromkeys(h for kept in details for h in kept.hints))
+
+    @property
+    def _is_adjusted(self) -> bool:
+        return len(self.lines) > 1 and self.correction is not None
 
 
 class Report(Stored):
@@ -43,15 +117,14 @@ class Report(Stored):
         The test behind each row.
     notes : tuple of str
         The warnings that came with it.
+    details : object
+        What the methods and the plots work from. Its contents are internal.
     """
 
-    def __init__(
-        self, rows: list[ReportRow], level: float, correction: str | None, assumed: str
-    ) -> None:
-        self._rows, self._level, self._correction = rows, level, correction
-        self._assumed = assumed
-        self.results = tuple(row.result for row in rows)
-        named = [(f"{row.exposure} ({row.contrast})", row.notes) for row in rows]
+    def __init__(self, details: ReportTable) -> None:
+        self.details, lines = details, details.lines
+        self.results = tuple(line.result for line in lines)
+        named = [(f"{line.exposure} ({line.contrast})", line.notes) for line in lines]
         self.notes = tuple(grouped_notes(named, name_all=False))
 
     def to_frame(self) -> Any:
@@ -61,133 +134,29 @@ class Report(Stored):
         ``high``, ``pvalue``, ``adjusted_pvalue``, ``sensitivity_value``, ``n_rows``,
         ``n_rows_used``, ``design`` and ``guaranteed``. What does not apply is NaN.
         """
-        records = records_of(self)
+        records = self.details.records()
         return make_frame({name: [r[name] for r in records] for name in records[0]})
 
     def __repr__(self) -> str:
         notes = [textwrap.fill(note, 88) for note in self._footnotes()]
-        return "\n".join([title_of(self), "", *aligned(self._cells()), "", *notes])
+        table = aligned(self.details.cells())
+        return "\n".join([self.details.title, "", *table, "", *notes])
 
     def _repr_html_(self) -> str:
-        header, *rows = self._cells()
-        return as_html(title_of(self), header, rows, self._footnotes())
-
-    def _cells(self) -> list[list[str]]:
-        records = records_of(self)
-        scale = next((r["scale"] for r in records if r["scale"]), "effect")
-        table = [
-            [
-                "exposure",
-                "contrast",
-                scale,
-                f"{100 * self._level:g}% interval",
-                "p-value",
-                "adjusted",
-                "gamma",
-                "rows used",
-            ]
-        ]
-        for r in records:
-            ends = f"{number(r['low'])} to {number(r['high'])}"
-            table.append(
-                [
-                    str(r["exposure"]),
-                    r["contrast"],
-                    number(r["estimate"]),
-                    "-" if np.isnan(r["low"]) else ends,
-                    f"{r['pvalue']:.2g}",
-                    f"{r['adjusted_pvalue']:.2g}",
-                    number(r["sensitivity_value"]),
-                    f"{r['n_rows_used']:,} of {r['n_rows']:,}",
-                ]
-            )
-        is_adjusted = len(records) > 1 and self._correction is not None
-        return table if is_adjusted else [row[:5] + row[6:] for row in table]
+        header, *rows = self.details.cells()
+        return as_html(self.details.title, header, rows, self._footnotes())
 
     def _footnotes(self) -> list[str]:
-        notes = [self._assumed]
-        if all(result.guaranteed for result in self.results):
-            notes.append("Guaranteed at this sample size under those assumptions.")
-        else:
-            notes.append("Not guaranteed: this is a large-sample approximation.")
-        if any(row.effect.scale for row in self._rows):
-            notes[-1] += (
-                " An interval also takes the effect to be the same in all rows."
-            )
-        if len(self._rows) > 1 and self._correction is not None:
-            notes.append(
-                f"Only the p-values are adjusted, by {CORRECTIONS[self._correction]}."
-            )
-        if any(np.isfinite(row.sensitivity_value) for row in self._rows):
-            notes.append(
-                "Gamma is the hidden bias, as an odds ratio, that a finding survives."
-            )
-        else:
-            notes.append(
-                "Gamma, the sensitivity to hidden bias, does not apply with covariates."
-            )
-        if any(map(is_at_floor, self.results)):
-            notes.append("A p-value is the least that its blocks allow.")
-        notes += dict.fromkeys(
-            row.why_no_effect for row in self._rows if row.why_no_effect
-        )
-        notes += dict.fromkeys(
-            h for result in self.results for h in details_of(result).hints
-        )
-        return notes + [f"Warning: {note}" for note in self.notes]
+        return self.details.footnotes() + [f"Warning: {note}" for note in self.notes]
 
 
-def records_of(report: Report) -> list[dict[str, Any]]:
-    pvalues = np.array([result.pvalue for result in report.results])
-    return [
-        {
-            "exposure": row.exposure,
-            "contrast": row.contrast,
-            **row.effect._asdict(),
-            "pvalue": row.result.pvalue,
-            "adjusted_pvalue": float(adjusted),
-            "sensitivity_value": row.sensitivity_value,
-            "n_rows": row.result.n_rows,
-            "n_rows_used": row.result.n_paired_rows,
-            "design": design_name(row.result.matching),
-            "guaranteed": row.result.guaranteed,
-        }
-        for row, adjusted in zip(
-            report._rows, adjust(pvalues, report._correction), strict=True
-        )
-    ]
-
-
-def title_of(report: Report) -> str:
-    first = report.results[0]
-    return (
-        f"Effect on {details_of(first).captions[0]} (PairSwap-ICI, {first.alternative})"
-    )
-
-
-def level_of(report: Report) -> float:
-    return report._level
-
-
-def assumption(study: Study) -> str:
+def assumed(details: Details) -> str:
     """State the null's assumptions in a sentence with the caller's names."""
-    x, clauses = study.x.caption, ["rows are independent"]
-    directions = tuple(zip((c.caption for c in study.z), study.monotone, strict=True))
-    if any(study.monotone):
-        clauses.append(describe_directions(x, directions))
-    if study.w is not None:
-        scale = "on the log odds of" if is_binary(study.x.columns[0].floats()) else "on"
-        scale = "on the log hazard of" if is_censored(study.x) else scale
-        verb = "act" if len(study.w.columns) > 1 else "acts"
-        clauses.append(
-            f"{listed([c.caption for c in study.w])} {verb} linearly {scale} {x}"
+    clauses, within = list(details.assumptions), ""
+    if any(sign != 0 for _, sign in details.directions):
+        clauses.insert(1, describe_directions(details.captions[0], details.directions))
+    elif details.directions:
+        within = (
+            f" Rows are compared within {listed([c for c, _ in details.directions])}."
         )
-    if is_censored(study.x):
-        clauses.append("censoring says nothing more about the time")
-    strata = [caption for caption, sign in directions if sign == 0]
-    within = (
-        f" Rows are compared within {listed(strata)}."
-        if strata and not any(study.monotone)
-        else ""
-    )
     return f"Assumes that {'; that '.join(clauses)}.{within}"

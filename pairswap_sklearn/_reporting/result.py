@@ -1,36 +1,30 @@
 """What a test returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
 from .._basics.warnings import warn
 from .._design.matching import Matching
-from .._inference.corrections import merge
-from .._inference.interval import NoEffect, SlopeProblem, refusal
-from .._inference.inversion import ConfidenceInterval
-from .._inference.sensitivity import largest_gamma
+from .._pvalues.corrections import merge
+from .._pvalues.units import LARGEST_TILT
 from .details import Details
+from .effects import ConfidenceInterval, Effect, Inversion, NoEffect, refusal
 from .frames import as_html, make_frame
-from .notes import REUSED_ROWS
 from .text import as_text, summary_lines
 
-
-class Effect(NamedTuple):
-    """The effect of one unit of Y, with its confidence interval.
-
-    ``scale`` is ``"slope"``, ``"odds ratio"`` or ``"hazard ratio"``. Ratios are not
-    logged.
-    """
-
-    scale: str
-    estimate: float
-    low: float
-    high: float
+REUSED_ROWS = (
+    "The mean model was trained on rows that are being tested, which voids the "
+    "guarantee: the p-value can be far too small. Train it on other rows, or use "
+    "PairSwapCV."
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -69,6 +63,8 @@ class PairSwapResult(Stored):
         The result of each tested fold of ``PairSwapCV``.
     notes : tuple of str
         The warnings that came with the result.
+    details : object
+        What the methods and the plots work from. Its contents are internal.
     """
 
     pvalue: float
@@ -85,7 +81,7 @@ class PairSwapResult(Stored):
     matching: Matching | None = field(default=None, compare=False)
     folds: tuple["PairSwapResult", ...] = ()
     notes: tuple[str, ...] = ()
-    _details: Details = field(compare=False)
+    details: Details = field(compare=False)
 
     @property
     def guaranteed(self) -> bool:
@@ -117,12 +113,7 @@ class PairSwapResult(Stored):
             If no effect is justified: for an ordinal or vector X, or a mean model.
         """
         check_between("confidence_level", confidence_level, 0, 1)
-        if (ratio := self._details.ratio) is not None:
-            scale = "hazard ratio" if ratio.is_hazard else "odds ratio"
-            return Effect(scale, *ratio.solve(confidence_level))
-        return Effect(
-            "slope", self.point_estimate(), *self.confidence_interval(confidence_level)
-        )
+        return self._inversion().effect(confidence_level)
 
     def sensitivity(self, gamma: float) -> float:
         """Return the p-value that allows for a hidden bias of size ``gamma``.
@@ -134,13 +125,9 @@ class PairSwapResult(Stored):
         if len(self.folds) > 1:
             pvalues = [fold.sensitivity(gamma) for fold in self.folds]
             return merge(pvalues, self.method == "forward")[1]
-        if isinstance(bias := self._details.bias, str):
+        if isinstance(bias := self.details.sensitivity, str):
             raise ValueError(f"No sensitivity analysis is justified here: {bias}.")
-        return (
-            self.pvalue
-            if gamma == 1
-            else max(self.pvalue, bias.pvalue(math.log(gamma)))
-        )
+        return self.pvalue if gamma == 1 else max(self.pvalue, bias(math.log(gamma)))
 
     def sensitivity_value(self, alpha: float = 0.05) -> float:
         """Return the largest ``gamma`` at which the p-value is at most ``alpha``.
@@ -148,7 +135,7 @@ class PairSwapResult(Stored):
         It is 1 if there is no finding to begin with.
         """
         check_between("alpha", alpha, 0, 1)
-        return largest_gamma(self.sensitivity, alpha)
+        return _largest_gamma(self.sensitivity, alpha)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
@@ -173,7 +160,7 @@ class PairSwapResult(Stored):
             X, a mean model, or a kernel of your own. See ``effect``.
         """
         check_between("confidence_level", confidence_level, 0, 1)
-        return self._slope_problem().interval(confidence_level)
+        return self._inversion("slope").interval(confidence_level)
 
     def point_estimate(self) -> float:
         """Estimate the slope of ``confidence_interval``, under the same conditions.
@@ -181,11 +168,11 @@ class PairSwapResult(Stored):
         It is the slope at which the pairs balance. From a one-sided test it leans
         away from the alternative, so prefer a two-sided one.
         """
-        return self._slope_problem().estimate()
+        return self._inversion("slope").estimate()
 
     def to_frame(self) -> Any:
         """Return a dataframe of one row, with the 95% ``effect`` if there is one."""
-        outcome, exposure, _ = self._details.captions
+        outcome, exposure, _ = self.details.captions
         names = [entry.name for entry in fields(self)]
         record = {
             "outcome": outcome,
@@ -197,16 +184,20 @@ class PairSwapResult(Stored):
         }
         return make_frame({name: [value] for name, value in record.items()})
 
-    def _slope_problem(self) -> SlopeProblem:
-        if isinstance(self._details.slope, str):
-            raise refusal(self._details.slope)
-        return self._details.slope
+    def _inversion(self, scale: str | None = None) -> Inversion:
+        if isinstance(inversion := self.details.inversion, str):
+            raise refusal(inversion)
+        if scale not in (None, inversion.scale):
+            raise refusal(
+                f"X is binary or censored; effect() gives its {inversion.scale}"
+            )
+        return inversion
 
     def __repr__(self) -> str:
-        return as_text(*summary_lines(self, self._details))
+        return as_text(*summary_lines(self, self.details))
 
     def _repr_html_(self) -> str:
-        title, lines = summary_lines(self, self._details)
+        title, lines = summary_lines(self, self.details)
         return as_html(title, [], lines)
 
 
@@ -218,12 +209,28 @@ def effect_if_any(result: PairSwapResult, level: float) -> tuple[Effect, str]:
         return Effect("", np.nan, np.nan, np.nan), str(error)
 
 
-def details_of(result: PairSwapResult) -> Details:
-    return result._details
-
-
 def announce(result: PairSwapResult, notes: list[str]) -> PairSwapResult:
     """Add the last notes to a result, and issue all of them as warnings."""
     result = replace(result, notes=(*result.notes, *notes))
     warn(*result.notes)
     return result
+
+
+def _largest_gamma(pvalue: Callable[[float], float], alpha: float) -> float:
+    """Return the largest gamma found to be rejected, given the p-value of gamma."""
+    rejected = [0.0]
+
+    def excess(log_gamma: float) -> float:
+        found = pvalue(math.exp(log_gamma))
+        if found <= alpha:
+            rejected.append(log_gamma)
+        return float(ndtri(min(found, 1 - 1e-9)) - ndtri(alpha)) or -1e-12
+
+    if excess(0.0) > 0:
+        return 1.0
+    high = 0.5
+    while high < LARGEST_TILT and excess(high) < 0:
+        high *= 2
+    if high < LARGEST_TILT:
+        brentq(excess, max(rejected), high, xtol=1e-5)
+    return math.exp(max(rejected))

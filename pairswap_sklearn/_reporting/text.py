@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._data.confounders import Directions
-from .._design.matching import Matching, least_pvalue, n_labels
+from .._data.outcomes import Outcome
+from .._data.table import Table
 from .details import SIDE_NAMES, Details
 
 _METHOD_CAPTIONS = {
@@ -29,24 +30,11 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
     ):
         method += ", " + _METHOD_CAPTIONS["normal"]
     sidedness = "as modelled" if result.alternative == "model" else result.alternative
-    paired = f"{result.n_paired_rows:,} of {result.n_rows:,} rows paired"
-    if result.alternative == "two-sided" and details.sign:
-        paired += f", side {SIDE_NAMES[details.sign]!r}"
     lines = [
         ("p-value", f"{result.pvalue:.3g} ({sidedness}, {method})"),
         ("statistic", f"{result.statistic:.4g}"),
-        ("pairs", f"{result.n_pairs:,} ({paired})"),
+        *details.lines,
     ]
-    if (matching := result.matching) is not None and matching.blocks is not None:
-        blocks = f"{n_labels(matching.blocks):,}, each balanced"
-        if is_at_floor(result):
-            blocks += "; the p-value is the least that they allow"
-        lines.append(("blocks", blocks))
-    if matching is not None and matching.sets is not None:
-        largest = np.bincount(matching.sets).max(initial=0) + 1
-        lines.append(
-            ("sets", f"{n_labels(matching.sets):,}, of up to {largest:,} rows")
-        )
     if result.direction and result.alternative == "two-sided":
         trend = "rising" if result.direction > 0 else "falling"
         lines.append(("leans to", f"{x} {trend} with {y}"))
@@ -65,10 +53,20 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
     return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines
 
 
-def given_caption(z: str, covariates: str | None) -> str:
-    if covariates is None:
-        return z
-    return covariates if z == "nothing" else f"{z} and {covariates}"
+def pairs_line(
+    n_pairs: int, n_paired: int, n_rows: int, sign: int = 0
+) -> tuple[str, str]:
+    side = f", side {SIDE_NAMES[sign]!r}" if sign else ""
+    return "pairs", f"{n_pairs:,} ({n_paired:,} of {n_rows:,} rows paired{side})"
+
+
+def assumptions(outcome: Outcome, w: Table | None) -> tuple[str, ...]:
+    clauses = ["rows are independent"]
+    if w is not None:
+        verb = "act" if len(w.columns) > 1 else "acts"
+        names = listed([column.caption for column in w])
+        clauses.append(f"{names} {verb} linearly on {outcome.link}{outcome.caption}")
+    return *clauses, *outcome.assumptions
 
 
 def as_text(title: str, lines: list[tuple[str, str]]) -> str:
@@ -92,22 +90,6 @@ def describe_directions(outcome: str, directions: Directions) -> str:
     ]
     within = f", at equal {listed(names[0])}" if names[0] else ""
     return f"{outcome} tends {' and '.join(parts)}{within}"
-
-
-def is_at_floor(result: Any) -> bool:
-    """Tell whether the p-value is the least that the blocks allow."""
-    if design_name(result.matching) != "blocks":
-        return False
-    n_sides = 2 if result.alternative == "two-sided" else 1
-    return result.pvalue <= 1.001 * n_sides * least_pvalue(result.matching) < 1
-
-
-def design_name(matching: Matching | None) -> str:
-    if matching is None:
-        return "folds"
-    if matching.blocks is not None:
-        return "blocks"
-    return "pairs" if matching.sets is None else "sets"
 
 
 def grouped_notes(

@@ -14,9 +14,9 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, RandomState
 from .._basics.warnings import warn
 from .._data.containers import read_table
-from .._data.doubts import doubts
-from .._data.roles import complete_rows, read_inputs, read_response
-from .._data.rows import mixed_seed, rank_columns
+from .._data.quality import column_notes
+from .._data.roles import complete_rows, read_inputs, read_numbers
+from .._data.sample import mixed_seed, rank_columns
 from .._data.table import Table
 
 
@@ -43,7 +43,7 @@ class Baseline(Stored, BaseEstimator, ABC):
     def test(self, X: Data) -> BaselineResult:
         """Test one column X; the result has ``pvalue``, ``statistic``, ``n_rows``."""
         check_is_fitted(self, "n_rows_")
-        x = read_response(X, self._y, self._z)
+        x = read_numbers(X, self._y, self._z)
         if len(x.columns) > 1:
             raise ValueError(f"X must have one column here; got {len(x.columns)}.")
         rows = complete_rows(self.nan_policy, x, self._y, self._z)
@@ -52,7 +52,7 @@ class Baseline(Stored, BaseEstimator, ABC):
         seed = mixed_seed(self._seed, y_ranks, z_ranks, np.zeros(len(rows), np.intp))
         rng = stream(seed, "baseline")
         rows = rng.permutation(rows)
-        warn(*doubts(x, self._y, self._z))
+        warn(*column_notes(x, self._y, self._z))
         x, y, z = (table.take(rows) for table in (x, self._y, self._z))
         for table in (x, y):
             if table.is_constant():

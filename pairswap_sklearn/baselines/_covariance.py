@@ -13,7 +13,7 @@ from .._design.models.plug_in import PlugInMeanModel
 from ._base import Baseline, sided, standardized
 
 _FOLDS = 5
-_FEWEST_ROWS = 10
+_MIN_ROWS = 10
 
 
 class GCM(Baseline):
@@ -121,7 +121,7 @@ class PCM(Baseline):
         return statistic, ndtr(-statistic)
 
 
-def _enough(n_rows: int, fewest: int = _FEWEST_ROWS) -> int:
+def _enough(n_rows: int, fewest: int = _MIN_ROWS) -> int:
     if n_rows < fewest:
         raise ValueError(
             f"This test needs at least {fewest} complete rows; got {n_rows}."

@@ -16,8 +16,8 @@ from .._data.table import Table
 from ._base import Baseline, sided, standardized
 
 _VALUES_AT_ONCE = 2**20
-_MOST_ATOMS = 200
-_MOST_CRT_ROWS = 100_000
+_MAX_ATOMS = 200
+_MAX_CRT_ROWS = 100_000
 
 
 class MarginalPermutationTest(Baseline):
@@ -91,9 +91,9 @@ class IsotonicCRT(Baseline):
 
     def _check(self, y: Table, z: Table) -> None:
         _check_resampling(self, y)
-        if z.n_rows > _MOST_CRT_ROWS:
+        if z.n_rows > _MAX_CRT_ROWS:
             raise ValueError(
-                f"IsotonicCRT is limited to {_MOST_CRT_ROWS:,} rows; got {z.n_rows:,}."
+                f"IsotonicCRT is limited to {_MAX_CRT_ROWS:,} rows; got {z.n_rows:,}."
             )
         if z.n_rows and not is_total(read_confounders(z, self.monotone).order):
             raise ValueError("IsotonicCRT needs Z to have at most one ordered column.")
@@ -102,8 +102,8 @@ class IsotonicCRT(Baseline):
         self, x: Floats, y: Table, z: Table, rng: np.random.Generator
     ) -> tuple[float, float]:
         codes = np.unique(x, return_inverse=True)[1]
-        if codes.max() >= _MOST_ATOMS:
-            codes = codes * _MOST_ATOMS // (codes.max() + 1)
+        if codes.max() >= _MAX_ATOMS:
+            codes = codes * _MAX_ATOMS // (codes.max() + 1)
         atoms = np.bincount(codes, x) / np.bincount(codes)
         levels, cdf = isotonic_cdf(codes, read_confounders(z, self.monotone).order)
         # Lifting each level's distribution function by its number makes one sorted

@@ -10,16 +10,16 @@ from scipy.optimize import isotonic_regression
 from scipy.stats import CensoredData, binom, binomtest, ecdf
 
 from .._basics.typing import Bools, Data, Floats, Ints
-from .._data.column import Column
 from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
+from .._data.outcomes import Binary, CensoredTime, Outcome, classify
 from .._data.roles import complete_rows, read_response
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BINS = 15
+_MAX_BINS = 15
 
 # From the rows of a bin to a value and the ends of its 95% interval.
 Summary: TypeAlias = Callable[[Ints], Sequence[float]]
@@ -53,22 +53,24 @@ def plot_monotonicity(
     ax : matplotlib Axes, optional
     """
     z = read_table(Z, "Z")
-    x = read_response(X, z, censored=True)
+    x = read_response(X, z)
     rows = complete_rows(nan_policy, x, z)
     if len(x.columns) > 1 or not len(rows):
         raise ValueError("X must have one column, and some rows must be complete.")
-    outcome, confounder = x.columns[0].take(rows), pick(z, column).take(rows)
+    confounder = pick(z, column).take(rows)
     confounder.check_readable()
     sign = dict(read_confounders(z, monotone).directions).get(confounder.caption)
     ax = axes_for(ax)
     across, ranks = place(ax.xaxis, confounder), confounder.ranks()
 
-    n_bins = int(np.clip(len(rows) // 40, 2, _MOST_BINS))
+    n_bins = int(np.clip(len(rows) // 40, 2, _MAX_BINS))
     middles = np.cumsum(np.bincount(ranks)) - np.bincount(ranks) / 2
     bins = middles[ranks] * n_bins // len(rows)  # tied values stay in one bin
     members = [np.flatnonzero(bins == number) for number in np.unique(bins)]
     centers = [np.sort(across[rows])[len(rows) // 2] for rows in members]
-    for k, (label, summary) in enumerate(_summaries(outcome, ax).items()):
+    for k, (label, summary) in enumerate(
+        _summaries(classify(x.take(rows)), ax).items()
+    ):
         values, low, high = np.array([summary(rows) for rows in members]).T
         color = GREY if k else BLUE
         ax.plot(centers, values, "o-", markersize=3, color=color, label=label)
@@ -78,23 +80,22 @@ def plot_monotonicity(
             fit = isotonic_regression(values, weights=sizes, increasing=sign > 0).x
             label = f"declared: {'rises' if sign > 0 else 'falls'}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
-    return finish(ax, f"{outcome.caption} along {confounder.caption}, with 95% bands")
+    return finish(ax, f"{x.caption} along {confounder.caption}, with 95% bands")
 
 
-def _summaries(outcome: Column, ax: "Axes") -> dict[str, Summary]:
+def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:
     """Label the vertical axis, and return the curves to draw, the main one first."""
-    values, name = outcome.floats(), plain(outcome.caption, 30)
-    if outcome.event is not None:
+    (column,) = outcome.table
+    values, name = column.floats(), plain(column.caption, 30)
+    if isinstance(outcome, CensoredTime):
         limit = float(np.median(values))
         ax.set_ylabel(f"share with {name} beyond {limit:.3g}")
         return {"Kaplan-Meier": partial(_outlasting, values, outcome.event, limit)}
-    if len(np.unique(values)) <= 2:
-        top = (
-            outcome.labels[int(values.max())] if outcome.labels else f"{values.max():g}"
-        )
+    if isinstance(outcome, Binary):
+        top = column.labels[int(values.max())] if column.labels else f"{values.max():g}"
         ax.set_ylabel(f"share with {name} = {plain(top, 20)}")
         return {"share": partial(_share, values == values.max())}
-    values = place(ax.yaxis, outcome)
+    values = place(ax.yaxis, column)
     # matplotlib leaves a label with a leading underscore out of the legend.
     shares = {"median": 0.5, "quartiles": 0.75, "_lower": 0.25}
     return {label: partial(_quantile, values, share) for label, share in shares.items()}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#b0b0b0"
-MOST_NAMES = 30
+MAX_NAMES = 30
 
 
 def axes_for(ax: "Axes | None", n_lines: int | None = None) -> "Axes":
@@ -70,7 +70,7 @@ def place(axis: "Axis", column: Column) -> Floats:
     axis.set_label_text(
         plain(column.caption, 60) + " (seconds)" * (column.kind == "duration")
     )
-    if 0 < len(column.labels) <= MOST_NAMES:
+    if 0 < len(column.labels) <= MAX_NAMES:
         axis.set_ticks(
             range(len(column.labels)), [plain(text, 20) for text in column.labels]
         )

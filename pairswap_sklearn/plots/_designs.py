@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._basics.arithmetic import rescaled
-from .._basics.parameters import check_choice, stream
+from .._basics.parameters import check_choice, check_fitted, stream
 from .._basics.typing import Floats, Ints
 from .._data.column import Column
 from .._data.confounders import Directions
 from .._data.covariates import encoded
 from .._data.roles import study_values
 from .._data.table import Table
-from .._design.matching import Matching, n_labels
-from .._estimators.ici import PairSwapICI, design_of
+from .._design.matching import Matching
+from .._design.schemes import scheme_of
+from .._estimators.ici import PairSwapICI
 from .._reporting.details import SIDE_NAMES
 from .._reporting.report import Report
-from .._reporting.result import PairSwapResult, details_of
+from .._reporting.result import PairSwapResult
 from ._canvas import (
     BLUE,
     GREY,
-    MOST_NAMES,
+    MAX_NAMES,
     ORANGE,
     axes_for,
     finish,
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-_MOST_PAIRS, _MOST_ROWS, _FEW_VALUES = 80, 1500, 15
+_MAX_PAIRS, _MAX_ROWS, _FEW_VALUES = 80, 1500, 15
 
 
 class _Drawn(NamedTuple):
@@ -50,18 +51,29 @@ class _Drawn(NamedTuple):
     @classmethod
     def of(cls, design: Any, side: str | None) -> "_Drawn":
         if isinstance(design := one_result(design), PairSwapResult):
-            kept = details_of(design)
-            if kept.drawn is None or design.matching is None:
+            kept = design.details
+            if (data := kept.plot_data) is None or design.matching is None:
                 raise ValueError(
                     "This result keeps no pairs. Pass a fold, or the design."
                 )
-            (y, z, rows), w, directions = kept.drawn, kept.covariates, kept.directions
+            y, z, w, rows, directions = (
+                data.y,
+                data.z,
+                data.w,
+                data.rows,
+                kept.directions,
+            )
             matchings = {kept.sign: design.matching}
         else:
-            fitted = design_of(design)
-            y, z, rows, directions = fitted.y, fitted.z, fitted.rows, fitted.directions
-            w = None if fitted.covariates is None else fitted.covariates.table
-            matchings = fitted.matchings
+            check_fitted("design", design, PairSwapICI)
+            sample, matchings = design.design_.sample, design.design_.matchings
+            y, z, rows, directions = (
+                sample.y,
+                sample.z,
+                sample.positions,
+                sample.directions,
+            )
+            w = sample.covariates.table if sample.covariates else None
         signs = {SIDE_NAMES[sign]: sign for sign in matchings}
         side = side or next(iter(signs))
         check_choice("side", side, signs)
@@ -105,12 +117,12 @@ def plot_matching(
     vertical = others[0] if others and z.caption in ordered else y
     up = _jittered(ax.yaxis, vertical, drawn.rows, rng)
 
-    units = np.arange(len(matching)) if matching.sets is None else matching.sets
-    queue = rng.permutation(n_labels(units))
-    n_shown = 1 + np.searchsorted(np.cumsum(np.bincount(units)[queue]), _MOST_PAIRS)
-    shown = np.flatnonzero(np.isin(units, queue[:n_shown]))[: 5 * _MOST_PAIRS]
+    units = (scheme := scheme_of(matching)).groups
+    queue = rng.permutation(len(np.bincount(units)))
+    n_shown = 1 + np.searchsorted(np.cumsum(np.bincount(units)[queue]), _MAX_PAIRS)
+    shown = np.flatnonzero(np.isin(units, queue[:n_shown]))[: 5 * _MAX_PAIRS]
     pairs, is_whole = matching.pairs[shown], len(shown) == len(matching)
-    rest = rng.permutation(np.setdiff1d(drawn.rows, pairs))[:_MOST_ROWS]
+    rest = rng.permutation(np.setdiff1d(drawn.rows, pairs))[:_MAX_ROWS]
     ax.scatter(
         across[rest], up[rest], 6, GREY, label="unpaired" if is_whole else "other rows"
     )
@@ -124,7 +136,7 @@ def plot_matching(
     high, low = pairs.T[:: drawn.sign or 1]
     ax.scatter(across[high], up[high], 18, ORANGE, zorder=3, label=names[1])
     ax.scatter(across[low], up[low], 18, BLUE, zorder=3, label=names[0])
-    count = f"{len(queue):,} {'pairs' if matching.sets is None else 'sets'}{drawn.side}"
+    count = f"{len(queue):,} {scheme.group_name}{drawn.side}"
     title = [count if is_whole else f"{min(n_shown, len(queue))} of {count}"]
     if len(drawn.z.columns) > 1:
         title.append(f"matched on {drawn.z.caption}")
@@ -153,9 +165,8 @@ def plot_balance(
     y = study_values(drawn.y.take(rows))[0]
     if not drawn.sign or not len(matching) or not np.ptp(y):
         raise ValueError("Balance needs pairs that follow Y, and so no mean model.")
-    weights, where = matching.weights, np.zeros(drawn.y.n_rows, np.intp)
-    if matching.sets is not None:
-        weights = weights / (1 + np.bincount(matching.sets))[matching.sets]
+    groups, where = scheme_of(matching).groups, np.zeros(drawn.y.n_rows, np.intp)
+    weights = matching.weights / (1 + np.bincount(groups))[groups]
     where[rows], y = np.arange(len(rows)), y - y.mean()
     high, low = where[matching.pairs].T[:: drawn.sign]
     found = []
@@ -169,7 +180,7 @@ def plot_balance(
             found.append((name, y @ values / y[y > 0].sum(), after))
     if not found:
         raise ValueError("There is no confounder or covariate whose balance to draw.")
-    found = sorted(found, key=lambda row: abs(row[1]))[-MOST_NAMES:]
+    found = sorted(found, key=lambda row: abs(row[1]))[-MAX_NAMES:]
     names, before, after = zip(*found, strict=True)
     ax, line = axes_for(ax, len(found) + 1), np.arange(len(found))
     ax.axvline(0, color="0.3", linewidth=0.8)

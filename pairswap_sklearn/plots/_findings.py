@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._estimators.selector import PairSwapSelector, findings_of
-from .._inference.corrections import CORRECTIONS, multipliers
-from .._reporting.report import Report, level_of, records_of, title_of
-from .._reporting.result import PairSwapResult, details_of
-from ._canvas import BLUE, GREY, MOST_NAMES, ORANGE, axes_for, finish, plain, plain_log
+from .._estimators.selector import PairSwapSelector
+from .._pvalues.corrections import CORRECTIONS, multipliers
+from .._reporting.report import Report
+from .._reporting.result import PairSwapResult
+from ._canvas import BLUE, GREY, MAX_NAMES, ORANGE, axes_for, finish, plain, plain_log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,10 +26,11 @@ def plot_effects(
     ax : matplotlib Axes, optional
     """
     if isinstance(report, Report):
-        records, level, title = records_of(report), level_of(report), title_of(report)
+        table = report.details
+        records, level, title = table.records(), table.level, table.title
         names = [f"{record['exposure']}, {record['contrast']}" for record in records]
     elif isinstance(report, PairSwapResult):
-        x, y, _ = details_of(report).captions
+        x, y, _ = report.details.captions
         records = [{**report.effect()._asdict(), "guaranteed": report.guaranteed}]
         names, level, title = [y], 0.95, f"Effect on {x}"
     else:
@@ -74,7 +75,7 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
         Fitted. Its columns are named if there are at most 30.
     ax : matplotlib Axes, optional
     """
-    support, found = selector.get_support(), findings_of(selector)
+    support, found = selector.get_support(), selector.details_
     tested = [k for k, finding in found.by_column.items() if finding.n_pairs]
     untested = [found.names[k] for k, f in found.by_column.items() if not f.n_pairs]
     tested.sort(key=lambda k: selector.pvalues_[k])
@@ -82,7 +83,7 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     rank = np.arange(1, len(tested) + 1)
     factors = multipliers(len(found.by_column), found.correction)[: len(tested)]
     rule = f"threshold ({CORRECTIONS[found.correction]}, {selector.alpha:g})"
-    has_names = len(tested) <= MOST_NAMES
+    has_names = len(tested) <= MAX_NAMES
     ax = axes_for(ax, len(tested) + 2 if has_names else None)
     ax.plot(selector.alpha / factors, rank, "--", color="0.3", label=rule)
     ax.scatter(pvalues[kept], rank[kept], 24, ORANGE, label="selected")

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._basics.parameters import stream
-from .._inference.counting import swapped_sums
 from .._reporting.report import Report
-from .._reporting.result import PairSwapResult, details_of
+from .._reporting.result import PairSwapResult
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, one_result, plain
 
 if TYPE_CHECKING:
@@ -28,16 +27,14 @@ def plot_swaps(result: PairSwapResult | Report, *, ax: "Axes | None" = None) -> 
     ax : matplotlib Axes, optional
     """
     found = one_result(result)
-    details = details_of(found) if isinstance(found, PairSwapResult) else None
+    details = found.details if isinstance(found, PairSwapResult) else None
     if details is None or details.terms is None:
         raise ValueError(
             "result must be the result of one test. For PairSwapCV, pass one of "
             "result.folds."
         )
     sign = details.sign or 1
-    swapped = swapped_sums(
-        details.terms, found.matching.sets, 0.0, _SWAPS, stream(0, "plot")
-    )
+    swapped = details.terms.swapped_sums(_SWAPS, stream(0, "plot"))
     ax = axes_for(ax)
     ax.hist(
         sign * (found.statistic - 2 * swapped),
@@ -82,4 +79,4 @@ def plot_sensitivity(
         ylabel="largest p-value",
         ylim=(0, None),
     )
-    return finish(ax, "{} and {}".format(*details_of(found).captions), verdict)
+    return finish(ax, "{} and {}".format(*found.details.captions), verdict)

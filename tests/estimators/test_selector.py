@@ -21,7 +21,7 @@ from pairswap_sklearn import (
     pairswap_test,
 )
 from pairswap_sklearn._estimators import screening
-from pairswap_sklearn._inference.corrections import adjust
+from pairswap_sklearn._pvalues.corrections import adjust
 
 from ..references import assert_level, quiet
 

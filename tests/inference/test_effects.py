@@ -23,11 +23,10 @@ from pairswap_sklearn import (
     pairswap_test,
     swap_pvalue,
 )
-from pairswap_sklearn._inference import ratios
 from pairswap_sklearn.baselines import GCM
 from pairswap_sklearn.datasets import make_additive
 
-from ..references import assert_level, quiet
+from ..references import assert_level, count_pvalues, quiet
 
 X, Y, Z = make_additive(300, effect=0.6)
 TIME, EVENT = np.exp(X), np.arange(300) % 4 > 0
@@ -129,10 +128,7 @@ def test_ratio_intervals_cover(outcome):
     ],
 )
 def test_an_interval_agrees_with_the_pvalue_within_thirty_calls(monkeypatch, x, params):
-    calls, compute = [], ratios.pvalue_and_method
-    monkeypatch.setattr(
-        ratios, "pvalue_and_method", lambda *a, **k: calls.append(1) or compute(*a, **k)
-    )
+    calls = count_pvalues(monkeypatch)
     result = pairswap_test(x, Y + 3 * np.sin(np.arange(300)), Z, **params)
     for factor, excludes_one in [(1.02, True), (0.98, False)]:
         calls.clear()

@@ -13,10 +13,9 @@ from pairswap_sklearn import (
     TruncatedKernel,
     pairswap_test,
 )
-from pairswap_sklearn._inference import interval
 from pairswap_sklearn.datasets import make_additive
 
-from ..references import assert_level, quiet
+from ..references import assert_level, count_pvalues, quiet
 
 
 @quiet
@@ -62,10 +61,7 @@ def test_width_is_near_least_squares_and_the_estimate_is_centred():
 
 @pytest.mark.parametrize("kernel", [None, SignKernel()])
 def test_an_interval_costs_at_most_thirty_pvalues(monkeypatch, kernel):
-    calls, compute = [], interval.pvalue_and_method
-    monkeypatch.setattr(
-        interval, "pvalue_and_method", lambda t, **k: calls.append(1) or compute(t, **k)
-    )
+    calls = count_pvalues(monkeypatch)
     pairswap_test(*make_additive(50, effect=0.3), kernel=kernel).confidence_interval()
     assert 0 < len(calls) <= 30
 

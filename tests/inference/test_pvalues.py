@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom, norm
 
 from pairswap_sklearn import swap_pvalue
-from pairswap_sklearn._inference.bound import inversion_bound
-from pairswap_sklearn._inference.units import make_units
+from pairswap_sklearn._pvalues.bound import inversion_bound
+from pairswap_sklearn._pvalues.terms import Terms
 
 from ..references import assert_level, brute_force_pvalue, integer_pvalue
 
@@ -64,9 +64,7 @@ def test_bound_is_never_below_exact_on_wild_magnitudes(terms):
 @given(st.lists(st.integers(-40, 40).filter(bool), max_size=30), st.integers(40, 60))
 def test_the_inversion_integral_itself_is_an_upper_bound(terms, negative):
     terms = np.array([*terms, -negative], float)
-    assert inversion_bound(make_units(terms, None, 0.0)) >= integer_pvalue(terms) * (
-        1 - 1e-12
-    )
+    assert inversion_bound(Terms(terms).units()) >= integer_pvalue(terms) * (1 - 1e-12)
 
 
 @pytest.mark.parametrize("n_terms", [35, 100, 3000])

@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._inference.bound import inversion_bound
-from pairswap_sklearn._inference.pvalues import pvalue_and_method
-from pairswap_sklearn._inference.units import make_units
+from pairswap_sklearn._pvalues.bound import inversion_bound
+from pairswap_sklearn._pvalues.terms import SetTerms
 
 TERM = st.builds(
     lambda a, k: a * 2.0**k, st.integers(-4, 6), st.sampled_from([0, 0, 9, -20])
@@ -25,7 +24,7 @@ def flat(sets):
 
 def pvalue(sets, method="exact", gamma=1.0):
     terms, labels = flat(sets)
-    return pvalue_and_method(terms, method, 20_000, 0, labels, np.log(gamma))[0]
+    return SetTerms(terms, labels).test(method, 20_000, 0, np.log(gamma))[0]
 
 
 def brute_force(sets, gamma):
@@ -45,7 +44,7 @@ def test_exact_is_brute_force_and_the_bound_is_never_below(sets, gamma):
     assert pvalue(sets, "bound", gamma) >= expected * (1 - 1e-10)
     terms, labels = flat(sets)
     if (terms < 0).any():
-        units = make_units(terms, labels, np.log(gamma))
+        units = SetTerms(terms, labels).units(np.log(gamma))
         assert inversion_bound(units) >= expected * (1 - 1e-10)
 
 
@@ -70,7 +69,7 @@ def test_the_bound_is_within_three_percent(rng, binary, gamma):
             x = rng.normal(size=size + 1) + np.r_[1.1, np.zeros(size)]
             x = 1.0 * (x > 0.5) if binary else x
             sets.append(rng.uniform(0.5, 1) * (x[0] - x[1:]))
-        units = make_units(*flat(sets), 0.0)
+        units = SetTerms(*flat(sets)).units()
         if 24 < units.bits <= 36 and (exact := pvalue(sets, "exact", gamma)) < 0.1:
             ratios.append(pvalue(sets, "bound", gamma) / exact)
     assert 1 <= min(ratios) <= max(ratios) <= 1.03

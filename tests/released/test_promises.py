@@ -1,6 +1,7 @@
 """Released programs keep working, and released pickles keep opening."""
 
 import gzip
+import io
 import json
 import pickle
 import subprocess
@@ -9,8 +10,9 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
-from pairswap_sklearn import pairswap_test
+from pairswap_sklearn import pairswap_test, plots
 
 from ..references import quiet
 from . import cases
@@ -94,3 +96,20 @@ def test_a_released_result_gains_its_effect_and_says_what_it_lacks(stored):
     assert stored["result of default"].effect().scale == "slope"
     with pytest.raises(ValueError, match="Run the test again"):
         stored["result of default"].sensitivity(2)
+
+
+def test_new_pickles_name_only_what_is_public(stored):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("pairswap_sklearn"):
+                assert "._" not in f"{module}.{name}"
+            return super().find_class(module, name)
+
+    written = pickle.dumps([stored, cases_of(FORMATS[-1]).stored_objects()])
+    assert Strict(io.BytesIO(written)).load()[1].keys() == stored[FORMATS[-1]].keys()
+
+
+def test_released_results_can_be_drawn(stored):
+    for name in ["sets, binary", "blocks, continuous", "report, censored"]:
+        for draw in (plots.plot_matching, plots.plot_swaps, plots.plot_effects):
+            assert draw(stored[2][f"0.2 {name}"], ax=Figure().subplots()).has_data()

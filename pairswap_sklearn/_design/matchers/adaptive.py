@@ -5,8 +5,8 @@ import numpy as np
 from ..._basics.parameters import check_between, check_n_jobs
 from ..._basics.typing import Floats, Ints, RandomState
 from ..._data.order import Order, is_total
-from ..aim import assumed_mean, pulled_in
 from ..matching import Matching, weigh
+from ..target_alternative import assumed_mean, winsorize
 from .assignment import Problem
 from .base import Matcher
 from .cells import Sweep
@@ -53,7 +53,7 @@ class AdaptiveMatcher(Matcher):
     ) -> Matching:
         check_between("steepness", self.steepness, 0)
         check_n_jobs(self.n_jobs)
-        mean = assumed_mean(pulled_in(score, self._reach), order, self.steepness)
+        mean = assumed_mean(winsorize(score, self._reach), order, self.steepness)
         problem = Problem.on_grid(mean, order, variance, self.n_jobs)
         return weigh(local_pairs(problem), mean, variance)
 

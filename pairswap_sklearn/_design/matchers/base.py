@@ -16,17 +16,17 @@ from ..._basics.typing import Data, Floats, Ints, RandomState
 from ..._data.confounders import Monotone, read_confounders
 from ..._data.containers import read_table
 from ..._data.order import Order
-from ..._data.roles import complete_rows, read_response, read_vector
-from ..._data.rows import Rows, prepare_rows
+from ..._data.roles import complete_rows, read_numbers, read_vector
+from ..._data.sample import Sample, prepare_sample
 from ..._data.table import Table
 from ..check import check_matching, check_positions
 from ..matching import Matching, as_pairs, select_pairs, weigh
 
 # For PrecomputedMatcher alone, whose pairs are positions in the caller's rows.
-ROWS_BEING_MATCHED: ContextVar[Rows] = ContextVar("rows being matched")
+SAMPLE_BEING_MATCHED: ContextVar[Sample] = ContextVar("rows being matched")
 
 
-class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
     """Base class of transformers that pair rows whose score falls while Z rises.
 
     A subclass writes ``match``. It is given the rows in random order, and what it
@@ -97,27 +97,27 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
         values = read_vector(scores, "score", z)
         complete_rows("raise", z, fix="Drop those rows.")
         confounders = read_confounders(z, monotone)
-        rows = prepare_rows(scores, confounders, "raise", self.random_state)
+        sample = prepare_sample(scores, confounders, "raise", self.random_state)
         if variance is not None:
             variance = read_vector(variance, "variance", scores, z, offset=False)
             if (variance <= 0).any():
                 raise ValueError("variance must be positive in every row.")
-            variance = variance[rows.positions]
-        fit_matcher(self, values[rows.positions], rows, variance)
+            variance = variance[sample.positions]
+        fit_matcher(self, values[sample.positions], sample, variance)
         self._fitted_rows = [replace(table, columns=()) for table in (scores, z)]
         return self
 
     def transform(self, X: Data) -> Floats:
         """Return X at the pairs: shape (n_pairs, 2), or (n_pairs, 2, n_columns)."""
         check_is_fitted(self, "matching_")
-        x = read_response(X, *self._fitted_rows)
+        x = read_numbers(X, *self._fitted_rows)
         complete_rows("raise", x, fix="PairSwapICI can omit them.")
         values = np.column_stack([column.floats() for column in x])
         return (values[:, 0] if len(x.columns) == 1 else values)[self.matching_.pairs]
 
 
 def fit_matcher(
-    matcher: Matcher, score: Floats, rows: Rows, variance: Floats | None
+    matcher: Matcher, score: Floats, sample: Sample, variance: Floats | None
 ) -> Matching:
     """Match clean and shuffled rows, check the pairs, and map them back."""
     draw_seed(matcher.random_state)
@@ -125,17 +125,17 @@ def fit_matcher(
     variance = None if variance is None else rescale_if_extreme(variance)
     extra = [variance] if matcher._uses_variance and variance is not None else []
     found: Data = []
-    token = ROWS_BEING_MATCHED.set(rows)
+    token = SAMPLE_BEING_MATCHED.set(sample)
     try:
-        if len(rows):
-            found = matcher.match(score.copy(), rows.order, *extra)
+        if len(sample):
+            found = matcher.match(score.copy(), sample.order, *extra)
     finally:
-        ROWS_BEING_MATCHED.reset(token)
+        SAMPLE_BEING_MATCHED.reset(token)
     if not isinstance(found, Matching):
-        check_positions(pairs := as_pairs(found), len(rows), type(matcher).__name__)
+        check_positions(pairs := as_pairs(found), len(sample), type(matcher).__name__)
         found = weigh(pairs, score, variance)
-    check_matching(found, rows, type(matcher).__name__)
+    check_matching(found, sample, type(matcher).__name__)
     found = select_pairs(found, found.weights > 0)
-    matcher.matching_ = replace(found, pairs=rows.positions[found.pairs])
-    matcher._fitted_rows = [Table("Z", (), rows.z.n_rows)]
+    matcher.matching_ = replace(found, pairs=sample.positions[found.pairs])
+    matcher._fitted_rows = [Table("Z", (), sample.z.n_rows)]
     return matcher.matching_

@@ -8,7 +8,7 @@ from ..._basics.typing import Data, Floats, Ints, RandomState
 from ..._data.order import Order
 from ..check import check_positions
 from ..matching import Matching, as_pairs
-from .base import ROWS_BEING_MATCHED, Matcher
+from .base import SAMPLE_BEING_MATCHED, Matcher
 
 
 class NeighborMatcher(Matcher):
@@ -103,12 +103,12 @@ class PrecomputedMatcher(Matcher):
         self.weights = weights
 
     def match(self, score: Floats, order: Order) -> Ints | Matching:
-        pairs, rows = as_pairs(self.pairs), ROWS_BEING_MATCHED.get(None)
-        if rows is None:
+        pairs, sample = as_pairs(self.pairs), SAMPLE_BEING_MATCHED.get(None)
+        if sample is None:
             raise ValueError("These pairs refer to the rows given to fit. Call fit.")
-        check_positions(pairs, rows.z.n_rows, type(self).__name__)
-        place = np.full(rows.z.n_rows, -1)
-        place[rows.positions] = np.arange(len(rows))
+        check_positions(pairs, sample.z.n_rows, type(self).__name__)
+        place = np.full(sample.z.n_rows, -1)
+        place[sample.positions] = np.arange(len(sample))
         pairs = place[pairs]
         kept = (pairs >= 0).all(axis=1)  # rows omitted for gaps have no place
         if self.weights is not None:

@@ -16,9 +16,9 @@ from ..._basics.arithmetic import rescaled
 from ..._basics.parameters import parts_of, seeded
 from ..._basics.storage import Stored
 from ..._basics.typing import Data, Floats
-from ..._data.roles import complete_rows, read_inputs, read_response
+from ..._data.roles import complete_rows, read_inputs, read_numbers
 from ..._data.table import Table
-from .features import Layout
+from .layout import Layout
 from .sketch import Sketch
 from .smooth import SmoothRegressor
 
@@ -77,7 +77,7 @@ class PlugInMeanModel(Stored, BaseEstimator):
             if model is not None and not hasattr(model, "fit"):
                 raise TypeError(f"{name} must be an estimator; got {model!r}.")
         y, z = _read_predictors(Y, Z)
-        x = read_response(X, y, z)
+        x = read_numbers(X, y, z)
         complete_rows("raise", x, fix="Train on the complete rows.")
         origins = [column.origin() for column in x]
         self._origin = np.array(origins, float)
@@ -176,14 +176,16 @@ def has_frozen_part(model: Any) -> bool:
     )
 
 
-def thawed(model: Any) -> Any:
-    return thawed(model.estimator) if isinstance(model, FrozenEstimator) else model
+def unwrap_frozen(model: Any) -> Any:
+    return (
+        unwrap_frozen(model.estimator) if isinstance(model, FrozenEstimator) else model
+    )
 
 
 def _behind(model: Any) -> Any:
     """Look through freezing, partial application and a bound method."""
     model = model.func if isinstance(model, partial) else model
-    return thawed(getattr(model, "__self__", model))
+    return unwrap_frozen(getattr(model, "__self__", model))
 
 
 def _read_predictors(Y: Data, Z: Data) -> tuple[Table, Table]:

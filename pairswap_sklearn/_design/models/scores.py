@@ -7,14 +7,13 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 
-from ..._basics.arithmetic import rescale_if_extreme, rescaled
+from ..._basics.arithmetic import equal_direction, project, rescale_if_extreme, rescaled
 from ..._basics.typing import Floats, Ints
 from ..._data.order import Order, suborder
-from ..._data.rows import Rows
+from ..._data.sample import Sample
 from ..._data.table import Table
-from ..kernels import equal_direction, project
 from ..matchers.max_weight import MaxWeightMatcher
-from .plug_in import PlugInMeanModel, plug_in_mean, plug_in_variance, thawed
+from .plug_in import PlugInMeanModel, plug_in_mean, plug_in_variance, unwrap_frozen
 from .trend import mean_without_y, monotone_but_for_y
 
 MeanModel: TypeAlias = PlugInMeanModel | FrozenEstimator | Callable[[Any, Any], Any]
@@ -24,28 +23,34 @@ _SEARCH_AXES = 8
 
 
 def model_score(
-    model: MeanModel, rows: Rows, direction: Floats | None, search: bool, from_y: bool
+    model: MeanModel,
+    sample: Sample,
+    direction: Floats | None,
+    search: bool,
+    from_y: bool,
 ) -> tuple[Floats, Floats | None, Floats | None]:
     """Return the score and the variance of the projected X, and the direction.
 
     With ``search``, the direction is the model's strongest. With ``from_y``, a learned
     model's score may fall along Z only by way of Y.
     """
-    mean, variances = _predict_moments(model, rows.y, rows.z, rows.positions)
+    mean, variances = _predict_moments(model, sample.y, sample.z, sample.positions)
     means = mean[None]
-    if from_y and isinstance(learned := thawed(model), PlugInMeanModel):
-        means = np.stack([mean, mean_without_y(learned, rows)])
+    if from_y and isinstance(learned := unwrap_frozen(model), PlugInMeanModel):
+        means = np.stack([mean, mean_without_y(learned, sample)])
     means = rescale_if_extreme(means)
 
     def score(one: Floats) -> Floats:
         return (
-            one[0] if len(one) == 1 else monotone_but_for_y(one[0], one[1], rows.order)
+            one[0]
+            if len(one) == 1
+            else monotone_but_for_y(one[0], one[1], sample.order)
         )
 
     n_columns = mean.shape[1]
     if search:
         scores = np.column_stack([score(means[..., k]) for k in range(n_columns)])
-        direction = _strongest_direction(scores, rows.order)
+        direction = _strongest_direction(scores, sample.order)
     if n_columns == 1:  # one predicted column stands for any projection of X
         return (
             score(means[..., 0]),
@@ -62,7 +67,7 @@ def _predict_moments(
     model: MeanModel, y: Table, z: Table, rows: Ints
 ) -> tuple[Floats, Floats | None]:
     """Return the means of X, shape (n_rows, n_responses), and variances if known."""
-    model, variance = thawed(model), None
+    model, variance = unwrap_frozen(model), None
     # The model sees the caller's order, as an oracle may return a stored array.
     in_order = np.sort(rows)
     y, z, back = y.take(in_order), z.take(in_order), np.searchsorted(in_order, rows)

@@ -15,7 +15,7 @@ from ..._data.table import Table
 
 _SIZE = 1024
 _BITS_A_ROW = 4
-_FEWEST_BYTES = 2**13
+_MIN_BYTES = 2**13
 _FALSE_ALARM = 1e-5
 
 
@@ -39,7 +39,7 @@ class Sketch(Stored):
         if len(hashes) <= _SIZE:
             return sketch
         once = hashes[counts == 1]
-        bits = np.zeros(8 * max(_FEWEST_BYTES, len(once) * _BITS_A_ROW // 8), bool)
+        bits = np.zeros(8 * max(_MIN_BYTES, len(once) * _BITS_A_ROW // 8), bool)
         bits[_places(once, len(bits))] = True
         # Good and Turing: the rows seen once have a mass of 2 (rows seen twice) / n.
         twice = np.count_nonzero(counts == 2)

@@ -10,8 +10,8 @@ from scipy.optimize import isotonic_regression
 from ..._basics.arithmetic import within_strata
 from ..._basics.typing import Floats, Ints
 from ..._data.order import Order, normal_scores
-from ..._data.rows import Rows, rank_columns
-from ..aim import aim
+from ..._data.sample import Sample, rank_columns
+from ..target_alternative import target_alternative
 from .plug_in import PlugInMeanModel, plug_in_mean
 
 _Y_VALUES = 24
@@ -22,19 +22,19 @@ _BACKFITS = 4
 _FLOOR = 0.5
 
 
-def mean_without_y(model: PlugInMeanModel, rows: Rows) -> Floats:
+def mean_without_y(model: PlugInMeanModel, sample: Sample) -> Floats:
     """Average the prediction over typical values of Y, at each row's own Z."""
-    y, z = rows.y.take(rows.positions), rows.z.take(rows.positions)
+    y, z = sample.y.take(sample.positions), sample.z.take(sample.positions)
     ranks = np.array(rank_columns(y))
     picks = np.lexsort(ranks)[
-        (2 * np.arange(_Y_VALUES) + 1) * len(rows) // (2 * _Y_VALUES)
+        (2 * np.arange(_Y_VALUES) + 1) * len(sample) // (2 * _Y_VALUES)
     ]
     _, first, counts = np.unique(
         ranks[:, picks], axis=1, return_index=True, return_counts=True
     )
     parts = []
-    n_parts = -(-len(rows) * len(first) // _ROWS_AT_ONCE)
-    for some in np.array_split(np.arange(len(rows)), n_parts):
+    n_parts = -(-len(sample) * len(first) // _ROWS_AT_ONCE)
+    for some in np.array_split(np.arange(len(sample)), n_parts):
         crossed = (
             y.take(np.tile(picks[first], len(some))),
             z.take(some.repeat(len(first))),
@@ -52,7 +52,7 @@ def monotone_but_for_y(mean: Floats, base: Floats, order: Order) -> Floats:
     part, unit = mean - base, np.abs(mean - base).max()
     if unit <= 1e-12 * np.abs(mean).max():  # the model ignores Y
         return np.zeros(len(mean))
-    level, spread, effect, trend = aim(part / unit, order)
+    level, spread, effect, trend = target_alternative(part / unit, order)
     base = (base - base.mean()) / unit
     dip = within_strata(base - _additive_isotonic(base, order), order.strata).std()
     floor = (_FLOOR * (spread or 1.0) / effect + dip) * trend

@@ -21,10 +21,10 @@ class Units:
     terms: Floats  # nonzero, and those of a unit are adjacent
     chances: Floats  # of each term's swap
     owners: Ints  # each term's unit, counting up from 0
-    stays: Floats  # each unit's chance of the value 0
+    prob_no_swap: Floats  # each unit's chance of the value 0
 
     def __len__(self) -> int:
-        return len(self.stays)
+        return len(self.prob_no_swap)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -48,26 +48,26 @@ class Units:
         owners = np.repeat(np.arange(len(units)), sizes)
         places = self.starts[units][owners] + place_in_group(owners)
         return Units(
-            self.terms[places], self.chances[places], owners, self.stays[units]
+            self.terms[places], self.chances[places], owners, self.prob_no_swap[units]
         )
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return the mean and the variance of the term that each unit swaps."""
         means = self.reduce(self.chances * self.terms)
         squares = self.chances * (self.terms - means[self.owners]) ** 2
-        return means, self.reduce(squares) + self.stays * means**2
+        return means, self.reduce(squares) + self.prob_no_swap * means**2
 
 
-def make_units(terms: Floats, sets: Ints | None, log_gamma: Floats | float) -> Units:
-    """Give each value its chance, and merge the equal values of a unit.
+def flip_units(terms: Floats, log_gamma: Floats | float) -> Units:
+    """Make each nonzero term a unit, positive with odds of gamma."""
+    nonzero = terms != 0
+    log_odds = (log_gamma * -np.sign(terms))[nonzero]
+    owners = np.arange(len(log_odds))
+    return Units(terms[nonzero], expit(log_odds), owners, expit(-log_odds))
 
-    ``sets`` labels the terms that share a unit; by default each has its own.
-    """
-    if sets is None:
-        nonzero = terms != 0
-        log_odds = (log_gamma * -np.sign(terms))[nonzero]
-        owners = np.arange(len(log_odds))
-        return Units(terms[nonzero], expit(log_odds), owners, expit(-log_odds))
+
+def set_units(terms: Floats, sets: Ints, log_gamma: Floats | float) -> Units:
+    """Give each value of a set its chance, and merge the set's equal values."""
     terms, owners, gamma = with_zeros(terms, sets, log_gamma)
     size, gamma = np.bincount(owners)[owners], gamma[owners]
     # The j largest of K values have the chance j gamma / (j gamma + K - j).
@@ -77,16 +77,15 @@ def make_units(terms: Floats, sets: Ints | None, log_gamma: Floats | float) -> U
     )
     new = np.flatnonzero(np.r_[True, (terms[1:] != terms[:-1]) | (np.diff(owners) > 0)])
     terms, chances, owners = terms[new], np.add.reduceat(chances, new), owners[new]
-    stays = chances[terms == 0]
-    return keep_terms(Units(terms, chances, owners, stays), terms != 0)
+    prob_no_swap = chances[terms == 0]
+    return keep_terms(Units(terms, chances, owners, prob_no_swap), terms != 0)
 
 
 def with_zeros(
-    terms: Floats, sets: Ints | None, log_gamma: Floats | float
+    terms: Floats, sets: Ints, log_gamma: Floats | float
 ) -> tuple[Floats, Ints, Floats]:
     """Return each unit's terms and a 0 in rising order, their units, and its gamma."""
-    labels = np.arange(len(terms)) if sets is None else sets
-    _, first, owners = np.unique(labels, return_index=True, return_inverse=True)
+    _, first, owners = np.unique(sets, return_index=True, return_inverse=True)
     gamma = np.exp(np.broadcast_to(log_gamma, terms.shape)[first])
     terms, owners = (
         np.r_[terms, np.zeros(len(first))],
@@ -100,11 +99,6 @@ def keep_terms(units: Units, kept: Bools) -> Units:
     """Drop some terms, and the units that have none left."""
     left = np.bincount(units.owners[kept], minlength=len(units)) > 0
     owners = (np.cumsum(left) - 1)[units.owners[kept]]
-    return Units(units.terms[kept], units.chances[kept], owners, units.stays[left])
-
-
-def centred_sum(terms: Floats, sets: Ints | None) -> float:
-    """Return the statistic: centred on 0, and lowered by twice each swapped term."""
-    return float(
-        terms.sum() if sets is None else terms @ (2 / (1 + np.bincount(sets)))[sets]
+    return Units(
+        units.terms[kept], units.chances[kept], owners, units.prob_no_swap[left]
     )

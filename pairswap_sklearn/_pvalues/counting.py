@@ -5,6 +5,7 @@ most zero, so both methods weigh the swaps with such a sum.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def exact_pvalue(units: Units) -> float:
             np.concatenate([sums, (units.terms[own, None] + sums).ravel()]),
             np.concatenate(
                 [
-                    units.stays[unit] * chances,
+                    units.prob_no_swap[unit] * chances,
                     (units.chances[own, None] * chances).ravel(),
                 ]
             ),
@@ -56,28 +57,20 @@ def _by_size(sums: Floats, chances: Floats) -> tuple[Floats, Floats]:
 
 
 def monte_carlo_pvalue(
-    terms: Floats, sets: Ints | None, log_gamma: float, n_resamples: int, seed: int
+    draw: Callable[[int, np.random.Generator], Floats], n_resamples: int, seed: int
 ) -> float:
     """Return (1 + count) / (1 + n_resamples), in memory that n_resamples can't grow."""
     count, rng = 0, stream(seed, "swaps")
     for done in range(0, n_resamples, _RESAMPLES_AT_ONCE):
-        size = min(_RESAMPLES_AT_ONCE, n_resamples - done)
-        count += int(
-            np.count_nonzero(swapped_sums(terms, sets, log_gamma, size, rng) <= 0)
-        )
+        sums = draw(min(_RESAMPLES_AT_ONCE, n_resamples - done), rng)
+        count += int(np.count_nonzero(sums <= 0))
     return (1 + count) / (1 + n_resamples)
 
 
-def swapped_sums(
-    terms: Floats,
-    sets: Ints | None,
-    log_gamma: float,
-    size: int,
-    rng: np.random.Generator,
+def random_set_sums(
+    terms: Floats, sets: Ints, log_gamma: float, size: int, rng: np.random.Generator
 ) -> Floats:
-    """Draw the sum of the swapped terms ``size`` times."""
-    if not len(terms) or (sets is None and not log_gamma):
-        return _random_subset_sums(terms, size, rng)
+    """Draw the sum of the swapped terms, one or none a set, ``size`` times."""
     terms, owners, _ = with_zeros(terms, sets, log_gamma)
     totals = np.zeros(size)
     for own in np.split(terms, np.flatnonzero(np.diff(owners)) + 1):
@@ -88,7 +81,7 @@ def swapped_sums(
     return totals
 
 
-def _random_subset_sums(terms: Floats, size: int, rng: np.random.Generator) -> Floats:
+def random_subset_sums(terms: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Sum ``size`` uniform subsets; one random byte looks up eight terms at once."""
     octets = np.pad(terms, (0, -len(terms) % 8)).reshape(-1, 8)
     totals = np.zeros(size)

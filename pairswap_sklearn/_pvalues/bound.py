@@ -47,9 +47,11 @@ def upper_bound(units: Units) -> float:
     free = units.terms <= np.maximum(-units.reduce(units.terms, np.minimum), 0).sum()
     share = 1.0
     if not free.all():
-        left = units.stays + units.reduce(units.chances * free)
+        left = units.prob_no_swap + units.reduce(units.chances * free)
         given = replace(
-            units, chances=units.chances / left[units.owners], stays=units.stays / left
+            units,
+            chances=units.chances / left[units.owners],
+            prob_no_swap=units.prob_no_swap / left,
         )
         units, share = keep_terms(given, free), float(left.prod())
     return share * (exact_pvalue if units.bits <= _FEW else inversion_bound)(units)
@@ -108,7 +110,7 @@ def _without_repeats(units: Units) -> tuple[Units, Floats]:
     terms, chances = (v[units.starts[single]] for v in (units.terms, units.chances))
     # Chances near 1 can be equal in floating point while their complements differ.
     order = np.argsort(terms)
-    keys = (units.stays[single], chances, terms)
+    keys = (units.prob_no_swap[single], chances, terms)
     new = np.flatnonzero(
         np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
     )
@@ -121,9 +123,11 @@ def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
     terms = theta * units.terms
     peak = np.maximum(-units.reduce(terms, np.minimum), 0)
     chances = units.chances * np.exp(-terms - peak[units.owners])
-    stays = units.stays * np.exp(-peak)
-    total = stays + units.reduce(chances)
-    tilted = Units(terms, chances / total[units.owners], units.owners, stays / total)
+    prob_no_swap = units.prob_no_swap * np.exp(-peak)
+    total = prob_no_swap + units.reduce(chances)
+    tilted = Units(
+        terms, chances / total[units.owners], units.owners, prob_no_swap / total
+    )
     return tilted, np.log(total) + peak
 
 
@@ -151,13 +155,13 @@ def _couples(units: Units) -> tuple[Floats, Floats, Ints]:
     p + q - p q / (p + q) (1 - cos(u distance)).
     """
     if len(units.terms) == len(units):
-        return units.terms, units.chances * units.stays, units.owners
+        return units.terms, units.chances * units.prob_no_swap, units.owners
     values = np.r_[units.terms, np.zeros(len(units))]
     owners = np.r_[units.owners, np.arange(len(units))]
     order = stable_order(values, owners)
     values, chances, owners = (
         values[order],
-        np.r_[units.chances, units.stays][order],
+        np.r_[units.chances, units.prob_no_swap][order],
         owners[order],
     )
     size = units.sizes[owners] + 1
@@ -219,7 +223,7 @@ def _sum_nodes(
             factors = chances * np.exp(1j * (live[:, None] * angles))
             if len(angles) > len(counts[chunk]):
                 factors = np.add.reduceat(factors, units.starts[chunk] - start, axis=1)
-        factors += units.stays[chunk]
+        factors += units.prob_no_swap[chunk]
         repeated = counts[chunk] > 1
         factors[:, repeated] **= counts[chunk][repeated]
         nodes = nodes * factors.prod(axis=1)

@@ -1,11 +1,10 @@
 """Tests of the assumption itself: that X does not fall along the order on Z."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.arithmetic import difference
 from .._basics.parameters import check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
@@ -13,21 +12,22 @@ from .._basics.warnings import warn
 from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
 from .._data.covariates import read_covariates
-from .._data.doubts import doubts, outcome_doubts
 from .._data.order import normal_scores
+from .._data.outcomes import Outcome, classify
+from .._data.quality import data_notes
 from .._data.roles import read_response
-from .._data.rows import Rows, prepare_rows
-from .._design.along import pairs_along
+from .._data.sample import Sample, prepare_sample
 from .._design.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
-from .evidence import pair_terms, score_side
-from .guard import projected
-from .outcomes import needs_score_test, pair_signs
-from .pvalues import pvalue_and_method
+from .._design.matching import Matching
+from .._design.schemes import Pairs, scheme_of
+from .._swap.ratios import ScoreTest
+from .._swap.sides import needs_score_test
+from .monotonicity_pairs import pairs_along
 
 _SMALLEST_WINDOW = 60
 _ROWS_A_COVARIATE = 30
-_MOST_SCALES = 5
+_MAX_SCALES = 5
 _RESAMPLES = 9999
 
 
@@ -104,39 +104,26 @@ def check_monotonicity(
     True
     """
     z = read_table(Z, "Z")
-    x = read_response(X, z, censored=True)
+    x = read_response(X, z)
     _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
     if asks_model:
         raise ValueError("direction must be numbers here: a fitted test's projection_.")
     check_method(method, _RESAMPLES)
     w = read_covariates(covariates, x, z)
     confounders = read_confounders(z, monotone)
-    rows = prepare_rows(
+    sample = prepare_sample(
         z.select([], "Y"), confounders, nan_policy, random_state, x, w=w
     )
-    if not (captions := rows.ordered_captions):
+    if not (captions := sample.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
-    warn(*doubts(x, z), *outcome_doubts(x))
-    values = projected(x, projection)
-    adjust = rows.covariates if rows.covariates and rows.covariates.basis.size else None
-    by_signs = adjust is not None and needs_score_test(
-        x, values, rows.positions, adjust, method
-    )
+    warn(*data_notes(x, z))
+    outcome = replace(classify(x, sample.positions), projection=projection)
     pvalues, n_pairs = [], 0
     for column in range(len(captions)):
         least = 1.0
-        for window, share in _windows(rows, column):
-            matching = pairs_along(rows.take(window), column)
-            psi = pair_signs(x, values, matching.pairs)
-            if adjust is not None and by_signs:
-                pvalue = score_side(matching, psi, adjust).pvalue
-            else:
-                if adjust is not None:
-                    matching = balance(matching, adjust)
-                    psi = difference(*values[matching.pairs].T)
-                terms = pair_terms(matching, psi, values)
-                pvalue = pvalue_and_method(terms, method, _RESAMPLES, rows.seed)[0]
-            least = min(least, pvalue / share)
+        for window, share in _windows(sample, column):
+            matching = pairs_along(sample.take(window), column)
+            least = min(least, _pvalue(matching, sample, outcome, method) / share)
             n_pairs += len(matching)
         pvalues.append(least)
     if not n_pairs:
@@ -145,14 +132,25 @@ def check_monotonicity(
     return MonotonicityResult(overall, dict(zip(captions, pvalues, strict=True)))
 
 
-def _windows(prepared: Rows, column: int) -> Iterator[tuple[Ints, float]]:
+def _pvalue(matching: Matching, sample: Sample, x: Outcome, method: str) -> float:
+    if (w := sample.adjustment) is None:
+        terms = Pairs(matching).terms(x.signs(matching.pairs), x.values)
+    elif needs_score_test(x, method):
+        return ScoreTest.of(x, matching, w, None).pvalue(0.0)
+    else:
+        blocks = scheme_of(balance(matching, w))
+        terms = blocks.terms(blocks.differences(x.values), x.values)
+    return terms.test(method, _RESAMPLES, sample.seed)[0]
+
+
+def _windows(sample: Sample, column: int) -> Iterator[tuple[Ints, float]]:
     """Yield runs of rows along a column, each with its share of the level."""
-    if len(order := prepared.order) < 2:
+    if len(order := sample.order) < 2:
         return
-    width = prepared.covariates.basis.shape[1] if prepared.covariates else 0
+    width = sample.covariates.rank if sample.covariates else 0
     smallest = max(_SMALLEST_WINDOW, _ROWS_A_COVARIATE * width)
     rows = np.argsort(normal_scores(order)[:, column], kind="stable")
-    n_scales = int(np.clip(np.log2(len(rows) / smallest) + 1, 1, _MOST_SCALES))
+    n_scales = int(np.clip(np.log2(len(rows) / smallest) + 1, 1, _MAX_SCALES))
     for scale in range(n_scales):
         edges = np.linspace(0, len(rows), 2 ** (scale + 1) + 1).astype(int)
         for start, stop in zip(edges, edges[2:], strict=False):

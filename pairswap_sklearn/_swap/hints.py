@@ -4,26 +4,25 @@ import numpy as np
 
 from .._basics.arithmetic import rescaled, stable_order, within_strata
 from .._basics.typing import Floats, Ints
-from .._data.censored import is_censored
 from .._data.order import number_by_appearance
-from .._data.table import Table
+from .._data.outcomes import Outcome
 from .._design.design import Design
 from .._design.kernels import LinearKernel
 from .._design.matchers.adaptive import AdaptiveMatcher
-from .._design.matching import Matching, n_paired_rows
+from .._design.schemes import Pairs
 
 _SAMPLE = 2000
 _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 
 
-def hints(design: Design, x: Table, matching: Matching) -> list[str]:
-    if design.y_values is None or design.strata is None or len(design.rows) < 2:
+def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[str]:
+    if design.y_values is None or len(sample := design.sample) < 2:
         return []
-    y, found = design.y_values[design.rows[:_SAMPLE]], []
-    n_ordered = sum(bool(sign) for _, sign in design.directions)
+    y, found = design.y_values[sample.positions[:_SAMPLE]], []
+    n_ordered = sum(bool(sign) for _, sign in sample.directions)
     if n_ordered > 1:
         pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
-        if n_paired_rows(matching) < pairable * len(design.rows) / 2:
+        if scheme.n_rows < pairable * len(sample) / 2:
             found.append(
                 f"Few rows are comparable in all {n_ordered} ordered confounders. Keep "
                 "the one or two that matter most, and pass the rest as covariates= to "
@@ -32,12 +31,15 @@ def hints(design: Design, x: Table, matching: Matching) -> list[str]:
     could_use_sets = (
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]
         and type(design.kernel) is LinearKernel
-        and design.covariates is None
-        and not is_censored(x)
+        and sample.covariates is None
+        and outcome.supports("sets")
     )
-    if could_use_sets and (share := _share_for_pairs(y, design.strata)) < _LOPSIDED:
+    if (
+        could_use_sets
+        and (share := _share_for_pairs(y, sample.order.strata)) < _LOPSIDED
+    ):
         found.append(
-            f"{design.y.caption} is lopsided, so pairs use about {share:.0%} of what "
+            f"{sample.y.caption} is lopsided, so pairs use about {share:.0%} of what "
             "it can show. Sets use nearly all: plan with matcher=FullMatcher()."
         )
     return found

@@ -15,14 +15,14 @@ _GAP_SHARE = 0.4
 _GAP_SAMPLE = 48
 
 
-class Aim(NamedTuple):
+class TargetAlternative(NamedTuple):
     level: Floats  # Y, plus a rise in Z that cancels any linear fall
     spread: float  # of Y given Z; 0 if Z determines it
     effect: float  # of one such spread, in units of the trend
     trend: Floats  # the normal scores of Z, summed and scaled to variance 1
 
 
-def pulled_in(y: Floats, reach: float) -> Floats:
+def winsorize(y: Floats, reach: float) -> Floats:
     """Centre Y and clip it at ``reach`` times the 90% quantile of its bulk.
 
     Rows at the median do not count towards the bulk, or a rare treatment would be
@@ -37,11 +37,11 @@ def pulled_in(y: Floats, reach: float) -> Floats:
 
 def assumed_mean(y: Floats, order: Order, steepness: float) -> Floats:
     """Return Y plus a nondecreasing function of Z, so every pair has a falling Y."""
-    level, spread, effect, trend = aim(y, order)
+    level, spread, effect, trend = target_alternative(y, order)
     return effect * level / (spread or 1.0) + steepness * trend
 
 
-def aim(y: Floats, order: Order) -> Aim:
+def target_alternative(y: Floats, order: Order) -> TargetAlternative:
     scores = normal_scores(order)
     y_within = within_strata(y, order.strata)
     scores_within = within_strata(scores, order.strata)
@@ -63,7 +63,7 @@ def aim(y: Floats, order: Order) -> Aim:
 
     # If Y falls with Z, that fall is no reason to pair distant rows; cancel it.
     level = y + (scores * np.maximum(-slopes, 0)).sum(axis=1)
-    return Aim(level, spread, effect, trend)
+    return TargetAlternative(level, spread, effect, trend)
 
 
 def _gaps(trend: Floats, order: Order) -> Floats:

@@ -9,7 +9,7 @@ from .._basics.arithmetic import rescaled
 from .._basics.typing import Floats
 
 _RIDGE = 1e-2  # in units of one pair's information; it keeps separated fits finite
-_MOST_STEPS = 50
+_MAX_STEPS = 50
 
 
 def score_terms(
@@ -36,7 +36,7 @@ def score_terms(
         margins = signs * (offsets + differences @ slopes)
         return float(np.logaddexp(0, -margins).sum() + _RIDGE * slopes @ slopes / 2)
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         odds = offsets + differences @ slopes
         residuals, variances = signs * expit(-signs * odds), expit(odds) * expit(-odds)
         information = (differences.T * variances) @ differences + ridge

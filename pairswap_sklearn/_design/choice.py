@@ -7,14 +7,14 @@ from sklearn.base import clone
 
 from .._basics.arithmetic import rescale_if_extreme
 from .._basics.typing import Floats
-from .._data.rows import Rows
-from .aim import assumed_mean, pulled_in
+from .._data.sample import Sample
 from .matchers.adaptive import AdaptiveMatcher, ResidualMatcher
 from .matchers.base import Matcher, fit_matcher
 from .matchers.full import FullMatcher
 from .matchers.max_weight import MaxWeightMatcher
 from .residual import Residual, match_for_balance
 from .settings import Settings
+from .target_alternative import assumed_mean, winsorize
 
 _REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
@@ -24,31 +24,33 @@ def match_sides(
     score: Floats,
     variance: Floats | None,
     residual: Residual | None,
-    rows: Rows,
+    sample: Sample,
     settings: Settings,
 ) -> dict[int, Matcher]:
     """Return a fitted matcher by the sign that it looks for; 0 for a mean model's."""
 
     def match(sign: int, score: Floats) -> Matcher:
-        matcher = _new_matcher(settings, rows)
-        fit_matcher(matcher, _aimed(score, sign, matcher, rows), rows, variance)
+        matcher = _new_matcher(settings, sample)
+        fit_matcher(
+            matcher, _side_score(score, sign, matcher, sample), sample, variance
+        )
         return matcher
 
     matchers = {}
     for sign in _SIGNS[settings.alternative] if settings.mean_model is None else (0,):
-        if residual and rows.covariates and sign and settings.matcher is None:
+        if residual and sample.covariates and sign and settings.matcher is None:
             turned = Residual(sign * residual.rest, sign * residual.explained)
             matchers[sign] = match_for_balance(
-                partial(match, 1), turned, rows, rows.covariates
+                partial(match, 1), turned, sample, sample.covariates
             )
         else:
             matchers[sign] = match(sign, residual.rest if residual else score)
     return matchers
 
 
-def _new_matcher(settings: Settings, rows: Rows) -> Matcher:
+def _new_matcher(settings: Settings, sample: Sample) -> Matcher:
     default = AdaptiveMatcher() if settings.mean_model is None else MaxWeightMatcher()
-    width = 0 if rows.covariates is None else rows.covariates.basis.shape[1]
+    width = 0 if sample.covariates is None else sample.covariates.rank
     if width and settings.mean_model is None:
         # Z is then one confounder of several, and blocks gain from having more pairs.
         default = ResidualMatcher(max(0.2, 0.75 / math.sqrt(width + 1)))
@@ -58,9 +60,9 @@ def _new_matcher(settings: Settings, rows: Rows) -> Matcher:
     return matcher
 
 
-def _aimed(score: Floats, sign: int, matcher: Matcher, rows: Rows) -> Floats:
+def _side_score(score: Floats, sign: int, matcher: Matcher, sample: Sample) -> Floats:
     """Return the score for one side; a model's, with sign 0, is the mean as it is."""
-    if sign and isinstance(matcher, FullMatcher) and len(rows):
-        y = pulled_in(rescale_if_extreme(sign * score), _REACH_OF_SETS)
-        return assumed_mean(y, rows.order, 1.0)
+    if sign and isinstance(matcher, FullMatcher) and len(sample):
+        y = winsorize(rescale_if_extreme(sign * score), _REACH_OF_SETS)
+        return assumed_mean(y, sample.order, 1.0)
     return (sign or 1) * score

@@ -15,12 +15,10 @@ from .._basics.warnings import warn
 from .censored import as_censored
 from .column import Column
 from .containers import is_from, read_table
-from .doubts import doubts
+from .quality import column_notes
 from .roles import read_response
 from .table import Table, check_aligned
 from .values import from_values
-
-_MOST_CODES = 30
 
 
 class _SparseColumns(Sequence[Column]):
@@ -76,7 +74,7 @@ def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
     column, *others = target
     labels = column.present_labels() if column.kind == "unordered" else []
     if others or set(labels) <= {0, 1}:
-        return [replace(read_response(target, argument="y", censored=True), index=None)]
+        return [replace(read_response(target, argument="y"), index=None)]
     if len(labels) > 2:
         column.check_readable()
         if is_ordered:
@@ -86,7 +84,7 @@ def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
                 "a confounder. Test one class (y == label), declare an order with "
                 "pd.Categorical(y, categories=[...], ordered=True), or use monotone=0."
             )
-    warn(*doubts(target))
+    warn(*column_notes(target))
     return [
         indicator(target, label, f"{column.caption} = {label!r}")
         for label in (labels if len(labels) > 2 else labels[-1:])
@@ -99,19 +97,6 @@ def indicator(table: Table, label: Any, name: Hashable) -> Table:
     values = (column.values == column.labels.index(label)) & ~column.missing
     made = Column(column.argument, name, "number", values.astype(int), column.missing)
     return replace(table, columns=(made,), index=None)
-
-
-def code_doubts(target: Table) -> list[str]:
-    column, *others = target
-    codes = np.unique(column.values[~column.missing]).tolist()
-    is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MOST_CODES
-    if not is_few or codes != list(range(len(codes))):
-        return []
-    return [
-        f"{column.title} has the codes 0 to {len(codes) - 1}, which are read as "
-        "amounts. If they are unordered classes, pass pd.Categorical(y); if they have "
-        "an order, pd.Categorical(y, ordered=True) says so."
-    ]
 
 
 def is_frame(data: Data) -> bool:

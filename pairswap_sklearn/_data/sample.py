@@ -1,4 +1,4 @@
-"""The complete rows, in random order: where every design starts."""
+"""The sample: the complete rows of every role, in random order."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(Stored):
+class Sample(Stored):
     y: Table  # Y and Z hold all the caller's rows
     z: Table
     directions: Directions
@@ -32,19 +32,37 @@ class Rows(Stored):
     def ordered_captions(self) -> list[str]:
         return [caption for caption, sign in self.directions if sign != 0]
 
-    def take(self, some: Ints) -> "Rows":
+    @property
+    def tables(self) -> list[Table]:
+        return [self.y, self.z, *([self.covariates.table] if self.covariates else [])]
+
+    @property
+    def adjustment(self) -> Covariates | None:
+        """The covariates, unless the strata leave nothing of them to adjust for."""
+        return self.covariates if self.covariates and self.covariates.rank else None
+
+    @property
+    def given(self) -> str:
+        """A caption for all that is controlled for."""
+        return given_caption(*(table.caption for table in self.tables[1:]))
+
+    def take(self, some: Ints) -> "Sample":
         order = suborder(self.order, some)
         return replace(self, positions=self.positions[some], order=order)
 
 
-def prepare_rows(
+def given_caption(*captions: str) -> str:
+    return " and ".join(c for c in captions if c != "nothing") or "nothing"
+
+
+def prepare_sample(
     y: Table,
     z: Confounders,
     nan_policy: str,
     random_state: RandomState,
     *others: Table,
     w: Table | Covariates | None = None,
-) -> Rows:
+) -> Sample:
     """Keep the rows that are complete in every table, and shuffle them.
 
     Files are often sorted by the outcome, so a design that broke ties by position
@@ -62,15 +80,17 @@ def prepare_rows(
     if isinstance(w, Table):
         w = span_of(w, complete, number_by_appearance(strata))
     order = suborder(z.order, positions)
-    return Rows(y, z.table, z.directions, positions, order, seed, w)
+    return Sample(y, z.table, z.directions, positions, order, seed, w)
 
 
-def second_shuffle(rows: Rows) -> Ints:
+def second_shuffle(sample: Sample) -> Ints:
     """Return a permutation that depends on the ranks even where they have no ties."""
     ranks = [
-        rank for t in (rows.y, rows.z) for rank in rank_columns(t.take(rows.positions))
+        rank
+        for t in (sample.y, sample.z)
+        for rank in rank_columns(t.take(sample.positions))
     ]
-    return stream(_digest_seed(rows.seed, ranks), "ties").permutation(len(rows))
+    return stream(_digest_seed(sample.seed, ranks), "ties").permutation(len(sample))
 
 
 def mixed_seed(

@@ -4,20 +4,19 @@ import numpy as np
 
 from .._basics.arithmetic import within_strata
 from .._data.order import is_total, normal_scores
-from .._data.rows import Rows
-from .matchers.max_weight import MaxWeightMatcher
-from .matching import Matching, weigh
+from .._data.sample import Sample
+from .._design.matchers.max_weight import MaxWeightMatcher
+from .._design.matching import Matching, weigh
 
 
-def pairs_along(rows: Rows, column: int) -> Matching:
+def pairs_along(sample: Sample, column: int) -> Matching:
     """Pair rows that are far apart in one column and close in the others."""
-    if len(order := rows.order) < 2:
+    if len(order := sample.order) < 2:
         return Matching(np.empty((0, 2), np.intp), np.empty(0))
     scores = normal_scores(order)
     score = scores.sum(axis=1) - 2 * scores[:, column]
-    w = rows.covariates if rows.covariates and rows.covariates.basis.size else None
-    if w is not None:
-        basis = within_strata(w.basis[rows.positions], order.strata)
+    if (w := sample.adjustment) is not None:
+        basis = within_strata(w.basis[sample.positions], order.strata)
         fitted = basis @ np.linalg.lstsq(basis, scores[:, column], rcond=1e-9)[0]
         score = np.round(score + fitted, 9)
     if is_total(order) and w is None:
@@ -27,8 +26,8 @@ def pairs_along(rows: Rows, column: int) -> Matching:
         ends = np.searchsorted(strata, strata) + np.searchsorted(
             strata, strata, "right"
         )
-        pairs = np.column_stack([along, along[ends - 1 - np.arange(len(rows))]])
+        pairs = np.column_stack([along, along[ends - 1 - np.arange(len(sample))]])
     else:
         pairs = MaxWeightMatcher(max_exact=500).match(score, order)
     weights = weigh(pairs, score, None).weights
-    return Matching(rows.positions[pairs[weights > 0]], weights[weights > 0])
+    return Matching(sample.positions[pairs[weights > 0]], weights[weights > 0])

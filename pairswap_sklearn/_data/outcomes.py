@@ -1,0 +1,145 @@
+"""The kinds of outcome, and the table of which works with which design."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from .._basics.arithmetic import difference, project
+from .._basics.typing import Bools, Floats, Ints
+from .column import Column
+from .table import Table
+
+# The designs that each kind of outcome can take. "kernel" is one other than the sign,
+# "score" the approximate test of pairs with covariates, "model" any learned design.
+_SUPPORTED = {
+    "continuous": {"pairs", "sets", "blocks", "kernel", "model"},
+    "a vector": {"pairs", "sets", "blocks", "kernel", "model"},
+    "binary": {"pairs", "sets", "score", "kernel", "model"},
+    "ordinal": {"pairs", "sets", "kernel", "model"},
+    "censored": {"pairs", "score"},
+}
+_REFUSALS = {
+    "sets": "Sets cannot take that: they need differences, and a pair has only a sign. "
+    "Use the default matcher.",
+    "kernel": "A pair has only a sign for a kernel to use. Leave kernel unset.",
+    "blocks": "No exact test adjusts that for covariates. Give them a direction or "
+    "make them strata. A binary or censored outcome can use method='normal'.",
+    "model": "It has no mean or difference to compute with. PairSwapCV, mean models "
+    "and the baselines cannot take it; PairSwapICI can.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A continuous outcome, and the base of the other kinds."""
+
+    table: Table
+    projection: Floats | None = None  # of several columns; by default an equal one
+    keeps_offset: bool = False  # only a kernel that is blind to it may have it removed
+
+    kind: ClassVar[str] = "continuous"
+    scale: ClassVar[str | None] = "slope"
+    link: ClassVar[str] = ""  # the function of the outcome in which covariates add
+    assumptions: ClassVar[tuple[str, ...]] = ()
+    uninformative: ClassVar[str] = "constant"  # said of a pair with no sign
+
+    @property
+    def caption(self) -> str:
+        return self.table.caption
+
+    @cached_property
+    def values(self) -> Floats:
+        """One number a row; NaN where it is missing."""
+        read = Column.floats if self.keeps_offset else Column.offset_floats
+        return project(np.column_stack([read(c) for c in self.table]), self.projection)
+
+    def take(self, rows: Ints) -> Self:
+        return replace(self, table=self.table.take(rows))
+
+    def supports(self, design: str) -> bool:
+        return design in _SUPPORTED[self.kind]
+
+    def require(self, design: str) -> None:
+        if not self.supports(design):
+            raise ValueError(f"{self.caption} is {self.kind}. {_REFUSALS[design]}")
+
+    def signs(self, pairs: Ints) -> Floats:
+        """Return +1 where the first row is known to be higher, -1 the second, or 0."""
+        return np.nan_to_num(np.sign(difference(*self.values[pairs].T)))
+
+    def compare(self, pairs: Ints, kernel: Callable[[Floats], Floats]) -> Floats:
+        return kernel(self.values[pairs])
+
+    def scores(self, rows: Ints) -> Floats:
+        """Return numbers for complete rows that rise with the outcome, to regress."""
+        return self.values[rows]
+
+    def ratio_notes(self, pairs: Ints) -> tuple[str, ...]:
+        """Return the warnings for a ratio that is estimated from these pairs."""
+        return ()
+
+
+class Vector(Outcome):
+    kind, scale = "a vector", None
+
+
+class Ordinal(Outcome):
+    kind, scale = "ordinal", None
+
+
+class Binary(Outcome):
+    kind, scale, link = "binary", "odds ratio", "the log odds of "
+
+
+class CensoredTime(Outcome):
+    kind, scale, link = "censored", "hazard ratio", "the log hazard of "
+    assumptions = ("censoring says nothing more about the time",)
+    uninformative = "tied or censored"
+
+    @property
+    def event(self) -> Bools:
+        return np.asarray(self.table.columns[0].event)
+
+    def signs(self, pairs: Ints) -> Floats:
+        # The earlier time must be an event, and at equal times an event is earlier.
+        signs, (first, second) = super().signs(pairs), self.event[pairs].T
+        signs[self.table.missing[pairs].any(axis=1)] = np.nan
+        return ((signs >= 0) & second).astype(float) - ((signs <= 0) & first)
+
+    def compare(self, pairs: Ints, kernel: Callable[[Floats], Floats]) -> Floats:
+        return self.signs(pairs)
+
+    def scores(self, rows: Ints) -> Floats:
+        """Return log-rank scores: the Nelson-Aalen hazard less the event."""
+        rank, event = (
+            np.unique(self.values[rows], return_inverse=True)[1],
+            self.event[rows],
+        )
+        at_risk = np.cumsum(np.bincount(rank)[::-1])[::-1]
+        return np.cumsum(np.bincount(rank, event) / at_risk)[rank] - event
+
+    def ratio_notes(self, pairs: Ints) -> tuple[str, ...]:
+        signs = self.signs(pairs)
+        n_tied = np.sum((signs == 0) & self.event[pairs].all(axis=1))
+        return (MANY_TIED_EVENTS,) * bool(n_tied > 0.1 * max(np.abs(signs).sum(), 1))
+
+
+MANY_TIED_EVENTS = (
+    "Many paired events share a time. The interval is then for the odds ratio of an "
+    "event at each time, which is further from 1 than the hazard ratio."
+)
+
+
+def classify(x: Table, rows: Ints | None = None) -> Outcome:
+    """Settle the kind of outcome, from the given rows or else from all."""
+    (first, *others), used = x, x if rows is None else x.take(rows)
+    if first.event is not None:
+        return CensoredTime(x)
+    if not others and used.columns[0].is_binary():
+        return Binary(x)
+    if any(c.kind == "ordered" and len(c.present_labels()) > 2 for c in x):
+        return Ordinal(x)
+    return Vector(x) if others else Outcome(x)

@@ -1,0 +1,164 @@
+"""The three ways to swap a matching: pair by pair, within sets, or block by block."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._basics.arithmetic import difference, exponent, rescaled
+from .._basics.storage import Stored
+from .._basics.typing import Floats, Ints
+from .._pvalues.terms import SetTerms, Terms
+from .matching import Matching
+
+_BALANCE_TOLERANCE = 1e-10  # ten times the imbalance that a design may have
+_SAFE_EXPONENT = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Stored):
+    """Each pair is swapped on its own. A unit is what is swapped independently."""
+
+    matching: Matching
+
+    name: ClassVar[str] = "pairs"
+    group_name: ClassVar[str] = "pairs"
+    # Why only the linear kernel will do, if that is so.
+    needs_differences: ClassVar[str] = ""
+
+    def __len__(self) -> int:
+        return len(self.matching)
+
+    @property
+    def groups(self) -> Ints:
+        """Label the pairs that share a row."""
+        return np.arange(len(self))
+
+    @property
+    def n_rows(self) -> int:
+        return len(self) + len(np.bincount(self.groups))
+
+    @property
+    def least_pvalue(self) -> float:
+        """The one-sided p-value of an outcome that favors every unit."""
+        return self.as_terms(self.totals(self.matching.weights)).least_pvalue
+
+    def members(self, source: str) -> Ints:
+        """Return the rows that must be distinct."""
+        return self.matching.pairs.ravel()
+
+    def differences(self, values: Floats) -> Floats:
+        return difference(*values[self.matching.pairs].T)
+
+    def totals(self, per_pair: Floats) -> Floats:
+        """Turn one value a pair into one value a term."""
+        return per_pair
+
+    def as_terms(self, values: Floats) -> Terms:
+        return Terms(values)
+
+    def terms(self, psi: Floats, x: Floats) -> Terms:
+        """Weight each pair's kernel value, rescaling if the product is out of range."""
+        weights, psi = self.matching.weights, self.less_rounding(psi, x)
+        if abs(exponent(weights) + exponent(psi)) > _SAFE_EXPONENT:
+            weights, psi = rescaled(weights), rescaled(psi)  # the p-value ignores scale
+        return self.as_terms(self.totals(weights * psi))
+
+    def less_rounding(self, psi: Floats, x: Floats) -> Floats:
+        return psi
+
+    def shift_terms(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each term's differences in X and in Y, and its weight."""
+        return self.differences(x), self.differences(y), self.matching.weights
+
+    def tilt_range(self, dy: Floats) -> Floats:
+        """Return the least, mean and greatest difference in Y of each pair's unit."""
+        return np.broadcast_to(dy, (3, len(dy)))
+
+    def describe(self, pvalue: float) -> list[tuple[str, str]]:
+        """Return lines for a summary, given the one-sided p-value."""
+        return []
+
+
+class Sets(Pairs):
+    """A hub is swapped with one of its leaves, or with none."""
+
+    name = group_name = "sets"
+    needs_differences = (
+        "Sets need the linear kernel: with another, raising one row's X can move the "
+        "p-value either way."
+    )
+
+    @property
+    def groups(self) -> Ints:
+        return np.asarray(self.matching.sets)
+
+    def members(self, source: str) -> Ints:
+        """Return each set's hub once, and all leaves."""
+        pairs, sets = self.matching.pairs, self.groups
+        lead = np.unique(sets, return_index=True)[1]
+        # The hub is the first row unless the pairs differ in that.
+        is_second = np.bincount(sets, pairs[:, 0] != pairs[lead[sets], 0])[sets] > 0
+        hubs, leaves = np.where(is_second, pairs.T[::-1], pairs.T)
+        if any((v != v[lead[sets]]).any() for v in (hubs, self.matching.weights)):
+            raise ValueError(
+                f"The pairs of one set of {source} must have one weight, and share "
+                "their first row or their second."
+            )
+        return np.r_[hubs[lead], leaves]
+
+    def as_terms(self, values: Floats) -> Terms:
+        return SetTerms(values, self.groups)
+
+    def tilt_range(self, dy: Floats) -> Floats:
+        sets, sizes = self.groups, np.bincount(self.groups)
+        least, greatest = np.full((2, len(sizes)), [[np.inf], [0]])
+        np.minimum.at(least, sets, dy)
+        np.maximum.at(greatest, sets, dy)
+        return np.array([least, np.bincount(sets, dy) / sizes, greatest])[:, sets]
+
+    def describe(self, pvalue: float) -> list[tuple[str, str]]:
+        sizes = np.bincount(self.groups) + 1
+        return [("sets", f"{len(sizes):,}, of up to {sizes.max(initial=1):,} rows")]
+
+
+class Blocks(Pairs):
+    """All pairs of a block are swapped at once, and it balances the covariates."""
+
+    name = "blocks"
+    needs_differences = (
+        "Covariates need the linear kernel: only in plain differences of X does their "
+        "effect cancel."
+    )
+
+    def totals(self, per_pair: Floats) -> Floats:
+        return np.bincount(np.asarray(self.matching.blocks), per_pair).astype(float)
+
+    def less_rounding(self, psi: Floats, x: Floats) -> Floats:
+        """Take off, pair by pair, a bound on the trace that a covariate leaves."""
+        size = _BALANCE_TOLERANCE * np.abs(psi)
+        spacing = np.finfo(float).eps * np.abs(x[self.matching.pairs]).sum(axis=1)
+        return psi - (size + size.sum() / max(len(psi), 1) + 4 * spacing * (psi != 0))
+
+    def shift_terms(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        dx, dy, weights = super().shift_terms(x, y)
+        dx = self.less_rounding(dx, x)
+        dx, dy = (self.totals(rescaled(weights) * d) for d in (dx, dy))
+        # Y need not fall in a block of weak pairs, which then cannot bound a slope.
+        kept = (dy > 0) | (2 * np.sum(dy > 0) <= len(dy))
+        return dx[kept], dy[kept], np.ones(kept.sum())
+
+    def describe(self, pvalue: float) -> list[tuple[str, str]]:
+        text = f"{len(self.totals(self.matching.weights)):,}, each balanced"
+        if pvalue <= 1.001 * self.least_pvalue < 0.5:
+            text += f"; {AT_FLOOR}"
+        return [("blocks", text)]
+
+
+AT_FLOOR = "the p-value is the least that they allow"
+
+
+def scheme_of(matching: Matching) -> Pairs:
+    if matching.blocks is not None:
+        return Blocks(matching)
+    return Pairs(matching) if matching.sets is None else Sets(matching)

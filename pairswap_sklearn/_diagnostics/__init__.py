@@ -1,0 +1,1 @@
+"""Checks of the assumption that the outcome is monotone in the confounders."""

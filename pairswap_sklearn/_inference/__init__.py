@@ -1,1 +1,0 @@
-"""A design meets X: p-values, effects and the check of the assumption."""

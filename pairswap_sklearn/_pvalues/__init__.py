@@ -1,0 +1,1 @@
+"""The p-value of independent swaps, and corrections for many p-values."""

@@ -1,0 +1,155 @@
+"""The terms of a statistic, and its p-value among their swaps.
+
+Wherever ``log_gamma`` appears it tilts the swaps against rejection. Except for Monte
+Carlo, it may have one value a term.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._basics.arithmetic import SMALLEST_PVALUE, exponent, rescaled
+from .._basics.storage import Stored
+from .._basics.typing import Floats, Ints
+from .bound import upper_bound
+from .counting import (
+    EXACT_LIMIT,
+    exact_pvalue,
+    monte_carlo_pvalue,
+    random_set_sums,
+    random_subset_sums,
+)
+from .units import Units, flip_units, set_units
+
+_CHEAP_EXACT = 30
+# Sums that differ by less than this share of the terms in them are ties.
+_TIE_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Stored):
+    """Terms that each change sign on their own: one a pair, or one a block."""
+
+    values: Floats
+
+    # Below this z-score the p-value is at least 1/2, here by symmetry.
+    hopeless: ClassVar[float] = 0.0
+
+    @property
+    def statistic(self) -> float:
+        """Centred on 0, and lowered by twice each term that is swapped."""
+        return float(self.values.sum())
+
+    @property
+    def least_pvalue(self) -> float:
+        """The p-value if every term were positive."""
+        return 0.5 ** len(self.values)
+
+    def with_values(self, values: Floats) -> Self:
+        return replace(self, values=values)
+
+    def units(self, log_gamma: Any = 0.0) -> Units:
+        return flip_units(self.values, log_gamma)
+
+    def swapped_sums(
+        self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
+    ) -> Floats:
+        """Draw the sum of the swapped terms ``size`` times."""
+        if not log_gamma:
+            return random_subset_sums(self.values, size, rng)
+        each = np.arange(len(self.values))
+        return random_set_sums(self.values, each, log_gamma, size, rng)
+
+    def z_score(self, log_gamma: Any = 0.0) -> float:
+        """Return the statistic in standard deviations of its swap distribution."""
+        if not self.values.any():
+            return 0.0
+        scaled = self.with_values(rescaled(self.values))
+        is_tilted = np.any(log_gamma)
+        means, variances = (
+            scaled.units(log_gamma).moments() if is_tilted else scaled._moments()
+        )
+        return float(means.sum() / np.sqrt(variances.sum()))
+
+    def test(
+        self,
+        method: str = "auto",
+        n_resamples: int = 9999,
+        seed: int = 0,
+        log_gamma: Any = 0.0,
+    ) -> tuple[float, str]:
+        """Return the p-value, and the method that ``"auto"`` settled on."""
+        if not self.values.any():
+            return 1.0, "exact" if method == "auto" else method
+        lowered = self.with_values(_lowered(self.values))
+        if method == "normal":
+            pvalue = ndtr(-self.z_score(log_gamma))
+        elif method == "monte-carlo":
+            # Zeros stay in, so that which unit gets which draw does not depend on X.
+            draw = partial(lowered.swapped_sums, log_gamma=log_gamma)
+            pvalue = monte_carlo_pvalue(draw, n_resamples, seed)
+        else:
+            units = lowered.units(log_gamma)
+            if method == "auto":
+                # A choice by the data is safe, as neither is below the exact value.
+                method = "exact" if units.bits <= _CHEAP_EXACT else "bound"
+            if method == "exact" and units.bits > EXACT_LIMIT:
+                raise ValueError(
+                    f"method='exact' is limited to {EXACT_LIMIT} nonzero terms; got "
+                    f"{math.ceil(units.bits):,}, where a set of k counts as log2(k + 1)"
+                    ". Use method='auto', which is never below the exact value."
+                )
+            pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
+        return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self.values / 2, self.values**2 / 4
+
+
+@dataclass(frozen=True, eq=False)
+class SetTerms(Terms):
+    """Terms in sets, of each of which at most one is swapped."""
+
+    sets: Ints
+
+    hopeless = -1.0  # by Cantelli's inequality
+
+    @property
+    def statistic(self) -> float:
+        return float(self.values @ (2 / (1 + np.bincount(self.sets)))[self.sets])
+
+    @property
+    def least_pvalue(self) -> float:
+        return float(np.prod(1 / (1 + np.bincount(self.sets))))
+
+    def units(self, log_gamma: Any = 0.0) -> Units:
+        return set_units(self.values, self.sets, log_gamma)
+
+    def swapped_sums(
+        self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
+    ) -> Floats:
+        return random_set_sums(self.values, self.sets, log_gamma, size, rng)
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        sizes = np.bincount(self.sets) + 1
+        means, squares = (
+            np.bincount(self.sets, self.values**k) / sizes for k in (1, 2)
+        )
+        return means, squares - means**2
+
+
+def _lowered(terms: Floats) -> Floats:
+    """Lower each term by more than rounding can add to a sum that contains it.
+
+    A swap counts when the terms it flips sum to at most zero, so every tie now
+    counts. A tolerance for each term, unlike one for all, lets small terms keep
+    their say beside a huge one.
+    """
+    # As high in the range of floats as sums allow, which leaves room for tiny terms.
+    scaled = np.ldexp(terms, 900 - exponent(terms))
+    lowered = np.nextafter(scaled - _TIE_TOLERANCE * np.abs(scaled), -np.inf)
+    return np.where(terms == 0, 0.0, lowered)

@@ -1,0 +1,171 @@
+"""Effects and their intervals, by inverting one-sided tests."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from .._basics.storage import Stored
+from .._basics.typing import Floats
+from .._basics.warnings import warn
+
+_MAX_EVALS_PER_ENDPOINT = 14
+
+
+class Effect(NamedTuple):
+    """The effect of one unit of Y, with its confidence interval.
+
+    ``scale`` is ``"slope"``, ``"odds ratio"`` or ``"hazard ratio"``. Ratios are not
+    logged.
+    """
+
+    scale: str
+    estimate: float
+    low: float
+    high: float
+
+
+class ConfidenceInterval(NamedTuple):
+    """The ends of an interval. One that the data do not limit is infinite."""
+
+    low: float
+    high: float
+
+
+class NoEffect(ValueError):
+    """No effect size is justified."""
+
+
+def refusal(reason: str) -> NoEffect:
+    return NoEffect(f"No slope or confidence interval is justified here: {reason}.")
+
+
+class OneSidedTest(Stored, ABC):
+    """Tests of each value of a coefficient, whose p-value rises with the value."""
+
+    @property
+    @abstractmethod
+    def span(self) -> Floats:
+        """Values whose range is searched."""
+
+    @property
+    def signs(self) -> set[float]:
+        """The signs of the evidence. With one alone, the estimate is infinite."""
+        return {1, -1}
+
+    @abstractmethod
+    def pvalue(self, value: float) -> float: ...
+
+    @abstractmethod
+    def z_score(self, value: float) -> float:
+        """Return a cheap normal score of the same test, to start a search from."""
+
+    @abstractmethod
+    def excess(self, value: float) -> float:
+        """Return the statistic less its mean at the value."""
+
+    def lower_end(self, alpha: float) -> float:
+        if 1 not in self.signs:
+            return -np.inf
+        # Searching on one side of 0 makes the interval agree with the p-value.
+        if self.pvalue(0.0) <= alpha:
+            return max(0.0, largest_rejected(self, alpha, self.span * [0, 1]))
+        return largest_rejected(self, alpha, self.span * [1, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion(Stored):
+    """A finished test, kept so that it can be run again for any size of effect.
+
+    The coefficient is the slope, the log of a ratio, or minus the log hazard ratio.
+    """
+
+    scale: str
+    # By the sign of the association that they look for. The test for -1 has the
+    # exposure negated, so it too bounds its coefficient from below.
+    sides: Mapping[int, OneSidedTest]
+    notes: tuple[str, ...] = ()
+
+    def effect(self, level: float) -> Effect:
+        warn(*self.notes)
+        found = np.array([self.estimate(), *self.interval(level)])
+        if self.scale == "hazard ratio":
+            found = -found[[0, 2, 1]]
+        with np.errstate(over="ignore"):
+            found = found if self.scale == "slope" else np.exp(found)
+        return Effect(self.scale, *found.tolist())
+
+    def interval(self, level: float) -> ConfidenceInterval:
+        alpha = (1 - level) / len(self.sides)
+        low, high = (
+            sign
+            * (self.sides[sign].lower_end(alpha) if sign in self.sides else -np.inf)
+            for sign in (1, -1)
+        )
+        if low <= high:
+            return ConfidenceInterval(low, high)
+        warn(
+            f"The {100 * level:g}% interval is empty: the data reject every slope. "
+            "That is evidence against the model, either the straight line in Y or "
+            "the direction declared for Z."
+        )
+        return ConfidenceInterval(np.nan, np.nan)
+
+    def estimate(self) -> float:
+        sides = self.sides.items()
+        if not len(span := np.concatenate([sign * side.span for sign, side in sides])):
+            raise refusal("there are no pairs")
+        if len(signs := {sign * s for sign, side in sides for s in side.signs}) < 2:
+            return signs.pop() * np.inf if signs else np.nan
+        # The rise in Z pushes the two sides in opposite ways, and so cancels.
+        return falling_root(
+            lambda b: sum(sign * side.excess(sign * b) for sign, side in sides), span
+        )
+
+
+def largest_rejected(test: OneSidedTest, alpha: float, span: Floats) -> float:
+    """Return the largest value within ``span`` found to be rejected, or else -inf.
+
+    The exact p-value rises with the value and is never above the computed one, so
+    every smaller value is rejected too. Stopping early can only widen an interval.
+    """
+    least, greatest = float(span.min()), float(span.max())
+    tried: dict[float, float] = {}
+
+    def excess(value: float) -> float:
+        if value not in tried:
+            tried[value] = float(
+                ndtri(min(test.pvalue(value), 1 - 1e-9)) - ndtri(alpha)
+            )
+        return tried[value]
+
+    def normal_guess(margin: float) -> float:
+        target = margin - ndtri(alpha)
+        return falling_root(lambda value: test.z_score(value) - target, span)
+
+    left, right = sorted([normal_guess(0.3), normal_guess(-0.3)])
+    width = right - left or (greatest - least) / 64
+    for step in (width, 4 * width, np.inf):
+        if excess(left) > 0:
+            left, right = max(least, left - step), left
+        elif excess(right) <= 0:
+            left, right = right, min(greatest, right + step)
+    if excess(left) < 0 < excess(right):
+        budget = _MAX_EVALS_PER_ENDPOINT - len(tried)
+        tolerance = 1e-5 * (right - left)
+        brentq(excess, left, right, xtol=tolerance, maxiter=budget, disp=False)
+    return max((value for value, found in tried.items() if found <= 0), default=-np.inf)
+
+
+def falling_root(function: Callable[[float], float], span: Floats) -> float:
+    """Find a zero within the range of ``span``, or else return the nearer end."""
+    low, high = float(span.min()), float(span.max())
+    at_low, at_high = function(low), function(high)
+    if at_low <= 0 or at_high >= 0:
+        return low if at_low <= 0 else high
+    typical = np.median(np.abs(span - np.median(span))) or high - low
+    return brentq(function, low, high, xtol=1e-9 * typical, maxiter=300, disp=False)

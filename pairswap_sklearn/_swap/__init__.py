@@ -1,0 +1,1 @@
+"""The exact test: a design meets the outcome."""

@@ -1,0 +1,112 @@
+"""Train, design and test on each fold, and merge the results."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._basics.parameters import seeded, stream
+from .._basics.typing import Ints
+from .._data.outcomes import Outcome
+from .._data.sample import Sample
+from .._design.design import build_design
+from .._design.folds import FoldPlan
+from .._design.models.plug_in import PlugInMeanModel, training_sketch
+from .._design.schemes import scheme_of
+from .._design.settings import Settings
+from .._pvalues.corrections import merge
+from .._reporting.result import REUSED_ROWS, PairSwapResult
+from .._reporting.text import pairs_line
+from .engine import SwapEngine
+from .notes import FROZEN_PART, reuse_notes, too_few_pairs
+
+_MODEL_NOTES = {REUSED_ROWS, FROZEN_PART}
+
+
+@dataclass(frozen=True, eq=False)
+class CrossFitEngine:
+    plan: FoldPlan
+    n_jobs: int | None = None
+
+    def run(self, outcome: Outcome) -> PairSwapResult:
+        outcome.require("model")
+        plan, sample, x = self.plan, self.plan.sample, outcome.table
+        present = ~x.missing[sample.positions]
+        seeds = stream(sample.seed, "fold seeds").integers(2**31, size=len(plan.splits))
+        folds = Parallel(self.n_jobs)(
+            delayed(_test_fold)(
+                replace(sample.take(test[present[test]]), seed=int(seed)),
+                sample.positions[train[present[train]]],
+                plan.settings,
+                outcome,
+            )
+            for (train, test), seed in zip(plan.splits, seeds, strict=True)
+        )
+        merged = _merged(plan, tuple(folds), int(present.sum()))
+        # With coarse data, reuse of the training rows shows only in all rows together.
+        model, tested = plan.settings.mean_model, sample.positions[present]
+        notes = {note for fold in folds for note in fold.notes} & _MODEL_NOTES
+        if not isinstance(model, PlugInMeanModel):
+            notes.update(
+                reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)
+            )
+        return replace(merged, notes=(*merged.notes, *sorted(notes)))
+
+
+def _test_fold(
+    sample: Sample, train: Ints, settings: Settings, outcome: Outcome
+) -> PairSwapResult:
+    if isinstance(settings.mean_model, PlugInMeanModel):
+        model = seeded(settings.mean_model, sample.seed)
+        settings = replace(settings, mean_model=model)
+        if len(train):
+            model.fit(
+                *(table.take(train) for table in (sample.y, sample.z, outcome.table))
+            )
+        else:
+            sample = sample.take(train)  # with nothing learned, nothing is paired
+    design = build_design(sample, settings)
+    result = SwapEngine(design, settings.method, settings.n_resamples).run(outcome)
+    return replace(result, n_dropped_rows=0)
+
+
+def _merged(
+    plan: FoldPlan, folds: tuple[PairSwapResult, ...], n_rows: int
+) -> PairSwapResult:
+    first = folds[0]
+    statistic, pvalue, method = first.statistic, first.pvalue, first.method
+    if len(folds) > 1:
+        statistic, pvalue = merge([fold.pvalue for fold in folds], plan.is_forward)
+        method = "forward" if plan.is_forward else "bonferroni"
+    matchings = [fold.matching for fold in folds if fold.matching is not None]
+    pairs = np.vstack([matching.pairs for matching in matchings])
+    n_paired = len(np.unique(pairs))
+    if len(pairs):
+        least = [
+            max(scheme_of(matching).least_pvalue, 1e-300) for matching in matchings
+        ]
+        notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
+    else:
+        notes = [folds[-1].notes[0]]  # a result with no pairs first says why
+    return replace(
+        first,
+        pvalue=pvalue,
+        statistic=statistic,
+        n_pairs=len(pairs),
+        method=method,
+        direction=int(np.sign(sum(fold.direction for fold in folds))),
+        n_rows=n_rows,
+        n_paired_rows=n_paired,
+        n_dropped_rows=plan.sample.y.n_rows - n_rows,
+        matching=None,
+        folds=folds,
+        notes=tuple(notes),
+        details=replace(
+            first.details,
+            design="folds",
+            lines=(pairs_line(len(pairs), n_paired, n_rows),),
+            terms=None,
+            plot_data=None,
+            hints=(),
+        ),
+    )

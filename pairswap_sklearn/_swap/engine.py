@@ -1,0 +1,115 @@
+"""The exact test's engine: from a design and an outcome to a result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basics.typing import Floats
+from .._data.outcomes import Outcome
+from .._design.design import Design
+from .._design.kernels import is_shift_invariant
+from .._reporting.details import Details, PlotData
+from .._reporting.effects import Inversion
+from .._reporting.result import PairSwapResult
+from .._reporting.text import assumptions, pairs_line
+from .hints import hints
+from .notes import coarse_notes, model_notes, weakness_notes
+from .ratios import ScoreTest, TiltedTest, on_one_span
+from .sensitivity import NOT_WITH_COVARIATES, SensitivityAnalysis
+from .sides import SideResult, run_sides
+from .slopes import ShiftedTest
+
+
+@dataclass(frozen=True, eq=False)
+class SwapEngine:
+    design: Design
+    method: str
+    n_resamples: int
+
+    def run(self, outcome: Outcome) -> PairSwapResult:
+        design, sample = self.design, self.design.sample
+        outcome, gaps = design.view(outcome), outcome.table.missing
+        sides = run_sides(design, outcome, self.method, self.n_resamples)
+        sign = min(sides, key=lambda s: (sides[s].pvalue, -len(sides[s].terms.values)))
+        best, offered = sides[sign], (design.unbalanced or design.matchings)[sign]
+        w = sample.covariates.table if sample.covariates else None
+        terms = tuple(side.terms for side in sides.values())
+        used = pairs_line(
+            len(best.scheme), best.scheme.n_rows, len(sample), sign * (len(sides) > 1)
+        )
+        details = Details(
+            captions=(outcome.caption, sample.y.caption, sample.given),
+            design=best.scheme.name,
+            lines=(used, *best.scheme.describe(best.pvalue)),
+            inversion=self._inversion(outcome, sides),
+            sensitivity=NOT_WITH_COVARIATES
+            if sample.adjustment
+            else SensitivityAnalysis(terms, self.method, self.n_resamples, sample.seed),
+            sign=sign,
+            directions=sample.directions,
+            assumptions=assumptions(outcome, w),
+            hints=tuple(hints(design, outcome, best.scheme)),
+            terms=best.terms,
+            plot_data=PlotData(sample.y, sample.z, w, sample.positions),
+        )
+        return PairSwapResult(
+            pvalue=min(1.0, len(sides) * best.pvalue),
+            statistic=best.terms.statistic,
+            n_pairs=len(best.scheme),
+            method=best.method,
+            alternative=design.alternative,
+            direction=_direction(sides, sign, design.y_values),
+            n_rows=len(sample),
+            n_paired_rows=best.scheme.n_rows,
+            n_dropped_rows=len(gaps) - len(sample),
+            n_dropped_pairs=int(gaps[offered.pairs].any(axis=1).sum()),
+            higher_label=design.higher_label,
+            matching=best.scheme.matching,
+            notes=(
+                *weakness_notes(design, sides, best, outcome, self.n_resamples),
+                *model_notes(design, outcome.table),
+                *coarse_notes(sample, best, outcome),
+            ),
+            details=details,
+        )
+
+    def _inversion(
+        self, outcome: Outcome, sides: dict[int, SideResult]
+    ) -> Inversion | str:
+        """Return the tests of all sizes of effect, or why they are not justified."""
+        kernel, y = self.design.kernel, self.design.y_values
+        if 0 in sides or y is None:
+            return "the design comes from a mean model, and not from a line in Y"
+        if outcome.scale is None:
+            return "a unit of a categorical outcome, or of a vector, has no meaning"
+        if outcome.scale == "slope":
+            if not is_shift_invariant(kernel):
+                return "the kernel is not known to depend on differences alone"
+            x = outcome.values
+            shifted = {
+                s: ShiftedTest(kernel, side.scheme, x, s * y)
+                for s, side in sides.items()
+            }
+            return Inversion("slope", shifted)
+        tests: dict[int, TiltedTest | ScoreTest] = {}
+        notes: set[str] = set()
+        for sign, side in sides.items():
+            dy = sign * side.scheme.differences(y)
+            if not (side.score_test or (dy > 0).all()):
+                return "the weights of the matching do not follow Y"
+            tests[sign] = side.score_test or TiltedTest(
+                side.terms, side.scheme.tilt_range(dy), self.method
+            )
+            notes.update(outcome.ratio_notes(side.scheme.matching.pairs))
+        return Inversion(outcome.scale, on_one_span(tests), tuple(notes))
+
+
+def _direction(sides: dict[int, SideResult], sign: int, y: Floats | None) -> int:
+    best = sides[sign]
+    if sign:
+        is_tied = -sign in sides and sides[-sign].pvalue == best.pvalue
+        return sign if best.pvalue < 0.5 and not is_tied else 0
+    if y is None:
+        return 0
+    dy = best.scheme.totals(np.sign(best.scheme.differences(y)))
+    return int(np.sign(np.sign(dy) @ best.terms.values))
