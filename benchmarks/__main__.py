@@ -16,6 +16,7 @@ from . import (
     rivals,
     scale,
     sets,
+    sorted_files,
     speed,
     studies,
 )
@@ -32,6 +33,7 @@ EXPERIMENTS = {
     "covariates": covariates.power,
     "covariates-level": covariates.level,
     "sets": sets.power,
+    "sorted-files": sorted_files.level,
     "intervals": inference.intervals,
     "ratios": ratios.intervals,
     "ratios-approximate": ratios.approximate,

@@ -12,11 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from ._basics.parameters import stream
 from ._basics.storage import CLASSES, MIGRATIONS, Stored
+from ._basics.typing import Ints
 from ._data.confounders import read_confounders
 from ._data.order import Order, RelationOrder
 from ._data.outcomes import MANY_TIED_EVENTS
-from ._data.sample import Sample
+from ._data.sample import Sample, digest_seed, rank_columns
+from ._data.table import Table
+from ._data.ties import has_ties
 from ._design.folds import FoldPlan
 from ._design.schemes import scheme_of
 from ._design.settings import Settings
@@ -24,11 +28,12 @@ from ._pvalues.terms import SetTerms, Terms
 from ._reporting.details import Details, PlotData
 from ._reporting.effects import Inversion
 from ._reporting.findings import ColumnFinding, Findings
-from ._reporting.report import ReportLine, ReportTable
+from ._reporting.table import ReportLine, ReportTable
 from ._reporting.text import pairs_line
 from ._swap.ratios import ScoreTest, TiltedTest, on_one_span
 from ._swap.sensitivity import SensitivityAnalysis
 from ._swap.slopes import ShiftedTest
+from .baselines._base import Shuffle
 from .power import PowerBounds
 
 _FORMER_MODULES = """
@@ -51,6 +56,20 @@ class _FormerTuple(tuple[Any, ...]):
         return super().__new__(cls, items)
 
 
+class _FileOrderShuffle(Shuffle):
+    """Keeps the answer of a baseline that was fitted by version 0.1 or 0.2."""
+
+    def __call__(
+        self, rows: Ints, x: Table, y: Table, z: Table
+    ) -> tuple[Ints, np.random.Generator]:
+        y_ranks, z_ranks = (rank_columns(table.take(rows)) for table in (y, z))
+        ranks, seed = [*y_ranks, *filter(np.any, z_ranks)], self.seed
+        if len(ranks) > len(y_ranks) + 1 or any(map(has_ties, ranks)):
+            seed = digest_seed(seed, ranks)
+        rng = stream(seed, "baseline")
+        return rng.permutation(rows), rng
+
+
 _FORMER_CLASSES = {
     "Rows": Sample,
     "_PowerBounds": PowerBounds,
@@ -70,6 +89,7 @@ def install() -> None:
     MIGRATIONS["PairSwapCV", 1] = _cv_from_1
     MIGRATIONS["PairSwapResult", 1] = _result_from_1
     MIGRATIONS["PairSwapSelector", 1] = _selector_from_1
+    MIGRATIONS["Baseline", 2] = _baseline_from_2
     MIGRATIONS["Design", 2] = _design_from_2
     MIGRATIONS["FoldPlan", 2] = lambda plan: _rename(plan, rows="sample")
     MIGRATIONS["PairSwapICI", 2] = lambda test: _rename(test, _design="design_")
@@ -135,6 +155,11 @@ def _selector_from_1(selector: Any) -> None:
         vars(selector)["_found"] = Findings(*found)
 
 
+def _baseline_from_2(baseline: Any) -> None:
+    for seed in _pop(baseline, "_seed"):
+        vars(baseline)["_shuffle"] = _FileOrderShuffle(seed)
+
+
 def _design_from_2(design: Any) -> None:
     if found := _pop(design, "y", "z", "rows", "seed"):
         (y, z, rows, seed), state = found, vars(design)
@@ -188,6 +213,7 @@ def _result_from_2(result: Any) -> None:
             sign=old.sign,
             directions=old.directions,
             hints=old.hints,
+            is_in_doubt=any("voids the guarantee:" in note for note in result.notes),
             terms=terms,
             plot_data=plot_data,
         )

@@ -45,7 +45,9 @@ def test_no_module_reads_an_underscore_member_of_another():
             elif isinstance(node, ast.Attribute):
                 is_own = getattr(node.value, "id", "") == "self"
                 (own if is_own else used).add(node.attr)
-        foreign += [(path, n) for n in used - own if re.match("_(?!_|asdict)", n)]
+        foreign += [
+            (path, n) for n in used - own if re.match("_(?!_|asdict|replace)", n)
+        ]
     assert foreign == []
 
 

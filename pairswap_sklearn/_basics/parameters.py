@@ -68,10 +68,12 @@ def check_n_jobs(n_jobs: object) -> None:
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
 
 
-def as_list(keys: Any) -> list[Any]:
-    """Read None, one name or position, or several."""
+def as_list(keys: Any, names: list[Any]) -> list[Any]:
+    """Read None, one name or position, or several. A tuple may be one of ``names``."""
     if keys is None:
         return []
+    if isinstance(keys, tuple) and keys in names:
+        return [keys]
     return [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
 
 

@@ -35,3 +35,7 @@ def holding_warnings() -> Iterator[list[str]]:
         yield held
     finally:
         _HELD.reset(token)
+
+
+class Doubt(str):
+    """A warning which puts the level in doubt, so that the result is not guaranteed."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._basics.storage import Stored
 from .._basics.typing import Data
-from .column import Column, zero_or_one
+from .column import ROLES, Column, zero_or_one
 from .containers import read_table
+from .quality.records import missing_time_defect
 from .table import check_aligned
 
 
@@ -90,11 +91,14 @@ def _censored_column(time: Column, event: Column) -> Column:
         else np.unique(event.values[~event.missing]).tolist()
     )
     if not set(codes) <= {0, 1}:
-        fix = "Say which of them is the event, as in event == value."
+        put = "pass event =="
+        if time.argument in ROLES:
+            put = f"replace the column with {event.expression} =="
+        fix = f"Say which of them is the event: {put} value."
         if set(np.unique(time.values).tolist()) <= {0, 1, 2} and len(codes) > 2:
-            fix = "The arguments look swapped: the order is Censored(time, event)."
+            fix = f"{time.title} and {event.title} look swapped: the time comes first."
         elif set(codes) <= {1, 2}:
-            fix = "That is R's coding, with 2 for the event: pass event == 2."
+            fix = f"That is R's coding, with 2 for the event: {put} 2."
         raise ValueError(
             f"{event.title} must hold booleans or 0 and 1; got {codes[:4]}. {fix}"
         )
@@ -107,4 +111,10 @@ def _censored_column(time: Column, event: Column) -> Column:
         raise ValueError(
             f"{time.title} is negative in {count} row(s). Times start at 0."
         )
-    return replace(time, missing=time.missing | event.missing, event=event.values == 1)
+    return replace(
+        time,
+        missing=time.missing | event.missing,
+        defect=missing_time_defect(time, event),
+        event=event.values == 1,
+        event_name=event.name,
+    )

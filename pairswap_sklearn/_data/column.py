@@ -1,5 +1,6 @@
 """One column of data, whatever container it came in."""
 
+import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,6 +14,8 @@ from .._basics.typing import Bools, Floats, Ints
 
 Kind = Literal["number", "date", "duration", "ordered", "unordered"]
 
+# The arguments of analyze whose values name columns of its data.
+ROLES = ("outcome", "exposure", "event", "rises_with", "falls_with", "strata")
 _FAR = 2**24  # times the spread; from there on single precision sees one value
 
 
@@ -34,6 +37,8 @@ class Column(Stored):
     # Why the column cannot be taken as it is, worded to follow its title.
     defect: str | None = None
     event: Bools | None = None  # for a censored time, where its event was seen
+    event_name: Hashable = None
+    first_label: Any = None  # of declared categories, before they were sorted
 
     @property
     def title(self) -> str:
@@ -47,7 +52,28 @@ class Column(Stored):
         """How a summary or a plot refers to the column."""
         if isinstance(self.name, str):
             return self.name
+        if isinstance(self.name, tuple):
+            return " ".join(map(str, self.name)).strip()
         return self.argument if self.name is None else f"{self.argument}[{self.name}]"
+
+    @property
+    def expression(self) -> str:
+        """How advice refers to the column in code."""
+        return f"data[{self.name!r}]" if self.argument in ROLES else self.argument
+
+    def shown(self, value: Any) -> str:
+        """Return one of ``values`` as the caller would write it."""
+        if self.labels:
+            return str(self.labels[value]).strip() or "(blank)"
+        if self.kind == "number":
+            return f"{float(value):.10g}"
+        span = dt.timedelta(seconds=float(value) * self.tick)
+        moment = dt.datetime(1970, 1, 1) + span if self.kind == "date" else span
+        return str(moment).removesuffix(" 00:00:00").removesuffix(", 0:00:00")
+
+    def as_labels(self) -> "Column":
+        """Forget a declared order, where it plays no part."""
+        return replace(self, kind="unordered") if self.labels else self
 
     def take(self, rows: Ints) -> "Column":
         event = None if self.event is None else self.event[rows]

@@ -21,6 +21,12 @@ class Confounders(NamedTuple):
     order: Order  # of all the caller's rows, unshuffled
     directions: Directions
 
+    def ranks(self, rows: Ints) -> list[Ints]:
+        """Return the ranks of every column that is not a stratum."""
+        if isinstance(self.order, RelationOrder):
+            return [column.take(rows).ranks() for column in self.table]
+        return list(self.order.ranks[rows].T)
+
 
 def read_confounders(z: Table, monotone: Monotone) -> Confounders:
     strata = np.zeros(z.n_rows, np.intp)

@@ -56,6 +56,17 @@ def read_table(data: Data, argument: str) -> Table:
     return table
 
 
+def is_frame(data: Data) -> bool:
+    return is_from(data, "pandas", "DataFrame") or is_from(data, "polars", "DataFrame")
+
+
+def columns_at(frame: Data, positions: list[int]) -> Data:
+    """Select by position, as polars reads some names as patterns."""
+    if is_from(frame, "polars", "DataFrame"):
+        return type(frame)([frame.to_series(k) for k in positions])
+    return frame.iloc[:, positions]
+
+
 def is_from(data: Data, module: str, *classes: str) -> bool:
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(
@@ -121,11 +132,11 @@ def _read_polars(data: Data, argument: str) -> Table:
 
 def _polars_column(series: Data, argument: str) -> Column:
     polars = sys.modules["polars"]
-    name = series.name or None
+    name, series = series.name or None, series.alias("")  # a name may be a pattern
     ordered = isinstance(series.dtype, polars.Enum)
     if isinstance(series.dtype, polars.Categorical):
         text = series.cast(polars.String)
-        series = text.cast(polars.Enum(text.drop_nulls().unique()))
+        series = text.cast(polars.Enum(text.drop_nulls().unique().sort()))
     if isinstance(series.dtype, polars.Enum):
         codes = series.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
         labels = series.dtype.categories.to_list()

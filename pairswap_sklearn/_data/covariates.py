@@ -1,18 +1,23 @@
 """Covariates as an orthonormal basis of what they can explain within strata."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._basics.arithmetic import rescaled, within_strata
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, Ints
 from .column import Column
 from .containers import read_table
+from .quality.codes import far_values
 from .table import Table, check_aligned
 
 _MAX_INDICATORS = 1000
+_MAX_CELLS = 10**8  # rows times indicators
 _RANK_TOLERANCE = 1e-10
+_LEAST_SPREAD = 1e-8  # of the bulk, as a share of the range
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +55,13 @@ def read_covariates(data: Data, *others: Table) -> Table | None:
 
 def span_of(table: Table, rows: Ints, strata: Ints) -> Covariates:
     """Factorise the given rows. Constant and collinear columns add nothing."""
-    parts = [encoded(column.take(rows)) for column in table]
+    columns = [column.take(rows) for column in table]
+    _check_size(columns)
+    parts = [encoded(column) for column in columns]
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     matrix = np.empty((len(rows), len(owners)), order="F")
     for k, values in enumerate(v for part in parts for v in part.values()):
-        values = rescaled(values - values[0])
+        values = rescaled(values - float(values[0]))
         matrix[:, k] = within_strata(values / (values.std() * len(rows) ** 0.5), strata)
     vectors, loadings = _factorised(matrix)
     basis = np.zeros((table.n_rows, vectors.shape[1]))
@@ -62,22 +69,41 @@ def span_of(table: Table, rows: Ints, strata: Ints) -> Covariates:
     return Covariates(table, basis, loadings, owners)
 
 
-def encoded(column: Column) -> dict[str, Floats]:
+def encoded(column: Column) -> dict[str, NDArray[Any]]:
     """Return a complete column as numbers, or as an indicator of each later label."""
     if column.is_constant():
         return {}
-    if not column.labels:
-        return {column.caption: column.offset_floats()}
-    codes = np.unique(column.values)
-    if len(codes) > _MAX_INDICATORS:
+    if column.labels:
+        codes = np.unique(column.values)[1:]
+        return {
+            f"{column.caption} = {column.shown(k)}": column.values == k for k in codes
+        }
+    # A far value gets an indicator. A line through it would all but ignore the rest.
+    values, far = column.offset_floats(), far_values(column, is_linear=True)
+    flags = {f"{column.caption} = {v:.10g}": column.values == v for v in far}
+    for flag in flags.values():
+        values[flag] = np.median(values)
+    low, high = np.quantile(np.unique(values), [0.25, 0.75])
+    if high / 2 - low / 2 < _LEAST_SPREAD * (values.max() / 2 - values.min() / 2):
         raise ValueError(
-            f"{column.title} has {len(codes):,} labels, too many for indicators. Put "
-            "it in Z, where labels are strata, or drop it if it names the rows."
+            f"{column.title} has values, such as {max(column.floats(), key=abs):.10g}, "
+            "so large that rounding hides the others. If they stand for missing "
+            "values, replace them with NaN. Otherwise use its logarithm or its rank."
         )
-    return {
-        f"{column.caption} = {column.labels[k]}": 1.0 * (column.values == k)
-        for k in codes[1:]
-    }
+    return {column.caption: values, **flags} if np.ptp(values) else flags
+
+
+def _check_size(columns: list[Column]) -> None:
+    """Refuse too many indicators before any is made."""
+    widths = [len(c.present_labels()) if c.labels else 0 for c in columns]
+    if not any(widths):
+        return
+    widest = columns[int(np.argmax(widths))]
+    if max(widths) > _MAX_INDICATORS or sum(widths) * len(widest.values) > _MAX_CELLS:
+        raise ValueError(
+            f"{widest.title} has {max(widths):,} labels, too many for indicators. Make "
+            "it a stratum, or drop it if it names the rows."
+        )
 
 
 def _factorised(matrix: Floats) -> tuple[Floats, Floats]:

@@ -39,6 +39,7 @@ class Outcome:
     table: Table
     projection: Floats | None = None  # of several columns; by default an equal one
     keeps_offset: bool = False  # only a kernel that is blind to it may have it removed
+    source: Ints | None = None  # after a deal, the caller's row behind each row
 
     kind: ClassVar[str] = "continuous"
     scale: ClassVar[str | None] = "slope"
@@ -57,7 +58,11 @@ class Outcome:
         return project(np.column_stack([read(c) for c in self.table]), self.projection)
 
     def take(self, rows: Ints) -> Self:
-        return replace(self, table=self.table.take(rows))
+        return replace(self, table=self.table.take(rows), source=None)
+
+    def ranks(self, rows: Ints) -> list[Ints]:
+        """Return keys in which two rows differ exactly if their outcomes do."""
+        return [k for c in self.table.take(rows) for k in (c.ranks(), 1 * c.missing)]
 
     def supports(self, design: str) -> bool:
         return design in _SUPPORTED[self.kind]
@@ -77,6 +82,10 @@ class Outcome:
         """Return numbers for complete rows that rise with the outcome, to regress."""
         return self.values[rows]
 
+    def describe(self, rows: Ints) -> list[tuple[str, str]]:
+        """Return lines for a summary."""
+        return []
+
     def ratio_notes(self, pairs: Ints) -> tuple[str, ...]:
         """Return the warnings for a ratio that is estimated from these pairs."""
         return ()
@@ -93,6 +102,16 @@ class Ordinal(Outcome):
 class Binary(Outcome):
     kind, scale, link = "binary", "odds ratio", "the log odds of "
 
+    @cached_property
+    def caption(self) -> str:
+        """Name the value whose odds are meant, unless that is a plain 1."""
+        (column,) = self.table
+        values = np.unique(column.values[~column.missing])[-2:]
+        if not len(values) or (not column.labels and set(values.tolist()) <= {0, 1}):
+            return column.caption
+        top = repr(column.labels[values[-1]]) if column.labels else None
+        return f"{column.caption} = {top or column.shown(values[-1])}"
+
 
 class CensoredTime(Outcome):
     kind, scale, link = "censored", "hazard ratio", "the log hazard of "
@@ -102,6 +121,12 @@ class CensoredTime(Outcome):
     @property
     def event(self) -> Bools:
         return np.asarray(self.table.columns[0].event)
+
+    def ranks(self, rows: Ints) -> list[Ints]:
+        return [*super().ranks(rows), 1 * self.event[rows]]
+
+    def describe(self, rows: Ints) -> list[tuple[str, str]]:
+        return [("events", f"{self.event[rows].sum():,} in {len(rows):,} rows")]
 
     def signs(self, pairs: Ints) -> Floats:
         # The earlier time must be an event, and at equal times an event is earlier.

@@ -11,7 +11,8 @@ from .censored import as_censored
 from .column import Column, zero_or_one
 from .containers import read_table
 from .outcomes import classify
-from .quality import refuse_survival_record
+from .quality.records import refuse_survival_record
+from .quality.text import label_notes
 from .table import Table, check_aligned
 
 NAN_POLICIES = ("raise", "omit")
@@ -56,7 +57,7 @@ def read_vector(
 def complete_rows(
     nan_policy: str,
     *tables: Table,
-    fix: str = "Fill or drop them, or give the test nan_policy='omit'.",
+    fix: str = "Fill or drop them, or pass nan_policy='omit'.",
 ) -> Ints:
     """Return the rows with no gap; under ``"raise"`` that has to be all of them."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
@@ -104,7 +105,7 @@ def _with_direction(column: Column) -> Column:
         column = zero_or_one(column)
     if column.kind != "unordered":
         return column
-    labels, name = column.present_labels(), column.argument
+    labels, name = column.present_labels(), column.expression
     if len(labels) <= 2:
         fix = f"Say which is higher, for example: {name} = {name} == {labels[-1]!r}"
     else:
@@ -114,5 +115,11 @@ def _with_direction(column: Column) -> Column:
         )
     raise ValueError(
         f"{column.title} has unordered labels, such as {labels[:3]}, and the test "
-        f"depends on its direction. {fix}"
+        f"depends on its direction. {' '.join(label_notes(column)) or fix}"
     )
+
+
+def count_missing(*tables: Table) -> tuple[tuple[str, int], ...]:
+    """Return each column that has gaps, with their number."""
+    counts = ((c.caption, int(c.missing.sum())) for table in tables for c in table)
+    return tuple((caption, count) for caption, count in counts if count)

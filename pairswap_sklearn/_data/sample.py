@@ -1,18 +1,23 @@
-"""The sample: the complete rows of every role, in random order."""
+"""The sample: the complete rows of every role, in an order of its own."""
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._basics.arithmetic import stable_order
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Ints, RandomState
 from .confounders import Confounders, Directions
 from .covariates import Covariates, span_of
-from .order import Order, RelationOrder, number_by_appearance, suborder
+from .order import Order, number_by_appearance, suborder
+from .outcomes import Outcome
 from .roles import complete_rows
 from .table import Table
+from .ties import canonical_classes, has_ties, refine, shuffled_by_class
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,7 @@ class Sample(Stored):
     order: Order
     seed: int
     covariates: Covariates | None = None
+    ties: Ints | None = None  # the class of each row, if some are equal in all of these
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -48,7 +54,31 @@ class Sample(Stored):
 
     def take(self, some: Ints) -> "Sample":
         order = suborder(self.order, some)
-        return replace(self, positions=self.positions[some], order=order)
+        return replace(self, positions=self.positions[some], order=order, ties=None)
+
+    def distinguish(self, *values: NDArray[Any]) -> "Sample":
+        """Tell tied rows apart by further values, one for each of the caller's rows."""
+        if self.ties is None:
+            return self
+        ranks = [np.unique(v[self.positions], return_inverse=True)[1] for v in values]
+        finer = refine(self.ties, *ranks)
+        places = np.empty(len(self), np.intp)
+        places[stable_order(self.ties)] = stable_order(finer)
+        ties = finer[places] if has_ties(finer) else None
+        return replace(self, positions=self.positions[places], ties=ties)
+
+    def deal(self, outcome: Outcome) -> Outcome:
+        """Exchange the outcomes of tied rows, whatever order they came in."""
+        if self.ties is None:
+            return outcome
+        ranks = refine(np.zeros(len(self), np.intp), *outcome.ranks(self.positions))
+        by_value = stable_order(ranks, self.ties)
+        # The sorted table seeds the deal, so every possible table has its own.
+        table = self.ties[by_value], ranks[by_value]
+        source = np.arange(self.y.n_rows)
+        places = shuffled_by_class(self.ties, self.seed, *table)
+        source[self.positions[places]] = self.positions[by_value]
+        return replace(outcome.take(source), source=source)
 
 
 def given_caption(*captions: str) -> str:
@@ -65,22 +95,23 @@ def prepare_sample(
 ) -> Sample:
     """Keep the rows that are complete in every table, and shuffle them.
 
-    Files are often sorted by the outcome, so a design that broke ties by position
-    would be reading X. Covariates that were factorised on these or more rows are
-    used as they are.
+    The shuffle starts from an order that the values decide, so the design does not
+    depend on the order of the file. Covariates that were factorised on these or more
+    rows are used as they are.
     """
-    tables = [] if w is None else [w if isinstance(w, Table) else w.table]
-    complete = complete_rows(nan_policy, y, z.table, *others, *tables)
-    ordered, strata = list(z.order.ranks[complete].T), z.order.strata[complete]
-    if isinstance(z.order, RelationOrder):
-        ordered = rank_columns(z.table.take(complete))
-    ranked = rank_columns(y.take(complete)), ordered, strata
-    seed = mixed_seed(draw_seed(random_state), *ranked, always=w is not None)
-    positions = stream(seed, "shuffle").permutation(complete)
+    tables = [y] if w is None else [y, w if isinstance(w, Table) else w.table]
+    rows = complete_rows(nan_policy, y, z.table, *others, *tables[1:])
+    ranks = ((c.take(rows).ranks() for c in table) for table in tables)
+    classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
+    seed = draw_seed(random_state)
+    # The order within a class matters only to a caller who uses the pairs by hand.
+    places = shuffled_by_class(classes, seed, classes)
+    places = stream(seed, "shuffle").permutation(places)
+    order = suborder(z.order, positions := rows[places])
     if isinstance(w, Table):
-        w = span_of(w, complete, number_by_appearance(strata))
-    order = suborder(z.order, positions)
-    return Sample(y, z.table, z.directions, positions, order, seed, w)
+        w = span_of(w, positions, order.strata)
+    ties = classes[places] if has_ties(classes) else None
+    return Sample(y, z.table, z.directions, positions, order, seed, w, ties)
 
 
 def second_shuffle(sample: Sample) -> Ints:
@@ -90,25 +121,10 @@ def second_shuffle(sample: Sample) -> Ints:
         for t in (sample.y, sample.z)
         for rank in rank_columns(t.take(sample.positions))
     ]
-    return stream(_digest_seed(sample.seed, ranks), "ties").permutation(len(sample))
+    return stream(digest_seed(sample.seed, ranks), "ties").permutation(len(sample))
 
 
-def mixed_seed(
-    seed: int, y: list[Ints], z: list[Ints], strata: Ints, always: bool = False
-) -> int:
-    """Mix a digest of the ranks into the seed, if the shuffle has ties to break.
-
-    One fixed shuffle would favor the same places in every sorted file of a given
-    length. Ranks in the caller's order differ from file to file, and have no units.
-    """
-    dense = [(np.cumsum(np.bincount(rank) > 0) - 1)[rank] for rank in (*y, *z)]
-    is_untied = all(rank.max(initial=-1) + 1 == len(rank) for rank in dense)
-    if is_untied and len(z) <= 1 and not always:
-        return seed
-    return _digest_seed(seed, [*dense, number_by_appearance(strata)])
-
-
-def _digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
+def digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
     """Return a seed that ignores the order and the signs of the columns."""
     digests = []
     for rank in dense_ranks:

@@ -14,11 +14,13 @@ from .._basics.typing import Data
 from .._basics.warnings import warn
 from .censored import as_censored
 from .column import Column
-from .containers import is_from, read_table
-from .quality import column_notes
+from .containers import columns_at, is_from, read_table
+from .quality.notes import column_notes
 from .roles import read_response
 from .table import Table, check_aligned
 from .values import from_values
+
+_MAX_CLASSES = 1000
 
 
 class _SparseColumns(Sequence[Column]):
@@ -53,12 +55,12 @@ class Roles(NamedTuple):
 
 
 def locate_roles(table: Table, confounders: Any, covariates: Any) -> Roles:
-    ordered = table.locate(as_list(confounders), "confounders")
+    ordered = table.locate(as_list(confounders, table.names), "confounders")
     others = sorted(set(range(len(table.columns))) - set(ordered))
     if isinstance(covariates, str) and covariates == "rest":
         usable = {k for k, c in enumerate(table) if not (c.defect or c.missing.all())}
         return Roles(ordered, [k for k in others if k in usable], others)
-    linear = table.locate(as_list(covariates), "covariates")
+    linear = table.locate(as_list(covariates, table.names), "covariates")
     if both := set(linear) & set(ordered):
         raise ValueError(
             f"{table.columns[min(both)].title} is both a confounder and a covariate. "
@@ -77,6 +79,12 @@ def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
         return [replace(read_response(target, argument="y"), index=None)]
     if len(labels) > 2:
         column.check_readable()
+        if len(labels) > min(_MAX_CLASSES, max(20, table.n_rows / 2)):
+            raise ValueError(
+                f"{column.title} has {len(labels):,} classes in {table.n_rows:,} rows, "
+                "too many to test each against the rest. If it names the rows, pass "
+                "the outcome in its place. Otherwise merge some classes."
+            )
         if is_ordered:
             raise ValueError(
                 f"{column.title} has {len(labels)} unordered classes, such as "
@@ -95,18 +103,16 @@ def indicator(table: Table, label: Any, name: Hashable) -> Table:
     """Turn a table of one column of labels into 1 for ``label`` and else 0."""
     (column,) = table
     values = (column.values == column.labels.index(label)) & ~column.missing
-    made = Column(column.argument, name, "number", values.astype(int), column.missing)
+    made = Column(
+        column.argument, name, "number", values.astype(np.int8), column.missing
+    )
     return replace(table, columns=(made,), index=None)
-
-
-def is_frame(data: Data) -> bool:
-    return is_from(data, "pandas", "DataFrame") or is_from(data, "polars", "DataFrame")
 
 
 def keep_columns(frame: Data, positions: list[int], output: str) -> Data:
     """Return some columns of a frame, in the container that ``set_output`` names."""
+    kept = columns_at(frame, positions)
     if is_from(frame, "polars", "DataFrame"):
-        kept = frame[:, positions]
         if output == "pandas":
             arrays = {series.name: series.to_numpy() for series in kept}
             return importlib.import_module("pandas").DataFrame(
@@ -115,7 +121,6 @@ def keep_columns(frame: Data, positions: list[int], output: str) -> Data:
         if output == "polars" or not all(dtype.is_numeric() for dtype in frame.dtypes):
             return kept
         return kept.to_numpy() if positions else np.empty((len(frame), 0))
-    kept = frame.iloc[:, positions]
     if output == "polars":
         return importlib.import_module("polars").from_pandas(kept)
     if output == "pandas":

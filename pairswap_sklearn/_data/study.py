@@ -1,72 +1,68 @@
 """A frame and the roles of its columns, as the tables that a test takes."""
 
 import difflib
-import zlib
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.parameters import stream
+from .._basics.parameters import as_list
 from .._basics.typing import Data, Ints
-from .censored import Censored, as_censored
+from .censored import Censored
 from .column import Column, zero_or_one
-from .containers import read_table
+from .containers import columns_at, is_frame, read_table
+from .contrasts import Contrast, read_contrasts
+from .outcomes import Outcome, classify
+from .quality.records import aggregate_notes
 from .roles import complete_rows, read_response
-from .selection import indicator, is_frame
 from .table import Table
 
 MAX_COUNTED_ROWS = 1_000_000
-_MAX_LABELS = 50
 _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 
 
-class Contrast(NamedTuple):
-    """One row of a report: an exposure, and the rows on which it is tested."""
-
-    exposure: Hashable
-    caption: str  # what one unit of it means
-    y: Table
-    rows: Ints
-
-
 class Study(NamedTuple):
-    x: Table
-    exposures: Table
+    outcome: Outcome
+    contrasts: list[Contrast]
     z: Table
     monotone: list[int]
     w: Table | None
-
-    def contrasts(self) -> list[Contrast]:
-        return [
-            contrast
-            for k in range(len(self.exposures.columns))
-            for contrast in _contrasts(self.exposures.select([k], "exposure"))
-        ]
+    notes: list[str]
 
 
 def read_study(
-    data: Data, roles: dict[str, list[Any]], nan_policy: str, seed: int
+    data: Data, given: dict[str, Any], reference: Any, nan_policy: str
 ) -> Study:
-    """``roles`` lists the names that each argument of ``analyze`` was given."""
+    """``given`` has the value of each argument of ``analyze`` that names columns."""
     if not is_frame(data):
         raise TypeError(
             f"data must be a pandas or polars DataFrame; got {type(data).__name__}."
         )
-    _check_names(list(data.columns), roles)
-    used = [name for names in roles.values() for name in names]
-    frame = read_table(data[used], "data")
+    names = list(data.columns)
+    roles = {role: as_list(keys, names) for role, keys in given.items()}
+    _check_names(data, roles)
+    used = {name for keys in roles.values() for name in keys}
+    frame = read_table(
+        columns_at(data, [k for k, n in enumerate(names) if n in used]), "data"
+    )
     parts = {
-        role: frame.select(frame.locate(names, role), role)
-        for role, names in roles.items()
+        role: frame.select(frame.locate(keys, role), role)
+        for role, keys in roles.items()
     }
     for role, table in parts.items():
         if role not in ("strata", "outcome"):  # there, any text can be a label
             table.check_readable()
+    parts["outcome"], notes = _outcome(parts["outcome"], parts["event"]), []
     complete_rows(nan_policy, *parts.values())
-    if roles["counts"]:
-        rows = _counted_rows(parts["counts"].columns[0], seed)
+    for counts in parts["counts"]:
+        rows = _counted_rows(counts)
+        notes += (
+            aggregate_notes(parts["outcome"].columns[0], counts)
+            if not roles["event"]
+            else []
+        )
         parts = {role: table.take(rows) for role, table in parts.items()}
     for role in ("rises_with", "falls_with"):
         for column in parts[role]:
@@ -82,12 +78,15 @@ def read_study(
     z = replace(parts["strata"], argument="Z", columns=tuple(columns))
     monotone = [sign for role, sign in _SIGNS.items() for _ in roles[role]]
     w = parts["covariates"] if roles["covariates"] else None
-    return Study(
-        _outcome(parts["outcome"], parts["event"]), parts["exposure"], z, monotone, w
-    )
+    x = parts["outcome"]
+    complete = ~(x.missing | z.missing | parts["covariates"].missing)
+    contrasts = read_contrasts(parts["exposure"], complete, reference)
+    # One kind of outcome for the whole report, whichever rows a contrast uses.
+    outcome = classify(x, np.flatnonzero(complete))
+    return Study(outcome, contrasts, z, monotone, w, notes)
 
 
-def _check_names(columns: list[Any], roles: dict[str, list[Any]]) -> None:
+def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
     seen: dict[Any, str] = {}
     for role, names in roles.items():
         if role in ("outcome", "event", "counts") and len(names) > 1:
@@ -97,16 +96,10 @@ def _check_names(columns: list[Any], roles: dict[str, list[Any]]) -> None:
         if role in ("outcome", "exposure") and not names:
             raise ValueError(f"{role} must name a column of data.")
         for name in names:
-            if name not in columns:
-                by_text = {str(column).casefold(): column for column in columns}
-                near = difflib.get_close_matches(str(name).casefold(), by_text, 1, 0.5)
-                hint = (
-                    f"Did you mean {by_text[near[0]]!r}?"
-                    if near
-                    else f"It has {columns[:20]}."
-                )
+            if not isinstance(name, Hashable) or name not in list(data.columns):
                 raise ValueError(
-                    f"{role} names {name!r}, which is not a column of data. {hint}"
+                    f"{role} names {name!r}, which is not a column of data. "
+                    f"{_hint(data, str(name))}"
                 )
             if name in seen:
                 raise ValueError(
@@ -116,7 +109,7 @@ def _check_names(columns: list[Any], roles: dict[str, list[Any]]) -> None:
             seen[name] = role
 
 
-def _counted_rows(counts: Column, seed: int) -> Ints:
+def _counted_rows(counts: Column) -> Ints:
     values = np.nan_to_num(counts.floats())
     if counts.kind != "number" or (values < 0).any() or (values % 1).any():
         raise ValueError(
@@ -128,45 +121,43 @@ def _counted_rows(counts: Column, seed: int) -> Ints:
             f"{counts.title} sums to {values.sum():,.0f}. Each count becomes a row, "
             f"and there must be from 1 to {MAX_COUNTED_ROWS:,}."
         )
-    # Expanded rows are sorted by the outcome within each cell, and the margins may be
-    # fixed. So each table gets a shuffle of its own.
-    whole = values.astype("<i8")
-    rng = stream(seed << 32 | zlib.crc32(whole.tobytes()), "counts")
-    return rng.permutation(np.repeat(np.arange(len(whole)), whole))
+    return np.repeat(np.arange(len(values)), values.astype(np.intp))
+
+
+def _hint(data: Data, name: str) -> str:
+    """Guess why a frame lacks a column: a slip, or a file that was read wrongly."""
+    columns = [str(column) for column in data.columns]
+    for separator in ";\t|,":
+        if any(name in re.split(f'"?[{separator}] *"?', c.strip('"')) for c in columns):
+            return (
+                f"The file's separator is {separator!r}: read it again with that "
+                "separator."
+            )
+    top = data.head(10)
+    cells = top.rows() if hasattr(top, "rows") else [*top.itertuples()]
+    if any(name in re.split(r"[;|,'\"()]+ ?|\\t", str(tuple(row))) for row in cells):
+        return (
+            "That name is in one of the first rows, so the file has a title above its "
+            "header. Read it again, skipping the rows before the header."
+        )
+    by_text = {str(column).casefold(): column for column in data.columns}
+    near = difflib.get_close_matches(name.casefold(), by_text, 1, 0.5)
+    return (
+        f"Did you mean {by_text[near[0]]!r}?"
+        if near
+        else f"It has {list(data.columns)[:20]}."
+    )
 
 
 def _outcome(outcome: Table, event: Table) -> Table:
     if event.columns:
-        return as_censored(Censored(outcome, event), "outcome")
+        return read_response(Censored(outcome, event), argument="outcome")
     column = zero_or_one(outcome.columns[0])
     if column.kind == "unordered" and 0 < len(labels := column.present_labels()) <= 2:
-        return indicator(outcome, labels[-1], f"{column.caption} = {labels[-1]!r}")
-    return read_response(outcome, argument="outcome")
-
-
-def _contrasts(y: Table) -> list[Contrast]:
-    (column,) = y
-    labels = column.present_labels() if column.labels else []
-    if column.kind != "unordered" or len(labels) < 2:
-        return [Contrast(column.name, _unit(column), y, np.arange(y.n_rows))]
-    if len(labels) > _MAX_LABELS:
-        raise ValueError(
-            f"{column.title} has {len(labels):,} labels, and at most {_MAX_LABELS} "
-            "can each be tested against the first. Merge some."
+        codes = (
+            1 * (column.values == column.labels.index(labels[-1])) * (len(labels) - 1)
         )
-    contrasts = []
-    for label in labels[1:]:
-        codes = [column.labels.index(labels[0]), column.labels.index(label)]
-        rows = np.flatnonzero(np.isin(column.values, codes) | column.missing)
-        contrasts.append(Contrast(column.name, f"{label} vs {labels[0]}", y, rows))
-    return contrasts
-
-
-def _unit(column: Column) -> str:
-    values = np.unique(column.values[~column.missing]).tolist()
-    if len(values) == 2 and values[1] - values[0] == 1:
-        low, high = (column.labels[v] if column.labels else f"{v:g}" for v in values)
-        return f"{high} vs {low}"
-    return {"number": "per unit", "date": "per second", "duration": "per second"}.get(
-        column.kind, "per level"
-    )
+        column = replace(
+            column, kind="ordered", values=codes, labels=tuple(labels), defect=None
+        )
+    return read_response(replace(outcome, columns=(column,)), argument="outcome")

@@ -41,6 +41,10 @@ class Table(Stored):
         return ", ".join(captions[:4] + ["..."] * (len(captions) > 4)) or "nothing"
 
     @property
+    def names(self) -> list[Hashable]:
+        return [column.name for column in self]
+
+    @property
     def missing(self) -> Bools:
         """Which rows have a gap in any column."""
         gaps = np.zeros(self.n_rows, bool)
@@ -66,8 +70,7 @@ class Table(Stored):
 
     def locate(self, keys: list[Any], parameter: str) -> list[int]:
         """Find columns by name, or else by position, for the named parameter."""
-        names = [column.name for column in self]
-        positions = []
+        names, positions = self.names, []
         for key in keys:
             if isinstance(key, bool | np.bool_):
                 raise ValueError(f"{parameter} takes names or positions, not a mask.")
@@ -105,8 +108,7 @@ class Table(Stored):
         if not arrays:
             return np.empty((self.n_rows, 0))
         if self.is_frame and self.library:
-            names = [column.name for column in self]
-            return assemble(dict(zip(names, arrays, strict=True)), self.library)
+            return assemble(dict(zip(self.names, arrays, strict=True)), self.library)
         return arrays[0] if len(arrays) == 1 else np.column_stack(arrays)
 
 

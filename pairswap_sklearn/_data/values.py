@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._basics.typing import Bools
 from .column import Column, Kind
-from .quality import unparsed
+from .quality.text import unparsed
 
 
 def from_values(
@@ -49,7 +49,8 @@ def from_categories(
         return Column(argument, name, "ordered", codes, missing, tuple(labels))
     # Sorted, so that a category and the same text agree on which label is higher.
     position, in_order = _encode(labels)
-    return Column(argument, name, "unordered", position[codes], missing, in_order)
+    column = Column(argument, name, "unordered", position[codes], missing, in_order)
+    return replace(column, first_label=labels[0])
 
 
 def _gaps(values: NDArray[Any]) -> Bools:

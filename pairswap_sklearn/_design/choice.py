@@ -26,13 +26,19 @@ def match_sides(
     residual: Residual | None,
     sample: Sample,
     settings: Settings,
-) -> dict[int, Matcher]:
-    """Return a fitted matcher by the sign that it looks for; 0 for a mean model's."""
+) -> tuple[dict[int, Matcher], bool]:
+    """Return a fitted matcher by the sign that it looks for; 0 for a mean model's.
+
+    Also tell whether a matcher named rows of the caller's.
+    """
+    named = []
 
     def match(sign: int, score: Floats) -> Matcher:
         matcher = _new_matcher(settings, sample)
-        fit_matcher(
-            matcher, _side_score(score, sign, matcher, sample), sample, variance
+        named.append(
+            fit_matcher(
+                matcher, _side_score(score, sign, matcher, sample), sample, variance
+            )
         )
         return matcher
 
@@ -45,7 +51,7 @@ def match_sides(
             )
         else:
             matchers[sign] = match(sign, residual.rest if residual else score)
-    return matchers
+    return matchers, any(named)
 
 
 def _new_matcher(settings: Settings, sample: Sample) -> Matcher:

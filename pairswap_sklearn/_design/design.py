@@ -18,7 +18,7 @@ from .kernels import Kernel, is_shift_invariant, split_kernel
 from .matchers.base import Matcher
 from .matchers.full import FullMatcher
 from .matching import Matching
-from .models.plug_in import has_frozen_part, training_sketch
+from .models.plug_in import has_frozen_part, is_learned, training_sketch
 from .models.scores import model_score
 from .models.sketch import Sketch
 from .residual import without_covariates
@@ -68,6 +68,12 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         score, variance, projection = model_score(
             model, sample, projection, asks_model, from_y
         )
+        if given.ties is not None and not is_learned(model):
+            # A function may return a stored array, in which tied rows differ.
+            by_row = np.zeros(y.n_rows)
+            by_row[positions] = score
+            given = sample = sample.distinguish(by_row)
+            score = by_row[sample.positions]
         if len(np.unique(score)) < len(score):  # ties that Y and Z need not have
             again = second_shuffle(sample)
             sample, score = sample.take(again), score[again]
@@ -80,12 +86,12 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         if not residual.rest.any():
             why_no_pairs = f"the covariates and the strata determine {y.caption}"
 
-    matchers = match_sides(score, variance, residual, sample, settings)
+    matchers, names_rows = match_sides(score, variance, residual, sample, settings)
     matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
     for matching in matched.values():
         check_combination(kernel, matching, sample)
     return Design(
-        sample=given,
+        sample=replace(given, ties=None) if names_rows else given,
         matchings={s: m if w is None else balance(m, w) for s, m in matched.items()},
         alternative=settings.alternative if model is None else "model",
         kernel=kernel,
@@ -107,9 +113,9 @@ def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> 
     if is_constant:
         return f"{y.caption} is constant"
     if np.bincount(order.strata).max() < 2:
-        return "every row is alone in its stratum of Z"
+        return "every row is alone in its stratum. Use fewer or coarser strata"
     score = "the mean model's prediction" if modelled else y.caption
     return (
-        f"the matcher found no rows that are comparable in Z and between which {score} "
-        "moves against Z. Either few rows are comparable, or Z all but determines it"
+        f"there are no comparable rows between which {score} moves against the "
+        "confounders. Either few rows are comparable, or they all but determine it"
     )

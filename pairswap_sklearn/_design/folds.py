@@ -1,7 +1,7 @@
 """Splits into training and test rows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,7 @@ from .._data.order import Order, is_total, normal_scores
 from .._data.sample import Sample
 from .._data.table import Table
 from .matchers.cells import partition
+from .matchers.heuristics import PrecomputedMatcher
 from .settings import Settings
 
 Split = tuple[Ints, Ints]
@@ -54,31 +55,39 @@ def check_cv(cv: Any) -> None:
 def plan_folds(
     sample: Sample, settings: Settings, cv: Any, groups: Ints | None
 ) -> FoldPlan:
-    return FoldPlan(sample, settings, _make_splits(cv, sample, groups), is_integer(cv))
+    if groups is not None and not hasattr(cv, "split"):
+        raise ValueError("groups is used only when cv is a splitter, like GroupKFold.")
+    if isinstance(settings.matcher, PrecomputedMatcher):
+        sample = replace(sample, ties=None)
+    if isinstance(cv, Real) or (
+        hasattr(cv, "split") and not isinstance(cv, PredefinedSplit)
+    ):
+        sample = sample if groups is None else sample.distinguish(groups)
+        return FoldPlan(
+            sample, settings, _make_splits(cv, sample, groups), is_integer(cv)
+        )
+    # These splits name the caller's rows, and no outcome may be dealt across them.
+    every = np.arange(sample.y.n_rows)
+    given = _checked(cv.split() if hasattr(cv, "split") else cv, len(every))
+    masks = [[np.isin(every, part) for part in split] for split in given]
+    sample = sample.distinguish(*(train + 2 * test for train, test in masks))
+    places = [[np.flatnonzero(m[sample.positions]) for m in split] for split in masks]
+    return FoldPlan(sample, settings, [(train, test) for train, test in places], False)
 
 
 def _make_splits(cv: Any, sample: Sample, groups: Ints | None) -> list[Split]:
     y, positions, rows = sample.y, sample.positions, np.arange(len(sample))
-    if groups is not None and not hasattr(cv, "split"):
-        raise ValueError("groups is used only when cv is a splitter, like GroupKFold.")
     if is_integer(cv):
         fold = _assign_folds(sample.order, cv, sample.seed)
         return [(rows[fold < k], rows[fold == k]) for k in range(1, cv)]
     if isinstance(cv, Real):
         n_train = round(float(cv) * len(rows))
         return [(rows[:n_train], rows[n_train:])]
-    if hasattr(cv, "split") and not isinstance(cv, PredefinedSplit):
-        if len(rows) < 2:
-            return [(rows[:0], rows)]
-        extra = () if groups is None else (groups[positions],)
-        classes = _classes(y.take(positions))
-        cv = seeded(cv, sample.seed)
-        return _checked(cv.split(np.zeros((len(rows), 1)), classes, *extra), len(rows))
-    given = _checked(cv.split() if hasattr(cv, "split") else cv, y.n_rows)
-    return [
-        (rows[np.isin(positions, train)], rows[np.isin(positions, test)])
-        for train, test in given
-    ]
+    if len(rows) < 2:
+        return [(rows[:0], rows)]
+    extra = () if groups is None else (groups[positions],)
+    classes, cv = _classes(y.take(positions)), seeded(cv, sample.seed)
+    return _checked(cv.split(np.zeros((len(rows), 1)), classes, *extra), len(rows))
 
 
 def _assign_folds(order: Order, n_folds: int, seed: int) -> Ints:

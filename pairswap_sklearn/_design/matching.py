@@ -1,6 +1,6 @@
 """A matching: weighted pairs, perhaps grouped in sets or blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,13 @@ class Matching(Stored):
 def select_pairs(matching: Matching, kept: Bools) -> Matching:
     arrays = (matching.pairs, matching.weights, matching.sets, matching.blocks)
     return Matching(*(None if a is None else a[kept] for a in arrays))  # type: ignore[arg-type]
+
+
+def in_callers_rows(matching: Matching, source: Ints | None) -> Matching:
+    """Refer to the rows whose outcomes were compared, after a deal among ties."""
+    return (
+        matching if source is None else replace(matching, pairs=source[matching.pairs])
+    )
 
 
 def weigh(pairs: Ints, score: Floats, variance: Floats | None) -> Matching:

@@ -25,6 +25,7 @@ class Pairs(Stored):
     group_name: ClassVar[str] = "pairs"
     # Why only the linear kernel will do, if that is so.
     needs_differences: ClassVar[str] = ""
+    assumptions: ClassVar[tuple[str, ...]] = ()
 
     def __len__(self) -> int:
         return len(self.matching)
@@ -126,6 +127,7 @@ class Blocks(Pairs):
     """All pairs of a block are swapped at once, and it balances the covariates."""
 
     name = "blocks"
+    assumptions = ("the errors have one law at all covariates, or are symmetric",)
     needs_differences = (
         "Covariates need the linear kernel: only in plain differences of X does their "
         "effect cancel."

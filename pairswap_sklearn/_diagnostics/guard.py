@@ -8,6 +8,7 @@ import numpy as np
 from .._basics.arithmetic import rescaled, within_strata
 from .._basics.storage import Stored
 from .._basics.typing import Floats
+from .._basics.warnings import Doubt
 from .._data.covariates import Covariates
 from .._data.order import is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
@@ -78,8 +79,10 @@ def direction_notes(guard: Guard, x: Outcome, projection: Floats | None) -> list
         x.caption if len(x.table.columns) == 1 else f"The projection of {x.caption}"
     )
     return [
-        f"{response} plainly runs against the direction declared for {confounder}, "
-        "and then a small p-value is no evidence about Y. Check the monotone argument "
-        "against what you know, and see check_monotonicity."
+        Doubt(
+            f"{response} plainly runs against the direction declared for {confounder}, "
+            "and then a small p-value is no evidence about the exposure. Check that "
+            "direction against what you know, and see check_monotonicity."
+        )
         for confounder in guard.reversals(replace(x, projection=projection))
     ]

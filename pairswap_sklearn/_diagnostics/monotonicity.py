@@ -14,7 +14,7 @@ from .._data.containers import read_table
 from .._data.covariates import read_covariates
 from .._data.order import normal_scores
 from .._data.outcomes import Outcome, classify
-from .._data.quality import data_notes
+from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
 from .._data.sample import Sample, prepare_sample
 from .._design.blocks import balance
@@ -41,10 +41,13 @@ class MonotonicityResult(Stored):
         Small if X runs against the declared direction anywhere.
     pvalues : dict
         The same for each ordered column of Z, not adjusted for their number.
+    n_dropped_rows : int
+        Rows left out for missing values.
     """
 
     pvalue: float
     pvalues: dict[str, float]
+    n_dropped_rows: int = 0
 
     def __repr__(self) -> str:
         lines = [
@@ -52,6 +55,10 @@ class MonotonicityResult(Stored):
         ]
         if len(self.pvalues) > 1:
             lines += [f"  {name}: p = {p:.3g}" for name, p in self.pvalues.items()]
+        if self.n_dropped_rows:
+            lines.append(
+                f"  {self.n_dropped_rows:,} rows with missing values were left out."
+            )
         return "\n".join([*lines, "  A large p-value does not prove the assumption."])
 
 
@@ -116,8 +123,8 @@ def check_monotonicity(
     )
     if not (captions := sample.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
-    warn(*data_notes(x, z))
-    outcome = replace(classify(x, sample.positions), projection=projection)
+    warn(*sample_notes(sample, x))
+    outcome = sample.deal(replace(classify(x, sample.positions), projection=projection))
     pvalues, n_pairs = [], 0
     for column in range(len(captions)):
         least = 1.0
@@ -129,7 +136,9 @@ def check_monotonicity(
     if not n_pairs:
         warn("No usable pairs, so p = 1: no two rows differ in Z and are comparable.")
     overall = min(1.0, len(pvalues) * min(pvalues))
-    return MonotonicityResult(overall, dict(zip(captions, pvalues, strict=True)))
+    return MonotonicityResult(
+        overall, dict(zip(captions, pvalues, strict=True)), x.n_rows - len(sample)
+    )
 
 
 def _pvalue(matching: Matching, sample: Sample, x: Outcome, method: str) -> float:

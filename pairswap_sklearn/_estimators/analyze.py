@@ -1,26 +1,29 @@
 """From a dataframe and the names of its columns to a report."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.parallel import delayed
 
-from .._basics.parameters import (
-    as_list,
-    check_between,
-    check_choice,
-    check_n_jobs,
-    draw_seed,
-)
+from .._basics.parameters import check_between, check_choice, check_n_jobs, draw_seed
 from .._basics.typing import Data, RandomState
-from .._basics.warnings import holding_warnings, warn
-from .._data.study import Contrast, read_study
-from .._data.table import Table
+from .._basics.warnings import warn
+from .._data.confounders import read_confounders
+from .._data.contrasts import Contrast
+from .._data.quality.notes import sample_notes
+from .._data.sample import prepare_sample
+from .._data.study import Study, read_study
+from .._design.design import build_design
 from .._design.matchers.full import FullMatcher
+from .._design.settings import Settings
+from .._diagnostics.guard import make_guard
 from .._pvalues.corrections import CORRECTIONS
-from .._reporting.report import Report, ReportLine, ReportTable, assumed
-from .._reporting.result import effect_if_any
-from .ici import pairswap_test
+from .._reporting.report import Report
+from .._reporting.result import with_notes
+from .._reporting.table import ReportLine, ReportTable, assumed
+from .core import run
+from .ici import PairSwapICI
 from .progress import streaming, with_progress
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
@@ -37,6 +40,7 @@ def analyze(
     covariates: Any = (),
     event: Any = None,
     counts: Any = None,
+    reference: Any = None,
     alternative: str = "two-sided",
     confidence_level: float = 0.95,
     correction: str | None = "holm",
@@ -60,7 +64,8 @@ def analyze(
         is the higher.
     exposure : name or list
         Each is tested on its own, and not given the others. Unordered labels are each
-        tested against the first in sorted order, and ordered ones as a trend.
+        tested against a reference, by default the first in sorted order. Ordered ones
+        are tested as a trend.
     rises_with, falls_with : name or list, optional
         Confounders with which the outcome tends to rise or fall, in any shape. More
         than two leave few rows comparable.
@@ -72,6 +77,10 @@ def analyze(
         Makes the outcome a censored time: True or 1 where the event was seen.
     counts : name, optional
         How many times each row occurs. They may sum to at most 1,000,000.
+    reference : label or dict, optional
+        The label of the exposure that the others are compared with; for several
+        exposures, a dict by their names. It also gives an ordered or numbered exposure
+        one row a label.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` if the outcome, or a censored time, rises with the exposure.
     confidence_level : float, default=0.95
@@ -111,56 +120,33 @@ def analyze(
         "event": event,
         "counts": counts,
     }
-    seed = draw_seed(random_state)
-    study = read_study(
-        data, {k: as_list(v) for k, v in roles.items()}, nan_policy, seed
+    test = PairSwapICI(alternative=alternative, method=method, nan_policy=nan_policy)
+    settings = replace(Settings.of(test), random_state=draw_seed(random_state))
+    study = read_study(data, roles, reference, nan_policy)
+    if study.w is None and study.outcome.supports("sets"):
+        settings = replace(settings, matcher=FullMatcher())
+    contrasts, shared = study.contrasts, study._replace(contrasts=[])
+    done = streaming(n_jobs)(
+        delayed(_analyze_one)(contrast, shared, settings, confidence_level)
+        for contrast in contrasts
     )
-    params = {
-        "matcher": FullMatcher() if study.w is None and event is None else None,
-        "monotone": study.monotone,
-        "alternative": alternative,
-        "method": method,
-        "nan_policy": nan_policy,
-        "random_state": seed,
-    }
-    contrasts, shared = study.contrasts(), (study.x, study.z, study.w)
-    tasks = (
-        delayed(_analyze_one)(c, *shared, params, confidence_level) for c in contrasts
-    )
-    done = streaming(n_jobs)(tasks)
-    rows = list(
-        with_progress(
-            done, len(contrasts), "tests", _PATIENCE if len(contrasts) > 1 else np.inf
-        )
-    )
-    report = Report(
-        ReportTable(rows, confidence_level, correction, assumed(rows[0].result.details))
-    )
-    warn(*report.notes)
+    patience = _PATIENCE if len(contrasts) > 1 else np.inf
+    lines = list(with_progress(done, len(contrasts), "tests", patience))
+    advice = tuple(dict.fromkeys(text for c in contrasts for text in c.advice))
+    sentence = assumed(lines[0].result.details)
+    report = Report(ReportTable(lines, confidence_level, correction, sentence, advice))
+    warn(*(note for note in report.notes if note not in advice))
     return report
 
 
 def _analyze_one(
-    contrast: Contrast,
-    x: Table,
-    z: Table,
-    w: Table | None,
-    params: dict[str, Any],
-    level: float,
+    contrast: Contrast, study: Study, settings: Settings, level: float
 ) -> ReportLine:
-    x, y, z = (table.take(contrast.rows) for table in (x, contrast.y, z))
-    w = None if w is None else w.take(contrast.rows)
-    with holding_warnings() as notes:
-        result = pairswap_test(x, y, z, covariates=w, **params)
-        effect, why_no_effect = effect_if_any(result, level)
-    applies = not isinstance(result.details.sensitivity, str)
-    gamma = result.sensitivity_value(1 - level) if applies else np.nan
-    return ReportLine(
-        contrast.exposure,
-        contrast.caption,
-        result,
-        effect,
-        why_no_effect,
-        gamma,
-        tuple(notes),
-    )
+    x, y, z, w = study.outcome, contrast.y, study.z, study.w
+    if (rows := contrast.rows) is not None:
+        x, y, z, w = x.take(rows), y.take(rows), z.take(rows), w and w.take(rows)
+    confounders = read_confounders(z, study.monotone)
+    sample = prepare_sample(y, confounders, "omit", settings.random_state, x.table, w=w)
+    result = run(build_design(sample, settings), x, settings, make_guard(sample))
+    notes = [*study.notes, *contrast.notes, *sample_notes(sample, x.table)]
+    return ReportLine.of(with_notes(result, notes), contrast, level)

@@ -12,18 +12,15 @@ from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import read_confounders
 from .._data.containers import read_table
-from .._data.outcomes import classify
-from .._data.quality import data_notes
 from .._data.roles import complete_rows, read_inputs, read_response
 from .._data.sample import prepare_sample
 from .._data.table import check_aligned
 from .._design.folds import check_cv, plan_folds
-from .._design.kernels import split_kernel
 from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
-from .._diagnostics.guard import direction_notes, make_guard
-from .._reporting.result import PairSwapResult, announce
-from .._swap.crossfit import CrossFitEngine
+from .._diagnostics.guard import make_guard
+from .._reporting.result import PairSwapResult
+from .core import conclude
 from .ici import PairSwapICI
 
 
@@ -101,9 +98,9 @@ class PairSwapCV(Stored, BaseEstimator):
         self._plan = plan_folds(sample, settings, self.cv, groups)
         self._guard = make_guard(sample)
         self.n_features_in_ = len(y.columns)
+        positions = self._plan.sample.positions
         self.splits_ = [
-            (sample.positions[train], sample.positions[test])
-            for train, test in self._plan.splits
+            (positions[train], positions[test]) for train, test in self._plan.splits
         ]
         return self
 
@@ -115,14 +112,9 @@ class PairSwapCV(Stored, BaseEstimator):
         X : array-like of shape (n_rows,) or (n_rows, n_responses)
         """
         check_is_fitted(self, "splits_")
-        sample = self._plan.sample
-        x = read_response(X, sample.y, sample.z)
-        complete_rows(self._plan.settings.nan_policy, x)
-        outcome = classify(x, sample.positions)
-        result = CrossFitEngine(self._plan, self.n_jobs).run(outcome)
-        projection = split_kernel(self._plan.settings.kernel)[1]
-        notes = direction_notes(self._guard, outcome, projection)
-        return announce(result, [*notes, *data_notes(x, sample.y, sample.z)])
+        x = read_response(X, *self._plan.sample.tables)
+        settings = replace(self._plan.settings, n_jobs=self.n_jobs)
+        return conclude(self._plan, x, settings, self._guard)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,14 +6,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._basics.parameters import check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import Monotone, read_confounders
 from .._data.covariates import read_covariates
-from .._data.outcomes import Outcome, classify
-from .._data.quality import data_notes
-from .._data.roles import complete_rows, read_inputs, read_response
+from .._data.roles import read_inputs, read_response
 from .._data.sample import prepare_sample
 from .._data.table import Table
 from .._design.design import build_design
@@ -21,9 +18,9 @@ from .._design.kernels import Kernel
 from .._design.matchers.base import Matcher
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
-from .._diagnostics.guard import direction_notes, make_guard
-from .._reporting.result import PairSwapResult, announce
-from .._swap.engine import SwapEngine
+from .._diagnostics.guard import make_guard
+from .._reporting.result import PairSwapResult
+from .core import conclude
 
 
 class PairSwapICI(Stored, BaseEstimator):
@@ -65,8 +62,8 @@ class PairSwapICI(Stored, BaseEstimator):
     n_jobs : int, optional
         Threads for a matcher that has ``n_jobs`` and leaves it unset.
     random_state : int, RandomState, Generator or None, default=0
-        Shuffles the rows, so that their order cannot leak X into the design, and
-        seeds Monte Carlo. Do not try several and keep the best.
+        Decides among tied rows, and seeds Monte Carlo. The order of the rows plays no
+        part. Do not try several seeds and keep the best.
 
     Attributes
     ----------
@@ -145,11 +142,8 @@ class PairSwapICI(Stored, BaseEstimator):
             together, by their projection, which must then be monotone in Z.
         """
         check_is_fitted(self, "matchings_")
-        check_method(self.method, self.n_resamples)
-        sample = self.design_.sample
-        x = read_response(X, *sample.tables)
-        complete_rows(self.nan_policy, x)
-        return self._test_outcome(classify(x, sample.positions))
+        x = read_response(X, *self.design_.sample.tables)
+        return conclude(self.design_, x, Settings.of(self), self._guard)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -168,12 +162,6 @@ class PairSwapICI(Stored, BaseEstimator):
         self.projection_ = self.design_.projection
         self.n_features_in_ = len(y.columns)
         return self
-
-    def _test_outcome(self, outcome: Outcome) -> PairSwapResult:
-        result = SwapEngine(self.design_, self.method, self.n_resamples).run(outcome)
-        notes = direction_notes(self._guard, outcome, self.projection_)
-        notes += data_notes(outcome.table, *self.design_.sample.tables)
-        return announce(result, notes)
 
 
 def pairswap_test(

@@ -1,6 +1,6 @@
 """Testing many columns against one outcome, in batches that joblib can ship."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -10,11 +10,13 @@ from sklearn.utils.parallel import delayed
 
 from .._basics.parameters import draw_seed
 from .._basics.typing import Data
+from .._basics.warnings import Doubt
 from .._data.confounders import Confounders, read_confounders
 from .._data.containers import read_table
 from .._data.covariates import Covariates, read_covariates
 from .._data.outcomes import Outcome, classify
-from .._data.quality import class_code_notes, column_notes, data_notes
+from .._data.quality.notes import column_notes, sample_notes
+from .._data.quality.records import censoring_notes, class_code_notes
 from .._data.roles import complete_rows, study_values
 from .._data.sample import given_caption, prepare_sample
 from .._data.selection import Roles, read_targets
@@ -25,9 +27,9 @@ from .._design.kernels import split_kernel
 from .._design.settings import Settings
 from .._diagnostics.guard import direction_notes, make_guard
 from .._reporting.findings import ColumnFinding
-from .._swap.crossfit import CrossFitEngine
-from .._swap.engine import SwapEngine
+from .._reporting.result import with_notes
 from .._swap.notes import no_pairs
+from .core import Plan, run
 from .progress import streaming, with_progress
 
 _LARGEST_BATCH = 16
@@ -46,6 +48,7 @@ class Screen:
     z: Confounders
     seed: int
     covariates: Covariates | None  # factorised once for all columns
+    is_in_doubt: bool  # by a warning that concerns them all
 
     def captions(self, roles: Roles) -> tuple[str, str]:
         """Name the outcome, and what is given."""
@@ -83,23 +86,30 @@ class Screen:
             w = self.covariates.table  # its rank may be lower on this column's rows
         sample = prepare_sample(y, self.z, "omit", self.seed, targets[0].table, w=w)
         if reason := self._why_unusable(y.take(sample.positions)):
-            return ColumnFinding(1.0, notes=(reason, *column_notes(y)))
-        engine: SwapEngine | CrossFitEngine
+            return ColumnFinding(1.0, notes=(reason, *map(str, column_notes(y))))
+        plan: Plan
         if self.cv is None:
-            design = build_design(sample, settings)
-            engine = SwapEngine(design, settings.method, settings.n_resamples)
+            plan = build_design(sample, settings)
         else:
-            engine = CrossFitEngine(plan_folds(sample, settings, self.cv, None))
-        results = [engine.run(x) for x in targets]
+            plan, settings = (
+                plan_folds(sample, settings, self.cv, None),
+                replace(settings, n_jobs=None),
+            )
+        results = [run(plan, x, settings) for x in targets]
         best = int(np.argmin([result.pvalue for result in results]))
-        result = results[best]
+        notes = column_notes(y, is_linear=place is not None)
+        result = with_notes(
+            results[best], notes + censoring_notes(targets[0].table.columns[0], y)
+        )
         return ColumnFinding(
             min(1.0, len(results) * result.pvalue),
             result.direction,
             result.n_pairs,
             result.higher_label,
-            (*result.notes, *column_notes(y)),
+            result.notes,
             targets[best].caption if len(targets) > 1 else None,
+            result.guaranteed and not self.is_in_doubt,
+            result.n_dropped_rows,
         )
 
     def _why_unusable(self, y: Table) -> str | None:
@@ -133,10 +143,18 @@ def prepare_screen(
         # A column with no values at all is unusable, which must not end the run.
         if not (column := table.select([k], "table")).missing.all():
             complete_rows(settings.nan_policy, column)
-    passing = sorted(set(range(len(table.columns))) - set(roles.tested))
+    # A covariate that is also tested has its notes under its own name.
+    named = (
+        replace(shared, covariates=None)
+        if set(roles.covariates) & set(roles.tested)
+        else shared
+    )
     outcomes = [classify(target, shared.positions) for target in targets]
     notes = direction_notes(
-        make_guard(shared), outcomes[0], split_kernel(settings.kernel)[1]
+        make_guard(shared), shared.deal(outcomes[0]), split_kernel(settings.kernel)[1]
     )
-    notes += data_notes(x, table.select(passing, "table")) + class_code_notes(x)
-    return Screen(settings, cv, outcomes, z, seed, shared.covariates), notes
+    notes += sample_notes(named, x) + class_code_notes(x)
+    is_in_doubt = any(isinstance(note, Doubt) for note in notes)
+    return Screen(
+        settings, cv, outcomes, z, seed, shared.covariates, is_in_doubt
+    ), notes

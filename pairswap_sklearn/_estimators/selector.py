@@ -19,7 +19,8 @@ from .._basics.parameters import (
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
-from .._data.selection import is_frame, keep_columns, locate_roles, read_features
+from .._data.containers import is_frame
+from .._data.selection import keep_columns, locate_roles, read_features
 from .._design.settings import Settings
 from .._pvalues.corrections import CORRECTIONS, adjust
 from .._reporting.findings import Findings

@@ -52,6 +52,22 @@ class Terms(Stored):
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 
+    def unit_means(self) -> "Terms":
+        """Return one term a unit, which changes sign."""
+        return self
+
+    def dispersion(self) -> float:
+        """Return the z-score of the units' squared distances from their means."""
+        units = self.with_values(rescaled(self.values)).units()
+        means, variances = units.moments()
+        fourth = units.reduce(units.chances * (units.terms - means[units.owners]) ** 4)
+        noise = (fourth + units.prob_no_swap * means**4 - variances**2).sum()
+        return (
+            float((means**2 - variances).sum() / np.sqrt(noise))
+            if noise > 1e-12 * variances @ variances
+            else 0.0
+        )
+
     def units(self, log_gamma: Any = 0.0) -> Units:
         return flip_units(self.values, log_gamma)
 
@@ -125,6 +141,9 @@ class SetTerms(Terms):
     @property
     def least_pvalue(self) -> float:
         return float(np.prod(1 / (1 + np.bincount(self.sets))))
+
+    def unit_means(self) -> Terms:
+        return Terms(np.bincount(self.sets, self.values) / (1 + np.bincount(self.sets)))
 
     def units(self, log_gamma: Any = 0.0) -> Units:
         return set_units(self.values, self.sets, log_gamma)

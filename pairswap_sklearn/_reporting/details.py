@@ -32,6 +32,9 @@ class Details(Stored):
     sign: int = 0  # of the side that is reported
     directions: Directions = ()
     assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
+    is_in_doubt: bool = False  # a warning has put the level in doubt
+    missing: tuple[tuple[str, int], ...] = ()  # the columns with gaps, and how many
+    unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name
     hints: tuple[str, ...] = ()  # printed, and not issued as warnings
     terms: Terms | None = None
     plot_data: PlotData | None = None

@@ -29,6 +29,9 @@ class Effect(NamedTuple):
     high: float
 
 
+NO_EFFECT = Effect("", np.nan, np.nan, np.nan)
+
+
 class ConfidenceInterval(NamedTuple):
     """The ends of an interval. One that the data do not limit is infinite."""
 
@@ -56,6 +59,11 @@ class OneSidedTest(Stored, ABC):
     def signs(self) -> set[float]:
         """The signs of the evidence. With one alone, the estimate is infinite."""
         return {1, -1}
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a report should say of the interval."""
+        return ()
 
     @abstractmethod
     def pvalue(self, value: float) -> float: ...
@@ -91,8 +99,14 @@ class Inversion(Stored):
     notes: tuple[str, ...] = ()
 
     def effect(self, level: float) -> Effect:
+        return self.on_scale(self.coefficients(level))
+
+    def coefficients(self, level: float) -> Floats:
+        """Return the estimate and the ends of its interval."""
         warn(*self.notes)
-        found = np.array([self.estimate(), *self.interval(level)])
+        return np.array([self.estimate(), *self.interval(level)])
+
+    def on_scale(self, found: Floats) -> Effect:
         if self.scale == "hazard ratio":
             found = -found[[0, 2, 1]]
         with np.errstate(over="ignore"):
@@ -110,8 +124,8 @@ class Inversion(Stored):
             return ConfidenceInterval(low, high)
         warn(
             f"The {100 * level:g}% interval is empty: the data reject every slope. "
-            "That is evidence against the model, either the straight line in Y or "
-            "the direction declared for Z."
+            "That is evidence against the model: the straight line in the exposure, "
+            "or the direction declared for a confounder."
         )
         return ConfidenceInterval(np.nan, np.nan)
 

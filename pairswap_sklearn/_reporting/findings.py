@@ -20,6 +20,8 @@ class ColumnFinding(Stored):
     higher_label: object = None
     notes: tuple[str, ...] = ()
     target: str | None = None  # of several classes, that with the least p-value
+    guaranteed: bool = True
+    n_dropped_rows: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,23 @@ class Findings(Stored):
             rows.append([self.names[k], *pvalues, _direction(found), *rest])
         title = "Which columns matter for {}, given {}? ".format(*self.captions)
         title += f"({CORRECTIONS[self.correction]}, alpha = {alpha:g})"
-        return "\n".join([title, *aligned(rows)])
+        return "\n".join([title, *aligned(rows), *self._caveats()])
+
+    def _caveats(self) -> list[str]:
+        found, lines = self.by_column.values(), []
+        if n_dropped := max((f.n_dropped_rows for f in found), default=0):
+            lines.append(
+                f"Up to {n_dropped:,} rows a test were left out for missing values."
+            )
+        if not all(finding.guaranteed for finding in found):
+            lines.append(
+                "Not guaranteed: a test is approximate, or came with a warning."
+            )
+        elif self.correction == "bh":
+            lines.append(
+                "The adjusted p-values are not guaranteed: the tests share one outcome."
+            )
+        return lines
 
     def notes(self) -> list[str]:
         return grouped_notes(
@@ -55,6 +73,8 @@ class Findings(Stored):
                 "n_pairs": [finding.n_pairs for finding in found],
                 "selected": selected[list(self.by_column)],
                 "notes": [" ".join(finding.notes) for finding in found],
+                "guaranteed": [finding.guaranteed for finding in found],
+                "n_dropped_rows": [finding.n_dropped_rows for finding in found],
             }
         )
 

@@ -1,30 +1,23 @@
 """What a test returns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
-from .._basics.warnings import warn
+from .._basics.warnings import Doubt
 from .._design.matching import Matching
 from .._pvalues.corrections import merge
 from .._pvalues.units import LARGEST_TILT
 from .details import Details
-from .effects import ConfidenceInterval, Effect, Inversion, NoEffect, refusal
+from .effects import NO_EFFECT, ConfidenceInterval, Effect, Inversion, NoEffect, refusal
 from .frames import as_html, make_frame
 from .text import as_text, summary_lines
-
-REUSED_ROWS = (
-    "The mean model was trained on rows that are being tested, which voids the "
-    "guarantee: the p-value can be far too small. Train it on other rows, or use "
-    "PairSwapCV."
-)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -58,7 +51,8 @@ class PairSwapResult(Stored):
     higher_label : object
         If Y has two labels, the one that counts as higher; otherwise None.
     matching : Matching or None
-        The pairs tested. ``PairSwapCV`` has them in ``folds``.
+        The pairs tested. ``PairSwapCV`` has them in ``folds``. Rows that differ only
+        in X may have changed places since ``fit``.
     folds : tuple of PairSwapResult
         The result of each tested fold of ``PairSwapCV``.
     notes : tuple of str
@@ -83,11 +77,16 @@ class PairSwapResult(Stored):
     notes: tuple[str, ...] = ()
     details: Details = field(compare=False)
 
+    def __post_init__(self) -> None:
+        if any(isinstance(note, Doubt) for note in self.notes):
+            details = replace(self.details, is_in_doubt=True)
+            vars(self).update(details=details, notes=tuple(map(str, self.notes)))
+
     @property
     def guaranteed(self) -> bool:
-        """False if the p-value is approximate, or a model was seen to know the rows."""
+        """False if the p-value is approximate, or a warning puts its level in doubt."""
         is_exact = all(part.method != "normal" for part in (self, *self.folds))
-        return is_exact and REUSED_ROWS not in self.notes
+        return is_exact and not self.details.is_in_doubt
 
     def effect(self, confidence_level: float = 0.95) -> Effect:
         """Estimate and bound the effect of one unit of Y, on the scale that suits X.
@@ -174,10 +173,14 @@ class PairSwapResult(Stored):
         """Return a dataframe of one row, with the 95% ``effect`` if there is one."""
         outcome, exposure, _ = self.details.captions
         names = [entry.name for entry in fields(self)]
+        try:
+            effect = self.effect()
+        except NoEffect:
+            effect = NO_EFFECT
         record = {
             "outcome": outcome,
             "exposure": exposure,
-            **effect_if_any(self, 0.95)[0]._asdict(),
+            **effect._asdict(),
             **{name: getattr(self, name) for name in names[: names.index("matching")]},
             "guaranteed": self.guaranteed,
             "notes": " ".join(self.notes),
@@ -201,19 +204,8 @@ class PairSwapResult(Stored):
         return as_html(title, [], lines)
 
 
-def effect_if_any(result: PairSwapResult, level: float) -> tuple[Effect, str]:
-    """Return the effect, or else a blank one and the reason."""
-    try:
-        return result.effect(level), ""
-    except NoEffect as error:
-        return Effect("", np.nan, np.nan, np.nan), str(error)
-
-
-def announce(result: PairSwapResult, notes: list[str]) -> PairSwapResult:
-    """Add the last notes to a result, and issue all of them as warnings."""
-    result = replace(result, notes=(*result.notes, *notes))
-    warn(*result.notes)
-    return result
+def with_notes(result: PairSwapResult, notes: Iterable[str]) -> PairSwapResult:
+    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *notes])))
 
 
 def _largest_gamma(pvalue: Callable[[float], float], alpha: float) -> float:

@@ -1,5 +1,6 @@
 """Results in words."""
 
+import math
 import textwrap
 from collections import defaultdict
 from typing import Any
@@ -29,6 +30,10 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
         and result.method != "normal"
     ):
         method += ", " + _METHOD_CAPTIONS["normal"]
+    if details.is_in_doubt:
+        method = method.removeprefix("guaranteed ") + ", not guaranteed" * (
+            "not guaranteed" not in method
+        )
     sidedness = "as modelled" if result.alternative == "model" else result.alternative
     lines = [
         ("p-value", f"{result.pvalue:.3g} ({sidedness}, {method})"),
@@ -38,13 +43,13 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
     if result.direction and result.alternative == "two-sided":
         trend = "rising" if result.direction > 0 else "falling"
         lines.append(("leans to", f"{x} {trend} with {y}"))
-    if any(sign != 0 for _, sign in details.directions):
-        lines.append(("assumes", describe_directions(x, details.directions)))
+    if clauses := assumed_clauses(details):
+        lines.append(("assumes", "; ".join(clauses)))
     if result.higher_label is not None:
         lines.append(("higher label", repr(result.higher_label)))
     if result.n_dropped_rows or result.n_dropped_pairs:
         dropped = f"{result.n_dropped_rows:,} rows, {result.n_dropped_pairs:,} pairs"
-        lines.append(("dropped", f"{dropped} with missing values"))
+        lines.append(("dropped", f"{dropped} with {missing_values(details)}"))
     for number, fold in enumerate(result.folds, start=1):
         pairs = f"{fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
         lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
@@ -58,6 +63,21 @@ def pairs_line(
 ) -> tuple[str, str]:
     side = f", side {SIDE_NAMES[sign]!r}" if sign else ""
     return "pairs", f"{n_pairs:,} ({n_paired:,} of {n_rows:,} rows paired{side})"
+
+
+def missing_values(details: Details) -> str:
+    names = [f"{caption} ({count:,})" for caption, count in details.missing]
+    return f"missing values in {listed(names)}" if names else "missing values"
+
+
+def assumed_clauses(details: Details) -> list[str]:
+    """Return all that the null assumes, in the caller's names."""
+    clauses = list(details.assumptions)
+    if any(sign != 0 for _, sign in details.directions):
+        clauses.insert(1, describe_directions(details.captions[0], details.directions))
+    if details.missing:
+        clauses.append("a value is not missing because of the outcome")
+    return clauses
 
 
 def assumptions(outcome: Outcome, w: Table | None) -> tuple[str, ...]:
@@ -112,10 +132,12 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def number(value: float) -> str:
-    """Show three significant digits, with no exponent for an everyday size."""
+def number(value: float, is_ratio: bool = False) -> str:
+    """Show three significant digits, or for a ratio enough to tell it from 1."""
     if np.isnan(value):
         return "-"
+    if is_ratio and 0 < abs(value - 1) < 0.02:
+        return f"{value:.{min(6, 1 - math.floor(math.log10(abs(value - 1))))}f}"
     return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
 
 

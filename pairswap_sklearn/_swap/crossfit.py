@@ -15,12 +15,10 @@ from .._design.models.plug_in import PlugInMeanModel, training_sketch
 from .._design.schemes import scheme_of
 from .._design.settings import Settings
 from .._pvalues.corrections import merge
-from .._reporting.result import REUSED_ROWS, PairSwapResult
+from .._reporting.result import PairSwapResult
 from .._reporting.text import pairs_line
 from .engine import SwapEngine
-from .notes import FROZEN_PART, reuse_notes, too_few_pairs
-
-_MODEL_NOTES = {REUSED_ROWS, FROZEN_PART}
+from .notes import FROZEN_PART, REUSED_ROWS, reuse_notes, too_few_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,9 @@ class CrossFitEngine:
         merged = _merged(plan, tuple(folds), int(present.sum()))
         # With coarse data, reuse of the training rows shows only in all rows together.
         model, tested = plan.settings.mean_model, sample.positions[present]
-        notes = {note for fold in folds for note in fold.notes} & _MODEL_NOTES
+        notes: set[str] = {
+            n for n in (REUSED_ROWS, FROZEN_PART) for f in folds if n in f.notes
+        }
         if not isinstance(model, PlugInMeanModel):
             notes.update(
                 reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)

@@ -6,12 +6,15 @@ import numpy as np
 
 from .._basics.typing import Floats
 from .._data.outcomes import Outcome
+from .._data.roles import count_missing
 from .._design.design import Design
 from .._design.kernels import is_shift_invariant
+from .._design.matching import in_callers_rows
 from .._reporting.details import Details, PlotData
 from .._reporting.effects import Inversion
 from .._reporting.result import PairSwapResult
 from .._reporting.text import assumptions, pairs_line
+from .._reporting.units import time_unit
 from .hints import hints
 from .notes import coarse_notes, model_notes, weakness_notes
 from .ratios import ScoreTest, TiltedTest, on_one_span
@@ -32,6 +35,7 @@ class SwapEngine:
         sides = run_sides(design, outcome, self.method, self.n_resamples)
         sign = min(sides, key=lambda s: (sides[s].pvalue, -len(sides[s].terms.values)))
         best, offered = sides[sign], (design.unbalanced or design.matchings)[sign]
+        rows = sample.positions[~gaps[sample.positions]]
         w = sample.covariates.table if sample.covariates else None
         terms = tuple(side.terms for side in sides.values())
         used = pairs_line(
@@ -40,15 +44,17 @@ class SwapEngine:
         details = Details(
             captions=(outcome.caption, sample.y.caption, sample.given),
             design=best.scheme.name,
-            lines=(used, *best.scheme.describe(best.pvalue)),
+            lines=(used, *best.scheme.describe(best.pvalue), *outcome.describe(rows)),
             inversion=self._inversion(outcome, sides),
             sensitivity=NOT_WITH_COVARIATES
             if sample.adjustment
             else SensitivityAnalysis(terms, self.method, self.n_resamples, sample.seed),
             sign=sign,
             directions=sample.directions,
-            assumptions=assumptions(outcome, w),
+            assumptions=(*assumptions(outcome, w), *best.scheme.assumptions),
+            missing=count_missing(outcome.table, *sample.tables),
             hints=tuple(hints(design, outcome, best.scheme)),
+            unit=time_unit(outcome.table.columns[0]),
             terms=best.terms,
             plot_data=PlotData(sample.y, sample.z, w, sample.positions),
         )
@@ -64,7 +70,7 @@ class SwapEngine:
             n_dropped_rows=len(gaps) - len(sample),
             n_dropped_pairs=int(gaps[offered.pairs].any(axis=1).sum()),
             higher_label=design.higher_label,
-            matching=best.scheme.matching,
+            matching=in_callers_rows(best.scheme.matching, outcome.source),
             notes=(
                 *weakness_notes(design, sides, best, outcome, self.n_resamples),
                 *model_notes(design, outcome.table),

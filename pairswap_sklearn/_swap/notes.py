@@ -3,16 +3,21 @@
 import numpy as np
 
 from .._basics.typing import Ints
+from .._basics.warnings import Doubt
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
 from .._data.table import Table
 from .._design.blocks import max_covariates
 from .._design.design import Design
 from .._design.models.sketch import Sketch
-from .._reporting.result import REUSED_ROWS
 from .sides import SideResult
 
-FROZEN_PART = (
+REUSED_ROWS = Doubt(
+    "The mean model was trained on rows that are being tested, which voids the "
+    "guarantee: the p-value can be far too small. Train it on other rows, or use "
+    "PairSwapCV."
+)
+FROZEN_PART = Doubt(
     "The mean model holds a FrozenEstimator, whose training rows cannot be checked. If "
     "they include tested rows, that voids the guarantee. Let PlugInMeanModel train "
     "the regressor, and freeze the PlugInMeanModel."
@@ -69,7 +74,7 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
     else:
         return []
     counts = np.bincount(w.owners)
-    advice = "Drop those least likely to affect both the outcome and the variable"
+    advice = "Drop those least likely to affect both the outcome and the exposure"
     if counts.max() > 1:
         widest = w.table.columns[int(counts.argmax())].caption
         advice += f", or merge labels of {widest!r}, which takes {counts.max()} columns"
@@ -87,9 +92,11 @@ def coarse_notes(sample: Sample, side: SideResult, x: Outcome) -> list[str]:
     if not 2 < (n_values := len(np.unique(values[~np.isnan(values)]))) <= _FEW_VALUES:
         return []
     return [
-        f"{x.caption} takes only {n_values} values. Covariates can hardly act on such "
-        "a scale by adding to it, as the guarantee assumes. Give them a direction, or "
-        "split the outcome in two and use method='normal'."
+        Doubt(
+            f"{x.caption} takes only {n_values} values. Covariates can hardly act on "
+            "such a scale by adding to it, as the guarantee assumes. Give them a "
+            "direction, or split the outcome in two and use method='normal'."
+        )
     ]
 
 
@@ -114,6 +121,6 @@ def too_few_pairs(least: float, n_paired: int, n_rows: int) -> list[str]:
         return []
     return [
         f"Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
-        "p = 0.05 whatever the outcome is. It needs more rows, or fewer columns or "
-        "strata in Z."
+        "p = 0.05 whatever the outcome is. It needs more rows, or fewer ordered "
+        "confounders or strata."
     ]

@@ -12,7 +12,13 @@ from .._basics.typing import Floats
 from .._design.kernels import Kernel
 from .._design.schemes import Pairs
 from .._pvalues.terms import Terms
-from .._reporting.effects import OneSidedTest, largest_rejected, refusal
+from .._reporting.effects import OneSidedTest, falling_root, largest_rejected, refusal
+
+_OVERDISPERSION_Z = 2.5
+_WIDENED = (
+    "The spread of the outcome differs with the exposure, so the interval is widened "
+    "to cover the effect on the mean. That coverage is approximate."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +36,15 @@ class ShiftedTest(OneSidedTest):
         dx, dy, _ = self._differences
         return dx / dy
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return (_WIDENED,) * self._is_overdispersed
+
     def pvalue(self, value: float) -> float:
-        return self._terms(value).test()[0]
+        terms = self._terms(value)
+        # Changing the sign of each unit's mean needs no common spread within units.
+        tests = [terms, terms.unit_means()] if self._is_overdispersed else [terms]
+        return max(test.test()[0] for test in tests)
 
     def z_score(self, value: float) -> float:
         return self._terms(value).z_score()
@@ -40,14 +53,25 @@ class ShiftedTest(OneSidedTest):
         return self._terms(value).statistic
 
     def lower_end(self, alpha: float) -> float:
-        if self.scheme.as_terms(np.ones(len(span := self.span))).least_pvalue > alpha:
+        best = self.scheme.as_terms(np.ones(len(span := self.span)))
+        if (best.unit_means() if self._is_overdispersed else best).least_pvalue > alpha:
             return -np.inf
         return max(float(span.min()), largest_rejected(self, alpha, span))
 
     @cached_property
+    def _is_overdispersed(self) -> bool:
+        """Tell whether the units plainly vary more than a mere shift would allow."""
+        if not len(self.span) or (terms := self._terms(0.0)).unit_means() is terms:
+            return False
+        return (
+            self._terms(falling_root(self.excess, self.span)).dispersion()
+            > _OVERDISPERSION_Z
+        )
+
+    @cached_property
     def _differences(self) -> tuple[Floats, Floats, Floats]:
         if np.nanmin(self.x, initial=np.inf) >= np.nanmax(self.x, initial=-np.inf):
-            raise refusal("X is binary or constant, so X - b Y cannot be free of Y")
+            raise refusal("the outcome is constant")
         dx, dy, weights = self.scheme.shift_terms(self.x, self.y)
         if not (dy > 0).all():  # which makes the p-value rise with the slope
             raise refusal("the weights of the matching do not follow Y")

@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._basics.arithmetic import SMALLEST_PVALUE, rescaled
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
-from .._basics.typing import Data, Floats, RandomState
+from .._basics.typing import Data, Floats, Ints, RandomState
 from .._basics.warnings import warn
 from .._data.containers import read_table
-from .._data.quality import column_notes
+from .._data.quality.notes import column_notes
 from .._data.roles import complete_rows, read_inputs, read_numbers
-from .._data.sample import mixed_seed, rank_columns
+from .._data.sample import digest_seed
 from .._data.table import Table
 
 
@@ -25,6 +25,21 @@ class BaselineResult(Stored):
     pvalue: float
     statistic: float
     n_rows: int
+
+
+@dataclass(frozen=True)
+class Shuffle(Stored):
+    """Puts the complete rows in an order that does not depend on the file's."""
+
+    seed: int
+
+    def __call__(
+        self, rows: Ints, x: Table, y: Table, z: Table
+    ) -> tuple[Ints, np.random.Generator]:
+        keys = [c.take(rows).ranks() for table in (x, y, z) for c in table]
+        order = np.lexsort(keys)
+        rng = stream(digest_seed(self.seed, [key[order] for key in keys]), "baseline")
+        return rng.permutation(rows[order]), rng
 
 
 class Baseline(Stored, BaseEstimator, ABC):
@@ -36,7 +51,7 @@ class Baseline(Stored, BaseEstimator, ABC):
         y, z = read_inputs(Y, read_table(Z, "Z"))
         rows = complete_rows(self.nan_policy, y, z)
         self._check(y.take(rows), z.take(rows))
-        self._y, self._z, self._seed = y, z, draw_seed(self.random_state)
+        self._y, self._z, self._shuffle = y, z, Shuffle(draw_seed(self.random_state))
         self.n_rows_ = len(rows)
         return self
 
@@ -47,12 +62,8 @@ class Baseline(Stored, BaseEstimator, ABC):
         if len(x.columns) > 1:
             raise ValueError(f"X must have one column here; got {len(x.columns)}.")
         rows = complete_rows(self.nan_policy, x, self._y, self._z)
-        y_ranks, z_ranks = (rank_columns(t.take(rows)) for t in (self._y, self._z))
-        z_ranks = [rank for rank in z_ranks if rank.any()]
-        seed = mixed_seed(self._seed, y_ranks, z_ranks, np.zeros(len(rows), np.intp))
-        rng = stream(seed, "baseline")
-        rows = rng.permutation(rows)
         warn(*column_notes(x, self._y, self._z))
+        rows, rng = self._shuffle(rows, x, self._y, self._z)
         x, y, z = (table.take(rows) for table in (x, self._y, self._z))
         for table in (x, y):
             if table.is_constant():

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -10,9 +11,12 @@ from scipy.optimize import isotonic_regression
 from scipy.stats import CensoredData, binom, binomtest, ecdf
 
 from .._basics.typing import Bools, Data, Floats, Ints
+from .._basics.warnings import warn
 from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
 from .._data.outcomes import Binary, CensoredTime, Outcome, classify
+from .._data.quality.notes import column_notes
+from .._data.quality.records import censoring_notes
 from .._data.roles import complete_rows, read_response
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
 
@@ -59,6 +63,10 @@ def plot_monotonicity(
         raise ValueError("X must have one column, and some rows must be complete.")
     confounder = pick(z, column).take(rows)
     confounder.check_readable()
+    warn(
+        *column_notes(x, replace(z, columns=(confounder,))),
+        *censoring_notes(x.columns[0], z.select([], "Y")),
+    )
     sign = dict(read_confounders(z, monotone).directions).get(confounder.caption)
     ax = axes_for(ax)
     across, ranks = place(ax.xaxis, confounder), confounder.ranks()
@@ -80,7 +88,10 @@ def plot_monotonicity(
             fit = isotonic_regression(values, weights=sizes, increasing=sign > 0).x
             label = f"declared: {'rises' if sign > 0 else 'falls'}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
-    return finish(ax, f"{x.caption} along {confounder.caption}, with 95% bands")
+    title = [f"{x.caption} along {confounder.caption}, with 95% bands"]
+    if len(rows) < x.n_rows:
+        title.append(f"{x.n_rows - len(rows):,} rows with missing values left out")
+    return finish(ax, *title)
 
 
 def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:

@@ -1,6 +1,9 @@
 """Axes, colors and labels that all the plots share."""
 
 import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,24 +36,50 @@ def axes_for(ax: "Axes | None", n_lines: int | None = None) -> "Axes":
 
 
 def finish(ax: "Axes", *title: str) -> "Axes":
-    """Add a title that fits the axes, and a legend below them, clear of the data."""
-    from matplotlib.transforms import offset_copy
-
+    """Add a title that fits the axes, and a legend that is no wider than they are."""
     figure: Any = ax.figure
-    width = max(20, int(ax.get_position().width * figure.bbox.width / figure.dpi * 11))
+    inches = ax.get_position().width * figure.bbox.width / figure.dpi
+    names = max((len(text.get_text()) for text in ax.get_yticklabels()), default=0)
+    width = max(20, int(11 * inches) - max(0, names - 8))
     lines = [line for part in title for line in textwrap.wrap(part, width, max_lines=2)]
     ax.set_title(plain("\n".join(lines)), fontsize="medium")
-    if ax.get_legend_handles_labels()[0]:
-        below = offset_copy(ax.transAxes, figure, y=-34, units="points")
+    if labels := ax.get_legend_handles_labels()[1]:
+        from matplotlib.transforms import ScaledTranslation
+
+        # A fixed distance below the axes, at any resolution and in any layout.
+        below = ax.transAxes + ScaledTranslation(0, -0.47, figure.dpi_scale_trans)
         ax.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=below,
-            ncols=max(1, width // 18),
+            ncols=max(1, width // (max(map(len, labels)) + 4)),
             fontsize="small",
             frameon=False,
         )
     return ax
+
+
+def distinct(names: Sequence[Any], width: int) -> list[str]:
+    """Shorten names for an axis, keeping the part in which similar ones differ."""
+    texts = list(map(str, names))
+    head, shortened = width // 3, []
+    for text in texts:
+        twins = [t for t in texts if t != text and t[:head] == text[:head]]
+        shared = max((_n_common(text, t) for t in twins), default=0)
+        if len(text) > width:
+            room = width - head - 3
+            start = max(head, min(shared - room // 3, len(text) - room))
+            is_hidden = twins and start > head
+            text = f"{text[:head]}...{text[start:]}" if is_hidden else text
+        shortened.append(plain(text, width))
+    counts = Counter(shortened)
+    return [t if counts[t] == 1 else f"{t} ({k + 1})" for k, t in enumerate(shortened)]
+
+
+def _n_common(a: str, b: str) -> int:
+    return sum(
+        1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(a, b, strict=False))
+    )
 
 
 def plain(text: Any, width: int = 200) -> str:
@@ -72,8 +101,14 @@ def place(axis: "Axis", column: Column) -> Floats:
     )
     if 0 < len(column.labels) <= MAX_NAMES:
         axis.set_ticks(
-            range(len(column.labels)), [plain(text, 20) for text in column.labels]
+            range(len(column.labels)),
+            distinct([column.shown(k) for k in range(len(column.labels))], 20),
         )
+        if (
+            axis is axis.axes.xaxis
+            and sum(len(str(text)) for text in column.labels) > 30
+        ):
+            axis.set_tick_params(labelrotation=90)
     if column.kind != "date":
         return column.floats()
     from matplotlib import dates

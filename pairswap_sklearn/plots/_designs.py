@@ -1,6 +1,5 @@
 """Pictures of a design: its pairs, and what they balance."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from .._basics.parameters import check_choice, check_fitted, stream
 from .._basics.typing import Floats, Ints
 from .._data.column import Column
 from .._data.confounders import Directions
-from .._data.covariates import encoded
 from .._data.roles import study_values
 from .._data.table import Table
 from .._design.matching import Matching
@@ -25,6 +23,7 @@ from ._canvas import (
     MAX_NAMES,
     ORANGE,
     axes_for,
+    distinct,
     finish,
     one_result,
     pick,
@@ -132,7 +131,7 @@ def plot_matching(
     what = plain(y.caption, 20) if drawn.sign else "prediction"
     names = [f"lower {what}", f"higher {what}"]
     if drawn.sign and y.labels and len(labels := y.present_labels()) == 2:
-        names = [f"towards {plain(label, 20)}" for label in labels]
+        names = [f"towards {label}" for label in distinct(labels, 20)]
     high, low = pairs.T[:: drawn.sign or 1]
     ax.scatter(across[high], up[high], 18, ORANGE, zorder=3, label=names[1])
     ax.scatter(across[low], up[low], 18, BLUE, zorder=3, label=names[0])
@@ -169,15 +168,15 @@ def plot_balance(
     weights = matching.weights / (1 + np.bincount(groups))[groups]
     where[rows], y = np.arange(len(rows)), y - y.mean()
     high, low = where[matching.pairs].T[:: drawn.sign]
-    found = []
-    for column in (*drawn.z, *(drawn.w or ())):
-        is_ordered = column.kind == "ordered" and column in drawn.z.columns
-        column = replace(column, labels=()) if is_ordered else column
-        for name, values in encoded(column.take(rows)).items():
-            values = rescaled(values - values[0])
-            values = (values - values.mean()) / values.std()
-            after = np.average(values[high] - values[low], weights=weights)
-            found.append((name, y @ values / y[y > 0].sum(), after))
+    # Both differences are weighted sums over the rows.
+    net = np.bincount(high, weights, len(rows)) - np.bincount(low, weights, len(rows))
+    contrasts = np.array([y / y[y > 0].sum(), net / weights.sum()])
+    ordered = {caption for caption, sign in drawn.directions if sign}
+    found = [
+        line
+        for column in (*drawn.z, *(drawn.w or ()))
+        for line in _imbalances(column.take(rows), contrasts, column.caption in ordered)
+    ]
     if not found:
         raise ValueError("There is no confounder or covariate whose balance to draw.")
     found = sorted(found, key=lambda row: abs(row[1]))[-MAX_NAMES:]
@@ -187,9 +186,29 @@ def plot_balance(
     ax.hlines(line, before, after, color=GREY)
     ax.scatter(before, line, 30, "white", edgecolors=ORANGE, zorder=3, label="all rows")
     ax.scatter(after, line, 24, BLUE, zorder=3, label="matched")
-    ax.set_yticks(line, [plain(name, 28) for name in names])
+    ax.set_yticks(line, distinct(names, 28))
     ax.set(xlabel="standardised difference", ylim=(-0.6, len(found) - 0.4))
     return finish(ax, f"Higher against lower {drawn.y.caption}{drawn.side}")
+
+
+def _imbalances(
+    column: Column, contrasts: Floats, is_ordered: bool
+) -> list[tuple[str, float, float]]:
+    """Apply each contrast to the standardised column, or to each later label."""
+    if column.is_constant():
+        return []
+    if column.labels and not is_ordered:
+        shares = np.bincount(column.values) / len(column.values)
+        codes = np.flatnonzero(shares)[1:]
+        sums = np.array([np.bincount(column.values, c)[codes] for c in contrasts])
+        sums = sums / np.sqrt(shares * (1 - shares))[codes]
+        return [
+            (f"{column.caption} = {column.shown(codes[k])}", sums[0, k], sums[1, k])
+            for k in np.argsort(np.abs(sums[0]))[-MAX_NAMES:]
+        ]
+    values = rescaled(column.offset_floats())
+    before, after = contrasts @ (values - values.mean()) / values.std()
+    return [(column.caption, before, after)]
 
 
 def _jittered(

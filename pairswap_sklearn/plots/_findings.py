@@ -1,14 +1,27 @@
 """Pictures of many tests: the effects of a report, and the p-values of a selector."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._basics.warnings import warn
+from .._data.contrasts import Contrast
 from .._estimators.selector import PairSwapSelector
 from .._pvalues.corrections import CORRECTIONS, multipliers
+from .._reporting.effects import NoEffect
 from .._reporting.report import Report
 from .._reporting.result import PairSwapResult
-from ._canvas import BLUE, GREY, MAX_NAMES, ORANGE, axes_for, finish, plain, plain_log
+from .._reporting.table import ReportLine, ReportTable
+from ._canvas import (
+    BLUE,
+    GREY,
+    MAX_NAMES,
+    ORANGE,
+    axes_for,
+    distinct,
+    finish,
+    plain_log,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,41 +38,45 @@ def plot_effects(
         A result is drawn with its 95% interval.
     ax : matplotlib Axes, optional
     """
-    if isinstance(report, Report):
-        table = report.details
-        records, level, title = table.records(), table.level, table.title
-        names = [f"{record['exposure']}, {record['contrast']}" for record in records]
-    elif isinstance(report, PairSwapResult):
-        x, y, _ = report.details.captions
-        records = [{**report.effect()._asdict(), "guaranteed": report.guaranteed}]
-        names, level, title = [y], 0.95, f"Effect on {x}"
+    if isinstance(report, PairSwapResult):
+        table = ReportTable([_line(report)], 0.95, None, "")
+        title = f"Effect on {report.details.captions[0]}"
+    elif isinstance(report, Report):
+        table, title = report.details, report.details.title
     else:
         raise TypeError(
             f"report must come from analyze, or be a result; got {report!r}."
         )
-    if not (scale := max(record["scale"] for record in records)):
+    if not (scale := table.scale):
         raise ValueError("The report has no effect to draw. Print it for the reason.")
-    values = np.array([[r[k] for k in ("estimate", "low", "high")] for r in records])
-    is_ratio, line = scale != "slope", np.arange(len(records))
+    lines = table.lines
+    names = [
+        ", ".join(filter(None, [one.result.details.captions[1], one.shown[0]]))
+        for one in lines
+    ]
+    values = np.array([one.shown[1][1:] for one in lines])
+    is_ratio, place = not scale.startswith("slope"), np.arange(len(lines))
     is_open = np.isinf(values) | ((values == 0) & is_ratio)
-    ax = axes_for(ax, len(records))
+    ax = axes_for(ax, len(lines))
     ax.set_xscale("log" if is_ratio else "linear")
     ax.axvline(float(is_ratio), color="0.3", linewidth=0.8)
     closed = np.where(is_open, np.nan, values)
-    ax.plot(closed[:, 0], line, "o", color=BLUE)
-    ax.plot(closed[:, 1:], np.c_[line, line], "|", color=BLUE)
+    ax.plot(closed[:, 0], place, "o", color=BLUE)
+    ax.plot(closed[:, 1:], np.c_[place, place], "|", color=BLUE)
     ax.set_xlim(limits := ax.get_xlim())
     ends = np.clip(values[:, 1:], *limits).T
-    ax.hlines(line, ends[0], ends[1], color=BLUE)
+    ax.hlines(place, ends[0], ends[1], color=BLUE)
     for end, open_, marker in zip(ends, is_open[:, 1:].T, "<>", strict=True):
-        ax.plot(end[open_], line[open_], marker, color=BLUE, clip_on=False)
+        # Unclipped artists would count in the layout, where an empty one spans it all.
+        style: dict[str, Any] = {"color": BLUE, "clip_on": False, "in_layout": False}
+        ax.plot(end[open_], place[open_], marker, **style)
     if is_ratio:
         plain_log(ax.xaxis)
-    ax.set_yticks(line, [plain(name, 48) for name in names])
-    caveat = "" if all(r["guaranteed"] for r in records) else ", approximate"
+    ax.set_yticks(place, distinct(names, 48))
+    caveat = "" if all(one.result.guaranteed for one in lines) else ", approximate"
     ax.set(
-        ylim=(len(line) - 0.4, -0.6),
-        xlabel=f"{scale}, with {100 * level:g}% interval{caveat}",
+        ylim=(len(place) - 0.4, -0.6),
+        xlabel=f"{scale}, with {100 * table.level:g}% interval{caveat}",
     )
     return finish(ax, title)
 
@@ -91,7 +108,7 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     ax.set(xscale="log", xlabel="p-value")
     ax.set_xlim(right=10 ** (0.05 * max(2, -np.log10(pvalues.min(initial=1)))))
     if has_names:
-        ax.set_yticks(rank, [plain(found.names[k], 28) for k in tested])
+        ax.set_yticks(rank, distinct([found.names[k] for k in tested], 28))
     else:
         ax.set(yscale="log", ylabel="columns, by rank of p-value")
     ax.invert_yaxis()
@@ -99,3 +116,13 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     if untested:
         title.append(f"{len(untested)} not tested: {', '.join(untested)}")
     return finish(ax, *title)
+
+
+def _line(result: PairSwapResult) -> ReportLine:
+    if (data := result.details.plot_data) is None or len(data.y.columns) > 1:
+        return ReportLine(None, "", result, result.effect(), "", np.nan, ())
+    line = ReportLine.of(result, Contrast(data.y, ""), 0.95)
+    if line.why_no_effect:
+        raise NoEffect(line.why_no_effect)
+    warn(*line.notes[len(result.notes) :])
+    return line

@@ -216,8 +216,8 @@ def test_gaps_are_an_error_or_the_same_as_dropping_the_rows(data, kind, position
     assert (result.matching.pairs == np.flatnonzero(~gap)[clean.matching.pairs]).all()
 
 
-def test_a_fitted_design_drops_the_pairs_that_miss_x(data):
-    X, Y, Z = data.astype(float)
+def test_a_fitted_design_drops_the_pairs_that_miss_x():
+    X, Y, Z = make_additive(100)
     design = PairSwapICI(alternative="greater", nan_policy="omit").fit(Y, Z)
     pairs = design.matchings_[0].pairs
     X[[*pairs[0], pairs[1, 0]]] = np.nan

@@ -130,3 +130,21 @@ def test_long_names_stay_on_the_figure_and_the_legend_off_the_data(name):
     title = ax.title.get_window_extent()
     assert title.x0 >= 0 and title.x1 <= ax.figure.bbox.x1
     assert not ax.get_legend().get_window_extent().overlaps(ax.bbox)
+
+
+def test_long_names_stay_apart_many_strata_are_drawn_and_a_grid_keeps_its_shape(rng):
+    question = "Which treatment did the participant receive at the first visit?"
+    x, z = rng.normal(size=(2, 2400))
+    data = pd.DataFrame({"x": x + z, "z": z, "y": np.arange(2400) % 2})
+    data = data.assign(twins=[f"t{k // 2}" for k in range(2400)])
+    arms = data[:200].assign(**{question: rng.choice(["a", "b", "c"], 200)})
+    labels = plots.plot_effects(analyze(arms, "x", question)).get_yticklabels()
+    assert [label.get_text()[-6:] for label in labels] == ["b vs a", "c vs a"]
+
+    report = analyze(data, "x", "y", strata="twins")
+    figure = Figure((15, 8), layout="constrained")
+    names = ["matching", "balance", "swaps", "sensitivity", "effects", "effects"]
+    for name, ax in zip(names, figure.subplots(2, 3).flat, strict=True):
+        getattr(plots, f"plot_{name}")(report, ax=ax)
+    figure.draw_without_rendering()
+    assert min(ax.get_position().width for ax in figure.axes) > 0.2

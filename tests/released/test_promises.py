@@ -69,7 +69,8 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
-@pytest.mark.parametrize("name", SWEEP)
+# An answer that depended on the order of the rows was corrected, and may differ.
+@pytest.mark.parametrize("name", [n for n in SWEEP if RELEASED["order-free"][2, n]])
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
     for number in FORMATS:

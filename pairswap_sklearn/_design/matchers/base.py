@@ -22,8 +22,9 @@ from ..._data.table import Table
 from ..check import check_matching, check_positions
 from ..matching import Matching, as_pairs, select_pairs, weigh
 
-# For PrecomputedMatcher alone, whose pairs are positions in the caller's rows.
-SAMPLE_BEING_MATCHED: ContextVar[Sample] = ContextVar("rows being matched")
+# For PrecomputedMatcher alone, whose pairs are positions in the caller's rows. It
+# replaces the one item of the list, to say that no two of those rows are exchangeable.
+SAMPLE_BEING_MATCHED: ContextVar[list[Sample]] = ContextVar("sample being matched")
 
 
 class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
@@ -118,14 +119,17 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
 
 def fit_matcher(
     matcher: Matcher, score: Floats, sample: Sample, variance: Floats | None
-) -> Matching:
-    """Match clean and shuffled rows, check the pairs, and map them back."""
+) -> bool:
+    """Match clean and shuffled rows, check the pairs, and map them back.
+
+    Return whether the matcher named rows of the caller's.
+    """
     draw_seed(matcher.random_state)
     score = rescale_if_extreme(score)
     variance = None if variance is None else rescale_if_extreme(variance)
     extra = [variance] if matcher._uses_variance and variance is not None else []
     found: Data = []
-    token = SAMPLE_BEING_MATCHED.set(sample)
+    token = SAMPLE_BEING_MATCHED.set(held := [sample])
     try:
         if len(sample):
             found = matcher.match(score.copy(), sample.order, *extra)
@@ -138,4 +142,4 @@ def fit_matcher(
     found = select_pairs(found, found.weights > 0)
     matcher.matching_ = replace(found, pairs=sample.positions[found.pairs])
     matcher._fitted_rows = [Table("Z", (), sample.z.n_rows)]
-    return matcher.matching_
+    return held[0] is not sample

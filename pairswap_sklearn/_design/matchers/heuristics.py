@@ -1,5 +1,7 @@
 """The paper's simple matchings, and a matching made elsewhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._basics.arithmetic import place_in_group
@@ -103,9 +105,10 @@ class PrecomputedMatcher(Matcher):
         self.weights = weights
 
     def match(self, score: Floats, order: Order) -> Ints | Matching:
-        pairs, sample = as_pairs(self.pairs), SAMPLE_BEING_MATCHED.get(None)
-        if sample is None:
+        pairs, held = as_pairs(self.pairs), SAMPLE_BEING_MATCHED.get(None)
+        if held is None:
             raise ValueError("These pairs refer to the rows given to fit. Call fit.")
+        sample = held[0] = replace(held[0], ties=None)
         check_positions(pairs, sample.z.n_rows, type(self).__name__)
         place = np.full(sample.z.n_rows, -1)
         place[sample.positions] = np.arange(len(sample))

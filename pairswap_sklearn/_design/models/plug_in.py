@@ -176,6 +176,10 @@ def has_frozen_part(model: Any) -> bool:
     )
 
 
+def is_learned(model: Any) -> bool:
+    return isinstance(unwrap_frozen(model), PlugInMeanModel)
+
+
 def unwrap_frozen(model: Any) -> Any:
     return (
         unwrap_frozen(model.estimator) if isinstance(model, FrozenEstimator) else model

@@ -13,7 +13,13 @@ from ..._data.order import Order, suborder
 from ..._data.sample import Sample
 from ..._data.table import Table
 from ..matchers.max_weight import MaxWeightMatcher
-from .plug_in import PlugInMeanModel, plug_in_mean, plug_in_variance, unwrap_frozen
+from .plug_in import (
+    PlugInMeanModel,
+    is_learned,
+    plug_in_mean,
+    plug_in_variance,
+    unwrap_frozen,
+)
 from .trend import mean_without_y, monotone_but_for_y
 
 MeanModel: TypeAlias = PlugInMeanModel | FrozenEstimator | Callable[[Any, Any], Any]
@@ -68,9 +74,9 @@ def _predict_moments(
 ) -> tuple[Floats, Floats | None]:
     """Return the means of X, shape (n_rows, n_responses), and variances if known."""
     model, variance = unwrap_frozen(model), None
-    # The model sees the caller's order, as an oracle may return a stored array.
-    in_order = np.sort(rows)
-    y, z, back = y.take(in_order), z.take(in_order), np.searchsorted(in_order, rows)
+    # A function sees the caller's order, as an oracle may return a stored array.
+    shown = np.arange(len(rows)) if is_learned(model) else np.argsort(rows)
+    y, z, back = y.take(rows[shown]), z.take(rows[shown]), np.argsort(shown)
     if isinstance(model, PlugInMeanModel):
         if not hasattr(model, "regressor_"):
             raise NotFittedError(

@@ -1,0 +1,1 @@
+"""Checks of data quality: what can be read, but is probably not what is meant."""

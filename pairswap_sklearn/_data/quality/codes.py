@@ -1,0 +1,64 @@
+"""Numbers far from the rest, which are often codes for a missing value."""
+
+import re
+from itertools import product
+
+import numpy as np
+
+from ..._basics.typing import Floats
+from ..._basics.warnings import Doubt
+from ..column import Column
+
+_CODE = re.compile(r"9+(\.9+)?|9+[5-8]|7{2,}|8{2,}")
+_MAX_CODES = 3
+_RARE = 0.1  # the share of rows up to which a third value beside a flag is suspect
+
+
+def code_notes(column: Column, is_linear: bool) -> list[str]:
+    """``is_linear`` if the column is a covariate, where a single row does harm."""
+    if not (far := far_values(column, is_linear)):
+        return []
+    found = ", ".join(f"{v:.10g} in {n} row{'s' * (n > 1)}" for v, n in far.items())
+    return [
+        Doubt(
+            f"{column.title} has {found}, far outside its other values. If that is a "
+            "code for a missing value, replace it with NaN."
+        )
+    ]
+
+
+def far_values(column: Column, is_linear: bool) -> dict[float, int]:
+    """Return the extreme values that look like codes, with their counts."""
+    if column.kind != "number" or column.values.dtype == object:
+        return {}
+    values = column.values[~column.missing].astype(float)
+    distinct, counts = np.unique(values, return_counts=True)
+    for n_low, n_high in product(range(_MAX_CODES, -1, -1), repeat=2):
+        inner = distinct[n_low : max(0, len(distinct) - n_high)]
+        if len(inner) < 2 or not n_low + n_high:
+            continue
+        outer = [*range(n_low), *range(len(distinct) - n_high, len(distinct))]
+        far = {float(distinct[k]): int(counts[k]) for k in outer}
+        is_flag = inner[:3].tolist() in ([0, 1], [1, 2])
+        is_rare = sum(far.values()) <= _RARE * len(values)
+        if is_flag and is_rare and all(v % 1 == 0 and not 0 <= v < 7 for v in far):
+            return far
+        is_repeated = max(far.values()) > 1
+        if all(_is_code(value, inner, is_repeated, is_linear) for value in far):
+            return far
+    return {}
+
+
+def _is_code(value: float, inner: Floats, is_repeated: bool, is_linear: bool) -> bool:
+    low, high = float(inner[0]), float(inner[-1])
+    distance = max(low - value, value - high) / (high - low)
+    if not _CODE.fullmatch(f"{abs(value):.10g}"):
+        # Zero is no code: many amounts are either nothing or far from it.
+        is_far = value != 0 and distance >= (20 if len(inner) >= 5 else 1e4)
+        lone_minus = value == -1 and low >= 5 and len(inner) > 10
+        return (is_repeated and lone_minus) or ((is_repeated or is_linear) and is_far)
+    if not is_repeated:
+        return distance >= 5 and abs(value) > 90
+    if value > 0:
+        return value > high and distance >= 2
+    return value < low and (distance >= 1 or (low >= 0 and len(inner) > 10))

@@ -1,0 +1,159 @@
+"""Outcomes whose columns are not what they seem: survival records and aggregates."""
+
+import re
+
+import numpy as np
+from scipy.stats import fisher_exact
+
+from ..._basics.typing import Bools
+from ..._basics.warnings import Doubt
+from ..column import Column
+from ..table import Table
+
+_MAX_CLASSES = 30
+_SURVIVAL_NAME = re.compile(
+    r"event|status|cens|dead|death|died|delta|fail|time|duration|surv", re.IGNORECASE
+)
+_CENSORING_NAME = re.compile(
+    r"(?<!un)(?<!not_)(?<!non)censor|alive|survived", re.IGNORECASE
+)
+
+
+def vector_notes(x: Table) -> list[str]:
+    if len(x.columns) < 2:
+        return []
+    values = np.column_stack([column.floats() for column in x])[~x.missing]
+    if len(values) and np.ptp(values.sum(axis=1)) <= 1e-9 * np.ptp(values) > 0:
+        return [
+            f"The columns of {x.argument} sum to a constant, as one-hot classes do, so "
+            "with equal weights there is nothing to test. Give one column of class "
+            "labels to the selector, or test one class at a time."
+        ]
+    if _flag_and_time(x):
+        return [
+            Doubt(
+                f"{x.argument} has a flag and a nonnegative number, which are added up "
+                "as a vector. If they are an event and its time, the result is wrong: "
+                "pass Censored(time, event)."
+            )
+        ]
+    return []
+
+
+def class_code_notes(target: Table) -> list[str]:
+    column, *others = target
+    codes = np.unique(column.values[~column.missing]).tolist()
+    is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MAX_CLASSES
+    if not is_few or codes != list(range(len(codes))):
+        return []
+    return [
+        f"{column.title} has the codes 0 to {len(codes) - 1}, which are read as "
+        "amounts. If they are unordered classes, pass pd.Categorical(y); if they have "
+        "an order, pd.Categorical(y, ordered=True) says so."
+    ]
+
+
+def _flag_and_time(x: Table) -> tuple[Column, Column] | None:
+    """Return the two columns of a table that has the shape of a survival record."""
+    if len(x.columns) != 2:
+        return None
+    for flag, time in (x.columns, x.columns[::-1]):
+        flags, times = (
+            set(np.unique(c.values[~c.missing])[:3].tolist()) for c in (flag, time)
+        )
+        if (flags <= {0, 1} or flags == {1, 2}) and len(times) > 2 and min(times) >= 0:
+            return flag, time
+    return None
+
+
+def refuse_survival_record(x: Table) -> None:
+    found = _flag_and_time(x)
+    if found and any(_SURVIVAL_NAME.search(str(column.name)) for column in found):
+        raise ValueError(
+            f"{x.argument} looks like a survival record, with the event in "
+            f"{found[0].name!r} and the time in {found[1].name!r}. As a vector the two "
+            "would be added up. Pass Censored(time, event)."
+        )
+
+
+def missing_time_defect(time: Column, event: Column) -> str | None:
+    """Say so if having a time depends on the event, which no omission can mend."""
+    known, seen = ~event.missing, event.values == 1
+    lacks = time.missing | ((time.values == 0) & ~time.values[known & ~seen].any())
+    table = [[np.sum(known & (seen == k) & g) for g in (lacks, ~lacks)] for k in (0, 1)]
+    if not lacks.any() or fisher_exact(table).pvalue > 1e-4:
+        return None
+    return (
+        f"has no time in {table[0][0]} of {sum(table[0])} censored rows, and in "
+        f"{table[1][0]} of {sum(table[1])} with an event. Leaving those out would bias "
+        "the test. Give every row a time: for a censored row, the end of its follow-up."
+    )
+
+
+def censoring_notes(time: Column, y: Table) -> list[str]:
+    """Check the name of a time's event column, and whether its rounding misleads."""
+    if time.event is None:
+        return []
+    found: list[str] = []
+    if isinstance(name := time.event_name, str) and _CENSORING_NAME.search(name):
+        found.append(
+            Doubt(
+                f"The event column is named {name!r}, but its 1 or True is taken to "
+                "mean that the event was seen. If it marks the censored rows, negate "
+                "it."
+            )
+        )
+    if any(_rounding_misleads(time, time.event, column) for column in y):
+        found.append(
+            Doubt(
+                f"{time.title} is so coarse that many rows are censored at the time of "
+                f"an event, and that depends on {y.caption}. Such a row counts as "
+                "outlasting the event, which biases the test if the times were "
+                "rounded. Use finer times."
+            )
+        )
+    return found
+
+
+def _rounding_misleads(time: Column, event: Bools, y: Column) -> bool:
+    """Size the bias of the log-rank test if rows leave halfway through a period."""
+    known = np.flatnonzero(~time.missing & ~y.missing)
+    if y.is_constant() or not len(known):
+        return False
+    period, event, rank = time.take(known).ranks(), event[known], y.take(known).ranks()
+    at_risk, total = (
+        np.cumsum(np.bincount(period, v)[::-1])[::-1] for v in (None, rank)
+    )
+    centred = rank - (total / at_risk)[period]
+    parts = (centred * (np.bincount(period, event) / at_risk)[period] / 2)[~event]
+    bias, error = abs(parts.sum()), np.linalg.norm(centred[event])
+    return bool(bias > max(0.25 * error, 3 * np.linalg.norm(parts)))
+
+
+def aggregate_notes(outcome: Column, counts: Column) -> list[str]:
+    """Catch shares or means, of which each line has one, given with their counts."""
+    known = ~outcome.missing & (counts.values > 0)
+    x, n = outcome.floats()[known], counts.floats()[known]
+    n_values = len(np.unique(x))
+    if outcome.kind != "number" or n.sum() < 3 * len(n) or np.isin(x, [0, 1]).all():
+        return []
+    is_varied = n_values > max(2, len(x) / 2)
+    is_whole = [np.allclose(x * n / k, np.round(x * n / k), rtol=0) for k in (1, 100)]
+    is_share = x.max() <= 1 and (is_whole[0] or is_varied)
+    if x.min() >= 0 and (
+        is_share or (x.max() <= 100 and is_whole[1] and n_values > max(2, 0.6 * len(x)))
+    ):
+        raise ValueError(
+            f"{outcome.title} looks like shares of groups, but counts says how many "
+            "rows have exactly that outcome. Give each group two lines: one with the "
+            "outcome 1 and its number of cases, and one with 0 and its non-cases."
+        )
+    if n_values <= max(2, 0.75 * len(x)):
+        return []
+    return [
+        Doubt(
+            f"Nearly every line has its own value of {outcome.title}. If those are "
+            "means or totals of groups, counts makes the p-value far too small: leave "
+            "it out, or give a line of cases and a line of non-cases for each group."
+        )
+    ]

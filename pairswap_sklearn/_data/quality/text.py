@@ -1,0 +1,179 @@
+"""Labels that are misspelt, stand for missing values, or are numbers left as text."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from typing import Any
+
+from ..._basics.warnings import Doubt
+from ..column import Column
+
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
+_NUMBER = re.compile(
+    r"[-\u2212+<>~=($€£¥\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*"
+    r"(?P<suffix>[^\d\s]{1,10}[23]?)?\s*"
+)
+_UNIT = re.compile(
+    r"\W+|[kmµμncd]?[gml][23²³]?(/.+)?|lbs?|oz|ft|in|mmHg|°?[CF]|k?cal|m?s|min|h(rs?)?"
+    r"|days?|weeks?|months?|y(ea)?rs?|USD|EUR|GBP|[kKM]"
+)
+_NAMED_LEVEL = re.compile(
+    r"\d+(st|nd|rd|th)\b.*|\d+[.):]\s*[^\W\d]{2}.*", re.IGNORECASE
+)
+_WORD = re.compile(
+    r"(?!\s*(n/?a|n\.a\.|nan|null|missing|unknown|n\.?d\.?)\s*$).*[^\W\d]{2}.*",
+    re.IGNORECASE,
+)
+_DECIMAL = re.compile(r"(.*\s)?\W*\d+[.,]\d.*")
+_DATE = re.compile(
+    r"\s*(\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}"
+    r"|\d\d?:\d\d(:\d\d)?|[A-Z][a-z]{2,8} \d\d?, \d{4})([ T]\d.*)?\s*"
+)
+_LEADING_DIGIT = re.compile(r"\W*\d")
+_MANY_LABELS = 30
+_RANGE = re.compile(
+    r"[\[(][-\d.inf]+, ?[-\d.inf]+[])]|\W*\d[\d.,]* ?(-|\u2013|to) ?\W?\d.*"
+)
+_OPEN_RANGE = re.compile(r"[<>\u2264\u2265]=? ?\W?\d.*|\W?\d[\d.,]* ?\+")
+_FEW_RANGES = 8
+_INVISIBLE = re.compile(r"[\s\0\u200b\ufeff]|_x000d_")
+_MISSING_AS_TEXT = {
+    "",
+    ".",
+    "nan",
+    "NaN",
+    "NaT",
+    "<NA>",
+    "NA",
+    "N/A",
+    "#N/A",
+    "null",
+    "NULL",
+}
+_NO_ANSWER = re.compile(
+    r"[\W\d]*(refus|don.?t know|do not know|dk\b|not sure|no (answer|response)|unknown"
+    r"|not (appl|ascert|asked|answered|stated|reported|known)|inappl|n/?a\b|missing"
+    r"|prefer not|declin(ed|e to)|skipped)",
+    re.IGNORECASE,
+)
+
+
+def label_notes(column: Column) -> list[str]:
+    labels, found = column.present_labels() if column.labels else [], []
+    texts = [label for label in labels if isinstance(label, str)]
+    if alike := _spellings(texts):
+        found.append(
+            f"{column.title} has labels that differ only by case, spaces, a final "
+            f"period or Unicode form: {alike}. They count as different; merge them if "
+            "they mean the same."
+        )
+    # An order gives every label a place on the scale, so a wrong one biases the test.
+    kind = Doubt if column.kind == "ordered" else str
+    if gaps := missing_as_text(texts):
+        names = ", ".join(repr(t) if t.strip() else "a blank label" for t in gaps)
+        found.append(
+            kind(
+                f"{column.title} has {names}, which counts as a label of its own. If "
+                "it stands for a missing value, replace it with None or NaN."
+            )
+        )
+    elif kind is Doubt and (refusals := list(filter(_NO_ANSWER.match, texts))):
+        found.append(
+            Doubt(
+                f"{column.title} has {refusals} as part of its ordered scale. If that "
+                "is no answer, replace it with a missing value."
+            )
+        )
+    if (
+        0 < len(texts) < (len(labels) - len(texts)) / 2
+        and len(labels) > _FEW_RANGES + 3
+    ):
+        found.append(
+            f"{column.title} looks like a number with labelled values, such as "
+            f"{texts[0]!r}, and is taken as {len(labels)} labels. To use the number, "
+            "read the file with convert_categoricals=False."
+        )
+    return found
+
+
+def missing_as_text(labels: list[Any]) -> list[str]:
+    texts = [label for label in labels if isinstance(label, str)]
+    # "None" is a fair label beside "Some", but not beside "yes" or "placebo".
+    others = {text for text in texts if text != "None"}
+    is_gap = others <= {"Yes", "No", "True", "False"} or not any(
+        map(str.istitle, others)
+    )
+    return [
+        t
+        for t in texts
+        if t.strip() in _MISSING_AS_TEXT or (t == "None" and is_gap and len(others) > 1)
+    ]
+
+
+def unparsed(labels: tuple[Any, ...]) -> str | None:
+    """Say so if at least half of the labels look like numbers or dates."""
+    sample = [
+        label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+        for label in labels[:: max(1, len(labels) // 500)]
+    ]
+    for alike, what, fix in [
+        (list(filter(_DATE.fullmatch, sample)), "dates", "pd.to_datetime(column)"),
+        (
+            _amounts(sample),
+            "numbers",
+            "pd.to_numeric(column) after removing units, or read_csv's decimal= "
+            "and na_values=",
+        ),
+    ]:
+        if 2 * len(alike) >= len(sample):
+            # The values that kept the column from being parsed come first.
+            odd = sorted(labels, key=lambda x: bool(_PLAIN_NUMBER.fullmatch(str(x))))
+            unlike = [text for text in sample if text not in alike]
+            examples = ", ".join(map(repr, dict.fromkeys(unlike[:2] + odd[:3])))
+            return (
+                f"holds {what} left as text ({examples}). Convert it, for example "
+                f"with {fix}. If these are labels, use column.astype('category')."
+            )
+    return None
+
+
+def _amounts(sample: list[str]) -> list[str]:
+    """Return the texts that are a number, perhaps with a unit."""
+    suffixes = {
+        text: match["suffix"]
+        for text in sample
+        if (match := _NUMBER.fullmatch(text)) and not _NAMED_LEVEL.fullmatch(text)
+    }
+    if len(sample) > _MANY_LABELS:  # whatever follows the number in many is a unit
+        forms = {
+            text: re.sub(r"\d+", "0", text)
+            for text in sample
+            if _LEADING_DIGIT.match(text) and not _NAMED_LEVEL.fullmatch(text)
+        }
+        counts = Counter(forms.values())
+        shared = [
+            text for text, form in forms.items() if counts[form] > _MANY_LABELS / 2
+        ]
+        plain = [t for t, unit in suffixes.items() if not unit or _UNIT.fullmatch(unit)]
+        return list({*shared, *plain, *filter(_DECIMAL.fullmatch, sample)})
+    is_few = len(sample) <= _FEW_RANGES and not any(map(_DECIMAL.fullmatch, sample))
+    if any(map(_RANGE.fullmatch, sample)) or (
+        is_few and any(map(_OPEN_RANGE.fullmatch, sample))
+    ):
+        return []  # "20-50" or "3+" names a range
+    if any(map(_PLAIN_NUMBER.fullmatch, sample)):
+        return list(suffixes)
+    if any(text not in suffixes and _WORD.fullmatch(text) for text in sample):
+        return []  # "10mg" beside "placebo"
+    return [
+        text for text, unit in suffixes.items() if not unit or _UNIT.fullmatch(unit)
+    ]
+
+
+def _spellings(labels: list[str]) -> str:
+    groups = defaultdict(list)
+    for label in labels:
+        text = unicodedata.normalize("NFKC", label).casefold()
+        groups[_INVISIBLE.sub("", text).rstrip(".")].append(label)
+    alike = [group for group in groups.values() if len(group) > 1]
+    return "; ".join(", ".join(map(ascii, group[:5])) for group in alike[:3])
