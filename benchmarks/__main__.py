@@ -8,9 +8,11 @@ import joblib
 
 from . import (
     covariates,
+    curves,
     inference,
     paper,
     pima,
+    pooled,
     power,
     ratios,
     rivals,
@@ -32,7 +34,11 @@ EXPERIMENTS = {
     "cells": power.cells,
     "covariates": covariates.power,
     "covariates-level": covariates.level,
+    "curves": curves.level,
+    "rare": curves.rare,
     "sets": sets.power,
+    "pooled-level": pooled.level,
+    "pooled-power": pooled.power,
     "sorted-files": sorted_files.level,
     "intervals": inference.intervals,
     "ratios": ratios.intervals,

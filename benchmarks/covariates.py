@@ -35,7 +35,7 @@ def power(run):
         _power_trial, 200, case=run.pick([(100, 4)], [*SIZES, "5 confounders"])
     )
     run.report(table, "Two-sided power at level 0.05, by rows and covariates")
-    table = run.simulate(_study_trial, 200, study=run.pick(["birthwt"], CONTINUOUS))
+    table = run.simulate(_study_trial, 60, study=run.pick(["birthwt"], CONTINUOUS))
     run.report(table, "Power when X is drawn from the fitted regression", "-studies")
 
 
@@ -58,12 +58,12 @@ def _power_trial(seed, case):
     }
 
 
-def fitted_study(study, seed=0):
+def fitted_study(study, **params):
     data, roles = study.data, study.roles
     sign, z = (
         (1, roles["rises_with"]) if "rises_with" in roles else (-1, roles["falls_with"])
     )
-    test = PairSwapICI(monotone=sign, random_state=seed)
+    test = PairSwapICI(monotone=sign, **params)
     return test.fit(data[study.exposure], data[z], covariates=data[roles["covariates"]])
 
 
@@ -76,7 +76,7 @@ def _study_trial(seed, study):
     columns = columns.to_numpy(float)
     fit = sm.OLS(data[study.outcome].to_numpy(), sm.add_constant(columns)).fit()
     draws = fit.fittedvalues + fit.scale**0.5 * rng.standard_normal((DRAWS, len(data)))
-    design = fitted_study(study, seed)
+    design = fitted_study(study)
     n_blocks = min(matching.blocks.max() + 1 for matching in design.matchings_)
     rival = [least_squares(X, columns[:, 0], columns[:, 1:]) <= 0.05 for X in draws]
     return {

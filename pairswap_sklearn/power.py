@@ -27,6 +27,7 @@ from ._data.containers import read_table
 from ._data.order import is_total
 from ._data.outcomes import Outcome
 from ._data.roles import complete_rows, read_numbers, read_vector
+from ._design.design import check_paired
 from ._design.kernels import LinearKernel
 from ._design.matchers.median import falling_within_ties
 from ._design.schemes import Blocks, Pairs, scheme_of
@@ -80,7 +81,7 @@ def predict_power(
     check_between("noise", noise, 0)
     check_between("alpha", alpha, 0, 1)
     check_fitted("design", design, PairSwapICI)
-    fitted = design.design_
+    fitted = check_paired(design.design_)
     if type(fitted.kernel) is not LinearKernel:
         raise ValueError("predict_power needs a design with the linear kernel.")
     means = read_numbers(mean, *fitted.sample.tables, argument="mean")
@@ -92,7 +93,7 @@ def predict_power(
     for scheme in map(scheme_of, design.matchings_):
         if scheme.least_pvalue <= level:
             shifts = scheme.differences(values) / (math.sqrt(2) * noise)
-            predict = _block_power if isinstance(scheme, Blocks) else _set_power
+            predict = _block_power if type(scheme) is Blocks else _set_power
             power += predict(scheme, rescaled(scheme.matching.weights), shifts, level)
     return min(1.0, float(power))
 
@@ -280,7 +281,12 @@ def _set_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> 
     set of k leaves it does so k times less.
     """
     # A set acts as one pair between its hub and the mean of its leaves.
-    sizes = np.bincount(sets := scheme.groups)
+    # A block acts as one pair, with the variance of them all.
+    totals, weights = (
+        scheme.totals(weights * shifts),
+        np.sqrt(scheme.totals(weights**2)),
+    )
+    shifts, sizes = totals / weights, np.bincount(sets := scheme.units)
     gain = np.sqrt(2 * sizes / (sizes + 1))
     weights, shifts = (gain * np.bincount(sets, v) / sizes for v in (weights, shifts))
     weights = weights / np.linalg.norm(weights)

@@ -13,7 +13,7 @@ from pairswap_sklearn._basics import storage
 
 ROOT = Path(pairswap_sklearn.__file__).parent
 STAGES = ["_basics", "_data", "_pvalues", "_design", "_reporting", "_swap"]
-STAGES += ["_diagnostics", "_estimators"]
+STAGES += ["_pooled", "_diagnostics", "_estimators"]
 SOURCES = {p.relative_to(ROOT): ast.parse(p.read_bytes()) for p in ROOT.rglob("*.py")}
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .typing import Floats, Ints
 
@@ -52,11 +53,10 @@ def place_in_group(groups: Ints) -> Ints:
 
 def within_strata(values: Floats, strata: Ints) -> Floats:
     """Take each stratum's mean off a vector, or off each column of a matrix."""
-    if values.ndim == 1:
-        return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
-    return np.array([within_strata(v, strata) for v in values.T]).T.reshape(
-        values.shape
-    )
+    if not strata.any():
+        return values - values.mean(axis=0) if len(values) else values
+    sums = group_sums(values, strata, np.ones(len(strata)))
+    return values - (sums.T / np.bincount(strata)).T[strata]
 
 
 def stable_order(*keys: NDArray[Any]) -> Ints:
@@ -96,3 +96,10 @@ def project(values: Floats, direction: Floats | None) -> Floats:
         )
     # Not a matrix product, whose rounding may differ between two equal rows.
     return (values * direction).sum(axis=-1)
+
+
+def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
+    """Return the weighted sums of the rows of a matrix, one row a group."""
+    if not groups.any():
+        return (weights @ columns)[None]
+    return sparse.csr_array((weights, (groups, np.arange(len(groups))))) @ columns

@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .typing import RandomState
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
+ALTERNATIVES = tuple(SIGNS)
 METHODS = ("auto", "exact", "bound", "monte-carlo", "normal")
 
 
@@ -58,8 +59,8 @@ def check_fitted(name: str, value: object, kind: type) -> None:
     check_is_fitted(value)
 
 
-def check_method(method: str, n_resamples: int) -> None:
-    check_choice("method", method, METHODS)
+def check_method(method: str, n_resamples: int, *more: str) -> None:
+    check_choice("method", method, (*METHODS, *more))
     check_integer("n_resamples", n_resamples, 1)
 
 

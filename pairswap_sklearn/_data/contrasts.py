@@ -19,7 +19,7 @@ class Contrast(NamedTuple):
 
     y: Table
     caption: str  # what one unit of it means
-    rows: Ints | None = None  # those of the two labels, if there are others
+    others: Ints | None = None  # from 1 in the rows of any further labels, else 0
     remarks: tuple[str, ...] = ()  # how to read it
     advice: tuple[str, ...] = ()  # what the caller may have meant, short of a warning
     notes: tuple[str, ...] = ()
@@ -105,8 +105,14 @@ def _against(y: Table, column: Column, code: int, base: int) -> Contrast:
     flag = replace(
         column, kind="unordered", values=1 * (column.values == code), labels=labels
     )
-    rows = np.flatnonzero(np.isin(column.values, [base, code]) | column.missing)
-    return Contrast(replace(y, columns=(flag,)), f"{names[1]} vs {names[0]}", rows)
+    others = (column.values + 1) * ~(
+        np.isin(column.values, [base, code]) | column.missing
+    )
+    return Contrast(
+        replace(y, columns=(flag,)),
+        f"{names[1]} vs {names[0]}",
+        others if others.any() else None,
+    )
 
 
 def _labelled(column: Column, reference: Any) -> tuple[Column, Any]:

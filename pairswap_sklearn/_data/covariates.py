@@ -1,6 +1,6 @@
 """Covariates as an orthonormal basis of what they can explain within strata."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,23 @@ class Covariates(Stored):
     basis: Floats  # for all the caller's rows; variance 1 in those used, 0 in the rest
     loadings: Floats  # the encoded columns are basis @ loadings
     owners: Ints  # the column of the table behind each encoded one
+    # Curves and products that extend the basis, whether they were sought, and the name
+    # of one that plainly matters but found no room.
+    added: tuple[Column, ...] = ()
+    was_searched: bool = False
+    left_out: str = ""
 
     @property
     def rank(self) -> int:
         return self.basis.shape[1]
+
+    @property
+    def given_rank(self) -> int:
+        return len(self.loadings)
+
+    @property
+    def with_added(self) -> Table:
+        return replace(self.table, columns=(*self.table.columns, *self.added))
 
     def differences(self, pairs: Ints) -> Floats:
         return self.basis[pairs[:, 0]] - self.basis[pairs[:, 1]]

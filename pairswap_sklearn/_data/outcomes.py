@@ -1,32 +1,38 @@
 """The kinds of outcome, and the table of which works with which design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from .._basics.arithmetic import difference, project
+from .._basics.arithmetic import difference, exponent, project, rescaled
 from .._basics.typing import Bools, Floats, Ints
 from .column import Column
 from .table import Table
 
 # The designs that each kind of outcome can take. "kernel" is one other than the sign,
-# "score" the approximate test of pairs with covariates, "model" any learned design.
-_SUPPORTED = {
+# "score" the approximate test of pairs with covariates, and "model" any learned
+# design. The pooled test takes them all.
+_SUPPORTED: dict[str, set[str]] = {
     "continuous": {"pairs", "sets", "blocks", "kernel", "model"},
     "a vector": {"pairs", "sets", "blocks", "kernel", "model"},
     "binary": {"pairs", "sets", "score", "kernel", "model"},
     "ordinal": {"pairs", "sets", "kernel", "model"},
     "censored": {"pairs", "score"},
+    "a rate": set(),
+    "a risk": set(),
 }
 _REFUSALS = {
+    "pairs": "No exact test gives an effect on that scale. Use method='pooled', which "
+    "is approximate.",
     "sets": "Sets cannot take that: they need differences, and a pair has only a sign. "
     "Use the default matcher.",
     "kernel": "A pair has only a sign for a kernel to use. Leave kernel unset.",
-    "blocks": "No exact test adjusts that for covariates. Give them a direction or "
-    "make them strata. A binary or censored outcome can use method='normal'.",
+    "blocks": "No exact test adjusts that for covariates. Use method='pooled', which "
+    "is approximate and replaces method='normal'. Or give them a direction, or make "
+    "them strata.",
     "model": "It has no mean or difference to compute with. PairSwapCV, mean models "
     "and the baselines cannot take it; PairSwapICI can.",
 }
@@ -43,7 +49,9 @@ class Outcome:
 
     kind: ClassVar[str] = "continuous"
     scale: ClassVar[str | None] = "slope"
-    link: ClassVar[str] = ""  # the function of the outcome in which covariates add
+    effect_name: ClassVar[str] = ""  # where the field has a name other than the scale's
+    link: ClassVar[str] = "identity"  # of the pooled test's working model
+    linked: ClassVar[str] = ""  # in words, the function of it in which covariates add
     assumptions: ClassVar[tuple[str, ...]] = ()
     uninformative: ClassVar[str] = "constant"  # said of a pair with no sign
 
@@ -82,6 +90,12 @@ class Outcome:
         """Return numbers for complete rows that rise with the outcome, to regress."""
         return self.values[rows]
 
+    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+        """Return complete rows for the working model, their unit, and any events."""
+        x = self.scores(rows)
+        x = x - np.quantile(x, 0.5, method="lower")
+        return rescaled(x), 2.0 ** min(exponent(x), 1023), None
+
     def describe(self, rows: Ints) -> list[tuple[str, str]]:
         """Return lines for a summary."""
         return []
@@ -98,9 +112,16 @@ class Vector(Outcome):
 class Ordinal(Outcome):
     kind, scale = "ordinal", None
 
+    def scores(self, rows: Ints) -> Floats:
+        """Return mid-ranks."""
+        _, rank, counts = np.unique(
+            self.values[rows], return_inverse=True, return_counts=True
+        )
+        return (np.cumsum(counts) - counts / 2)[rank]
+
 
 class Binary(Outcome):
-    kind, scale, link = "binary", "odds ratio", "the log odds of "
+    kind, scale, link, linked = "binary", "odds ratio", "logit", "the log odds of "
 
     @cached_property
     def caption(self) -> str:
@@ -112,9 +133,32 @@ class Binary(Outcome):
         top = repr(column.labels[values[-1]]) if column.labels else None
         return f"{column.caption} = {top or column.shown(values[-1])}"
 
+    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+        return 1.0 * (self.values[rows] == np.nanmax(self.values)), 1.0, None
+
+
+class RiskDifference(Binary):
+    kind, scale, effect_name = "a risk", "slope", "risk difference"
+    link, linked = "identity", "the risk of "
+
+
+class RiskRatio(Binary):
+    kind, scale, effect_name = "a risk", "rate ratio", "risk ratio"
+    link, linked = "log", "the log risk of "
+
+
+class Rate(Outcome):
+    kind, scale, link, linked = "a rate", "rate ratio", "log", "the log rate of "
+    uninformative = "zero or alone"
+
+    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+        x = rescaled(self.table.columns[0].floats()[rows])
+        return x / (x.mean() or 1.0), 1.0, None
+
 
 class CensoredTime(Outcome):
-    kind, scale, link = "censored", "hazard ratio", "the log hazard of "
+    kind, scale = "censored", "hazard ratio"
+    link, linked = "hazard", "the log hazard of "
     assumptions = ("censoring says nothing more about the time",)
     uninformative = "tied or censored"
 
@@ -124,6 +168,9 @@ class CensoredTime(Outcome):
 
     def ranks(self, rows: Ints) -> list[Ints]:
         return [*super().ranks(rows), 1 * self.event[rows]]
+
+    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+        return self.values[rows], 1.0, self.event[rows]
 
     def describe(self, rows: Ints) -> list[tuple[str, str]]:
         return [("events", f"{self.event[rows].sum():,} in {len(rows):,} rows")]
@@ -156,6 +203,38 @@ MANY_TIED_EVENTS = (
     "Many paired events share a time. The interval is then for the odds ratio of an "
     "event at each time, which is further from 1 than the hazard ratio."
 )
+
+
+SCALES = (None, "slope", "odds ratio", "rate ratio", "hazard ratio")
+_RESCALED: dict[tuple[type, str], type[Outcome]] = {
+    (Binary, "slope"): RiskDifference,
+    (Binary, "rate ratio"): RiskRatio,
+    (Binary, "person_time"): Rate,
+    (Outcome, "rate ratio"): Rate,
+    (Outcome, "person_time"): Rate,
+}
+
+
+def on_scale(outcome: Outcome, scale: str | None, sampling: Sequence[Table]) -> Outcome:
+    """Return the outcome as the kind that has the scale which was asked for."""
+    asked, (column, *_) = f"scale={scale!r}", outcome.table
+    if any(table.argument == "person_time" for table in sampling):
+        if scale not in (None, "rate ratio"):
+            raise ValueError(
+                f"person_time gives a rate ratio, so it cannot go with {asked}."
+            )
+        scale = asked = "person_time"
+    if scale is None or scale == outcome.scale:
+        return outcome
+    if (kind := _RESCALED.get((type(outcome), scale))) is None:
+        raise ValueError(
+            f"{outcome.caption} is {outcome.kind}, so it cannot take {asked}."
+        )
+    if kind is Rate and ((column.values < 0).any() or column.kind == "date"):
+        raise ValueError(
+            f"{column.title} must hold counts or amounts of at least 0 for {asked}."
+        )
+    return kind(outcome.table)
 
 
 def classify(x: Table, rows: Ints | None = None) -> Outcome:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._basics.arithmetic import stable_order
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
-from .._basics.typing import Ints, RandomState
+from .._basics.typing import Floats, Ints, RandomState
 from .confounders import Confounders, Directions
 from .covariates import Covariates, span_of
 from .order import Order, number_by_appearance, suborder
@@ -30,6 +30,7 @@ class Sample(Stored):
     seed: int
     covariates: Covariates | None = None
     ties: Ints | None = None  # the class of each row, if some are equal in all of these
+    sampling: tuple[Table, ...] = ()  # any clusters, sample_weight and person_time
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -51,6 +52,11 @@ class Sample(Stored):
     def given(self) -> str:
         """A caption for all that is controlled for."""
         return given_caption(*(table.caption for table in self.tables[1:]))
+
+    def role(self, argument: str, default: Floats) -> Floats:
+        """Return one of the sampling columns as numbers, in the sample's order."""
+        found = [t.columns[0].floats() for t in self.sampling if t.argument == argument]
+        return found[0][self.positions] if found else default
 
     def take(self, some: Ints) -> "Sample":
         order = suborder(self.order, some)
@@ -92,6 +98,7 @@ def prepare_sample(
     random_state: RandomState,
     *others: Table,
     w: Table | Covariates | None = None,
+    sampling: tuple[Table, ...] = (),
 ) -> Sample:
     """Keep the rows that are complete in every table, and shuffle them.
 
@@ -100,18 +107,21 @@ def prepare_sample(
     rows are used as they are.
     """
     tables = [y] if w is None else [y, w if isinstance(w, Table) else w.table]
+    tables += sampling
     rows = complete_rows(nan_policy, y, z.table, *others, *tables[1:])
     ranks = ((c.take(rows).ranks() for c in table) for table in tables)
     classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
     seed = draw_seed(random_state)
     # The order within a class matters only to a caller who uses the pairs by hand.
     places = shuffled_by_class(classes, seed, classes)
-    places = stream(seed, "shuffle").permutation(places)
+    # The search for blocks magnifies any change in its start, so with covariates that
+    # start is fixed, and the seed decides only among rows that are tied in everything.
+    places = stream(seed if w is None else 0, "shuffle").permutation(places)
     order = suborder(z.order, positions := rows[places])
     if isinstance(w, Table):
         w = span_of(w, positions, order.strata)
     ties = classes[places] if has_ties(classes) else None
-    return Sample(y, z.table, z.directions, positions, order, seed, w, ties)
+    return Sample(y, z.table, z.directions, positions, order, seed, w, ties, sampling)
 
 
 def second_shuffle(sample: Sample) -> Ints:

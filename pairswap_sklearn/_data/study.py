@@ -12,14 +12,17 @@ from .._basics.parameters import as_list
 from .._basics.typing import Data, Ints
 from .censored import Censored
 from .column import Column, zero_or_one
+from .confounders import read_confounders
 from .containers import columns_at, is_frame, read_table
 from .contrasts import Contrast, read_contrasts
-from .outcomes import Outcome, classify
+from .outcomes import Outcome, classify, on_scale
 from .quality.records import aggregate_notes
 from .roles import complete_rows, read_response
+from .sampling import read_sampling
 from .table import Table
 
 MAX_COUNTED_ROWS = 1_000_000
+_SAMPLING = ("clusters", "sample_weight", "person_time")
 _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 
 
@@ -29,11 +32,27 @@ class Study(NamedTuple):
     z: Table
     monotone: list[int]
     w: Table | None
+    sampling: tuple[Table, ...]
     notes: list[str]
+
+    def has_covariates(self) -> bool:
+        """Tell whether any covariate varies within a stratum."""
+        strata = read_confounders(self.z, self.monotone).order.strata
+        for column in self.w or ():
+            values, groups = column.values[~column.missing], strata[~column.missing]
+            sample = np.empty(strata.max() + 1, values.dtype)
+            sample[groups] = values
+            if (sample[groups] != values).any():
+                return True
+        return False
 
 
 def read_study(
-    data: Data, given: dict[str, Any], reference: Any, nan_policy: str
+    data: Data,
+    given: dict[str, Any],
+    reference: Any,
+    scale: str | None,
+    nan_policy: str,
 ) -> Study:
     """``given`` has the value of each argument of ``analyze`` that names columns."""
     if not is_frame(data):
@@ -52,9 +71,14 @@ def read_study(
         for role, keys in roles.items()
     }
     for role, table in parts.items():
-        if role not in ("strata", "outcome"):  # there, any text can be a label
+        if role not in (
+            "strata",
+            "outcome",
+            "clusters",
+        ):  # there, any text can be a label
             table.check_readable()
     parts["outcome"], notes = _outcome(parts["outcome"], parts["event"]), []
+    read_sampling(**{role: parts[role] for role in _SAMPLING if roles[role]})
     complete_rows(nan_policy, *parts.values())
     for counts in parts["counts"]:
         rows = _counted_rows(counts)
@@ -79,17 +103,20 @@ def read_study(
     monotone = [sign for role, sign in _SIGNS.items() for _ in roles[role]]
     w = parts["covariates"] if roles["covariates"] else None
     x = parts["outcome"]
-    complete = ~(x.missing | z.missing | parts["covariates"].missing)
+    sampling = tuple(parts[role] for role in _SAMPLING if roles[role])
+    complete = ~np.any(
+        [t.missing for t in (x, z, parts["covariates"], *sampling)], axis=0
+    )
     contrasts = read_contrasts(parts["exposure"], complete, reference)
     # One kind of outcome for the whole report, whichever rows a contrast uses.
-    outcome = classify(x, np.flatnonzero(complete))
-    return Study(outcome, contrasts, z, monotone, w, notes)
+    outcome = on_scale(classify(x, np.flatnonzero(complete)), scale, sampling)
+    return Study(outcome, contrasts, z, monotone, w, sampling, notes)
 
 
 def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
     seen: dict[Any, str] = {}
     for role, names in roles.items():
-        if role in ("outcome", "event", "counts") and len(names) > 1:
+        if role in ("outcome", "event", "counts", *_SAMPLING) and len(names) > 1:
             raise ValueError(
                 f"{role} must be the name of one column; got {len(names)} values."
             )
@@ -101,6 +128,9 @@ def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
                     f"{role} names {name!r}, which is not a column of data. "
                     f"{_hint(data, str(name))}"
                 )
+            # Clusters may also be strata, and a weight or a time may be a covariate.
+            if role in _SAMPLING and seen.get(name) not in ("outcome", "counts"):
+                continue
             if name in seen:
                 raise ValueError(
                     f"Column {name!r} is named in {seen[name]} and again in {role}. "
@@ -114,7 +144,7 @@ def _counted_rows(counts: Column) -> Ints:
     if counts.kind != "number" or (values < 0).any() or (values % 1).any():
         raise ValueError(
             f"{counts.title} must hold whole numbers of at least 0: how many people or "
-            "things each row stands for. Sampling weights are not counts."
+            "things each row stands for. Pass sampling weights as sample_weight."
         )
     if not 0 < values.sum() <= MAX_COUNTED_ROWS:
         raise ValueError(

@@ -72,7 +72,7 @@ def _attempt(
     weights: Floats, differences: Floats, n_blocks: int, seed: int
 ) -> tuple[Ints, Floats]:
     blocks = assign_blocks(weights, differences, n_blocks, seed)
-    return blocks, _nearest_balanced(weights[blocks], differences[blocks])
+    return blocks, nearest_balanced(weights[blocks], differences[blocks])
 
 
 def _merit(moved: Floats) -> float:
@@ -80,7 +80,7 @@ def _merit(moved: Floats) -> float:
     return float((moved**2).sum() * (1 - 2 / max(moved.any(axis=1).sum(), 2)))
 
 
-def _nearest_balanced(weights: Floats, differences: Floats) -> Floats:
+def nearest_balanced(weights: Floats, differences: Floats) -> Floats:
     """Return nonnegative weights that balance each block to the last digits."""
     active = weights > 0
     if weights.shape[1] <= _SMALL_BLOCK:

@@ -42,7 +42,7 @@ def check_balance(matching: Matching, covariates: Covariates) -> None:
 def check_combination(kernel: Kernel, matching: Matching, sample: Sample) -> None:
     """Enforce that a matcher's scheme suits the kernel and any covariates."""
     scheme, is_adjusted = type(scheme_of(matching)), sample.covariates is not None
-    if scheme is Blocks:
+    if issubclass(scheme, Blocks):
         raise ValueError(
             "A matcher must not form blocks. The test does, for covariates."
         )

@@ -1,11 +1,11 @@
 """Choose the matcher, and run it for each side of the test."""
 
-import math
 from functools import partial
 
 from sklearn.base import clone
 
 from .._basics.arithmetic import rescale_if_extreme
+from .._basics.parameters import SIGNS
 from .._basics.typing import Floats
 from .._data.sample import Sample
 from .matchers.adaptive import AdaptiveMatcher, ResidualMatcher
@@ -14,10 +14,9 @@ from .matchers.full import FullMatcher
 from .matchers.max_weight import MaxWeightMatcher
 from .residual import Residual, match_for_balance
 from .settings import Settings
-from .target_alternative import assumed_mean, winsorize
+from .target_alternative import adjusted_steepness, assumed_mean, winsorize
 
 _REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
-_SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 
 
 def match_sides(
@@ -43,7 +42,7 @@ def match_sides(
         return matcher
 
     matchers = {}
-    for sign in _SIGNS[settings.alternative] if settings.mean_model is None else (0,):
+    for sign in SIGNS[settings.alternative] if settings.mean_model is None else (0,):
         if residual and sample.covariates and sign and settings.matcher is None:
             turned = Residual(sign * residual.rest, sign * residual.explained)
             matchers[sign] = match_for_balance(
@@ -56,10 +55,9 @@ def match_sides(
 
 def _new_matcher(settings: Settings, sample: Sample) -> Matcher:
     default = AdaptiveMatcher() if settings.mean_model is None else MaxWeightMatcher()
-    width = 0 if sample.covariates is None else sample.covariates.rank
+    width = 0 if sample.covariates is None else sample.covariates.given_rank
     if width and settings.mean_model is None:
-        # Z is then one confounder of several, and blocks gain from having more pairs.
-        default = ResidualMatcher(max(0.2, 0.75 / math.sqrt(width + 1)))
+        default = ResidualMatcher(adjusted_steepness(width))
     matcher = default if settings.matcher is None else clone(settings.matcher)
     if getattr(matcher, "n_jobs", 0) is None:
         matcher.set_params(n_jobs=settings.n_jobs)

@@ -11,9 +11,11 @@ from .._data.outcomes import Outcome
 from .._data.roles import has_direction, study_values
 from .._data.sample import Sample, second_shuffle
 from .._data.table import Table
-from .blocks import balance
+from .blocks import balance, max_covariates
 from .check import check_combination
 from .choice import match_sides
+from .contest import best_blocks
+from .curves.search import with_curves
 from .kernels import Kernel, is_shift_invariant, split_kernel
 from .matchers.base import Matcher
 from .matchers.full import FullMatcher
@@ -23,6 +25,8 @@ from .models.scores import model_score
 from .models.sketch import Sketch
 from .residual import without_covariates
 from .settings import Settings
+
+_PAIRED_SHARE = 0.47  # pairs a row, with covariates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +53,12 @@ class Design(Stored):
         """Return the outcome with the values that this design's kernel is given."""
         keeps_offset = not is_shift_invariant(self.kernel)
         return replace(outcome, projection=self.projection, keeps_offset=keeps_offset)
+
+
+def check_paired(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise ValueError("This needs pairs, and the pooled test has none.")
+    return design
 
 
 def build_design(sample: Sample, settings: Settings) -> Design:
@@ -80,9 +90,14 @@ def build_design(sample: Sample, settings: Settings) -> Design:
             variance = None if variance is None else variance[again]
 
     why_no_pairs = _why_no_pairs(y, sample.order, is_constant, model is not None)
-    w, residual = sample.covariates, None
-    if w is not None and w.rank and not is_constant:
-        residual = without_covariates(score, sample, w)
+    residual = None
+    if (w := sample.adjustment) and not is_constant:
+        exposure = score if y_values is None else y_values[sample.positions]
+        # The score test is kept as it was released, with the covariates as given.
+        if settings.adjust == "auto" and settings.method != "normal":
+            room = max_covariates(int(_PAIRED_SHARE * len(sample))) - w.rank
+            sample = with_curves(sample, exposure, room)
+        residual = without_covariates(score, sample, sample.covariates or w)
         if not residual.rest.any():
             why_no_pairs = f"the covariates and the strata determine {y.caption}"
 
@@ -90,9 +105,15 @@ def build_design(sample: Sample, settings: Settings) -> Design:
     matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
     for matching in matched.values():
         check_combination(kernel, matching, sample)
+    w, matchings = sample.covariates, matched
+    if w is not None:
+        matchings = {sign: balance(matching, w) for sign, matching in matched.items()}
+    if residual and residual.rest.any() and model is None and settings.matcher is None:
+        matchings = best_blocks(matchings, score, residual, sample)
+    given = replace(given, covariates=w, ties=None if names_rows else given.ties)
     return Design(
-        sample=replace(given, ties=None) if names_rows else given,
-        matchings={s: m if w is None else balance(m, w) for s, m in matched.items()},
+        sample=given,
+        matchings=matchings,
         alternative=settings.alternative if model is None else "model",
         kernel=kernel,
         projection=projection,

@@ -27,7 +27,8 @@ class Matching(Stored):
         row or their second, the hub. At most one of them is swapped.
     blocks : ndarray of int, shape (n_pairs,), or None
         Pairs with one label are swapped together. Their weighted differences in the
-        covariates sum to zero.
+        covariates sum to zero. If there are sets too, blocks that share their hubs
+        exclude each other: at most one of them is swapped.
     """
 
     pairs: Ints
@@ -48,8 +49,6 @@ class Matching(Stored):
         for name in ("sets", "blocks"):
             if (labels := getattr(self, name)) is not None:
                 arrays[name] = _numbered(name, np.asarray(labels), len(pairs))
-        if len(arrays) > 3:
-            raise ValueError("A matching has sets or blocks, and not both.")
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)

@@ -79,7 +79,7 @@ def match_for_balance(
     if share_kept >= _WELL_BALANCED or not overshoots:
         return best
     spread = min(residual.explained.std() / 2, residual.rest.std() / 8)
-    noise = spread * stream(sample.seed, "partners").standard_normal(len(sample))
+    noise = spread * stream(0, "partners").standard_normal(len(sample))
     share = 0.5
     for turn in range(_BISECTIONS):
         other = match(

@@ -1,6 +1,7 @@
 """The three ways to swap a matching: pair by pair, within sets, or block by block."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .._basics.arithmetic import difference, exponent, rescaled
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
+from .._data.ties import dense
 from .._pvalues.terms import SetTerms, Terms
 from .matching import Matching
 
@@ -34,6 +36,11 @@ class Pairs(Stored):
     def groups(self) -> Ints:
         """Label the pairs that share a row."""
         return np.arange(len(self))
+
+    @property
+    def units(self) -> Ints:
+        """Label the terms of which at most one is swapped."""
+        return self.groups
 
     @property
     def n_rows(self) -> int:
@@ -157,10 +164,26 @@ class Blocks(Pairs):
         return [("blocks", text)]
 
 
+class BlocksOfSets(Blocks, Sets):
+    """The hubs of several sets are swapped at once, each with its k-th leaf."""
+
+    assumptions = ("the errors have one law at all covariates",)
+
+    @cached_property
+    def units(self) -> Ints:
+        blocks, sets = np.asarray(self.matching.blocks), self.groups
+        first, units = np.full((2, len(self)), len(self))
+        np.minimum.at(first, sets, blocks)
+        units[blocks] = first[sets]
+        return dense(units[: blocks.max(initial=-1) + 1])
+
+    def as_terms(self, values: Floats) -> Terms:
+        return SetTerms(values, self.units)
+
+
+_SCHEMES = (Pairs, Sets), (Blocks, BlocksOfSets)
 AT_FLOOR = "the p-value is the least that they allow"
 
 
 def scheme_of(matching: Matching) -> Pairs:
-    if matching.blocks is not None:
-        return Blocks(matching)
-    return Pairs(matching) if matching.sets is None else Sets(matching)
+    return _SCHEMES[matching.blocks is not None][matching.sets is not None](matching)

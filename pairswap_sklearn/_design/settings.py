@@ -13,7 +13,9 @@ from .._basics.parameters import (
 from .._basics.storage import Stored
 from .._basics.typing import RandomState
 from .._data.confounders import Monotone
+from .._data.outcomes import SCALES
 from .._data.roles import NAN_POLICIES
+from .curves.search import ADJUSTMENTS
 from .kernels import Kernel
 from .matchers.base import Matcher
 from .models.scores import MeanModel
@@ -33,6 +35,8 @@ class Settings(Stored):
     nan_policy: str
     n_jobs: int | None
     random_state: RandomState
+    scale: str | None = None
+    adjust: str = "auto"
 
     @classmethod
     def of(cls, test: Any) -> "Settings":
@@ -40,6 +44,8 @@ class Settings(Stored):
         check_instance("kernel", test.kernel, (Kernel,))
         check_choice("alternative", test.alternative, ALTERNATIVES)
         check_choice("nan_policy", test.nan_policy, NAN_POLICIES)
-        check_method(test.method, test.n_resamples)
+        check_method(test.method, test.n_resamples, "pooled")
+        check_choice("adjust", test.adjust, ADJUSTMENTS)
+        check_choice("scale", test.scale, SCALES)
         check_n_jobs(test.n_jobs)
         return cls(*(getattr(test, entry.name) for entry in fields(cls)))

@@ -1,5 +1,6 @@
 """The alternative that a design aims at: the weakest effect worth detecting."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ def winsorize(y: Floats, reach: float) -> Floats:
         return y
     limit = reach * np.quantile(np.abs(y[y != 0]), 0.9, method="lower")
     return rescaled(np.clip(y, -limit, limit))
+
+
+def adjusted_steepness(n_covariates: int) -> float:
+    """Z is then one confounder of several, and blocks gain from having more pairs."""
+    return max(0.2, 0.75 / math.sqrt(n_covariates + 1))
 
 
 def assumed_mean(y: Floats, order: Order, steepness: float) -> Floats:

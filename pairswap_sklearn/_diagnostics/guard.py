@@ -8,12 +8,12 @@ import numpy as np
 from .._basics.arithmetic import rescaled, within_strata
 from .._basics.storage import Stored
 from .._basics.typing import Floats
-from .._basics.warnings import Doubt
 from .._data.covariates import Covariates
 from .._data.order import is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
 from .._pvalues.terms import Terms
+from .._reporting.text import reversal_note
 from .monotonicity_pairs import pairs_along
 
 _REVERSAL_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
@@ -74,15 +74,11 @@ def make_guard(sample: Sample) -> Guard:
     return DirectionGuard(some) if w is None else AdjustedGuard(some, w)
 
 
-def direction_notes(guard: Guard, x: Outcome, projection: Floats | None) -> list[str]:
+def direction_notes(
+    guard: Guard | None, x: Outcome, projection: Floats | None
+) -> list[str]:
     response = (
         x.caption if len(x.table.columns) == 1 else f"The projection of {x.caption}"
     )
-    return [
-        Doubt(
-            f"{response} plainly runs against the direction declared for {confounder}, "
-            "and then a small p-value is no evidence about the exposure. Check that "
-            "direction against what you know, and see check_monotonicity."
-        )
-        for confounder in guard.reversals(replace(x, projection=projection))
-    ]
+    reversed_ = guard.reversals(replace(x, projection=projection)) if guard else []
+    return [reversal_note(response, confounder) for confounder in reversed_]

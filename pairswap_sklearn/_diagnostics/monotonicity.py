@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._basics.parameters import check_method
+from .._basics.parameters import check_choice, check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
 from .._basics.warnings import warn
@@ -13,14 +14,16 @@ from .._data.confounders import Monotone, read_confounders
 from .._data.containers import read_table
 from .._data.covariates import read_covariates
 from .._data.order import normal_scores
-from .._data.outcomes import Outcome, classify
+from .._data.outcomes import SCALES, Outcome, classify, on_scale
 from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
 from .._data.sample import Sample, prepare_sample
+from .._data.sampling import needs_pooled, read_sampling
 from .._design.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
 from .._design.schemes import Pairs, scheme_of
+from .._pooled.design import PooledDesign, Untestable
 from .._swap.ratios import ScoreTest
 from .._swap.sides import needs_score_test
 from .monotonicity_pairs import pairs_along
@@ -43,11 +46,14 @@ class MonotonicityResult(Stored):
         The same for each ordered column of Z, not adjusted for their number.
     n_dropped_rows : int
         Rows left out for missing values.
+    guaranteed : bool
+        False if the p-value is a large-sample approximation.
     """
 
     pvalue: float
     pvalues: dict[str, float]
     n_dropped_rows: int = 0
+    guaranteed: bool = True
 
     def __repr__(self) -> str:
         lines = [
@@ -55,6 +61,8 @@ class MonotonicityResult(Stored):
         ]
         if len(self.pvalues) > 1:
             lines += [f"  {name}: p = {p:.3g}" for name, p in self.pvalues.items()]
+        if not self.guaranteed:
+            lines.append("  Not guaranteed: this is a large-sample approximation.")
         if self.n_dropped_rows:
             lines.append(
                 f"  {self.n_dropped_rows:,} rows with missing values were left out."
@@ -68,8 +76,12 @@ def check_monotonicity(
     monotone: Monotone = 1,
     *,
     covariates: Data = None,
+    clusters: Data = None,
+    sample_weight: Data = None,
+    person_time: Data = None,
     direction: Data = None,
     method: str = "auto",
+    scale: str | None = None,
     nan_policy: str = "raise",
     random_state: RandomState = 0,
 ) -> MonotonicityResult:
@@ -90,9 +102,12 @@ def check_monotonicity(
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
     covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
         Adjusted for as in the test, by differences of X in balanced blocks.
+    clusters, sample_weight, person_time : array-like of shape (n_rows,), optional
+        As in ``PairSwapICI.fit``. They need ``method="pooled"``, which looks for the
+        same falls with the pooled test, and is approximate.
     direction : array-like of shape (n_responses,), optional
         As in ``ProjectedKernel``, or a fitted test's ``projection_``.
-    monotone, method, nan_policy, random_state
+    monotone, method, scale, nan_policy, random_state
         As in ``PairSwapICI``.
 
     Returns
@@ -115,30 +130,75 @@ def check_monotonicity(
     _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
     if asks_model:
         raise ValueError("direction must be numbers here: a fitted test's projection_.")
-    check_method(method, _RESAMPLES)
+    check_method(method, _RESAMPLES, "pooled")
+    check_choice("scale", scale, SCALES)
+    sampling = read_sampling(
+        x, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
+    )
+    if sampling and method != "pooled":
+        raise needs_pooled(sampling[0])
     w = read_covariates(covariates, x, z)
     confounders = read_confounders(z, monotone)
     sample = prepare_sample(
-        z.select([], "Y"), confounders, nan_policy, random_state, x, w=w
+        z.select([], "Y"),
+        confounders,
+        nan_policy,
+        random_state,
+        x,
+        w=w,
+        sampling=sampling,
     )
     if not (captions := sample.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
     warn(*sample_notes(sample, x))
-    outcome = sample.deal(replace(classify(x, sample.positions), projection=projection))
-    pvalues, n_pairs = [], 0
-    for column in range(len(captions)):
-        least = 1.0
+    outcome = on_scale(classify(x, sample.positions), scale, sampling)
+    outcome = sample.deal(replace(outcome, projection=projection))
+    check = (
+        _pooled_pvalues if method == "pooled" else partial(_swap_pvalues, method=method)
+    )
+    pvalues = check(sample, outcome)
+    return MonotonicityResult(
+        min(1.0, len(pvalues) * min(pvalues)),
+        dict(zip(captions, pvalues, strict=True)),
+        x.n_rows - len(sample),
+        method not in ("normal", "pooled"),
+    )
+
+
+def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
+    outcome.require("pairs")
+    pvalues, n_pairs = [1.0] * len(sample.ordered_captions), 0
+    for column in range(len(pvalues)):
         for window, share in _windows(sample, column):
             matching = pairs_along(sample.take(window), column)
-            least = min(least, _pvalue(matching, sample, outcome, method) / share)
+            pvalue = _pvalue(matching, sample, outcome, method)
+            pvalues[column] = min(pvalues[column], pvalue / share)
             n_pairs += len(matching)
-        pvalues.append(least)
     if not n_pairs:
         warn("No usable pairs, so p = 1: no two rows differ in Z and are comparable.")
-    overall = min(1.0, len(pvalues) * min(pvalues))
-    return MonotonicityResult(
-        overall, dict(zip(captions, pvalues, strict=True)), x.n_rows - len(sample)
-    )
+    return pvalues
+
+
+def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
+    pvalues = [1.0] * len(sample.ordered_captions)
+    design = PooledDesign(sample, np.zeros(len(sample)), None, "greater")
+    try:
+        regression, _ = design.regression(outcome)
+    except Untestable as error:
+        warn(f"Not tested, so p = 1: {error}.")
+        return pvalues
+    for column, spline in enumerate(regression.splines):
+        for window, share in _windows(sample, column):
+            # Rises across the window, and is 0 outside it.
+            scores = spline.scores[spline.levels]
+            low, high = np.quantile(normal_scores(sample.order)[window, column], [0, 1])
+            is_inside = (low <= scores) & (scores <= high)
+            rise = is_inside * (
+                scores - (scores[is_inside].mean() if is_inside.any() else 0)
+            )
+            pvalue = regression.null.fall_pvalue(column, rise)
+            pvalues[column] = min(pvalues[column], pvalue / share)
+    return pvalues
 
 
 def _pvalue(matching: Matching, sample: Sample, x: Outcome, method: str) -> float:

@@ -128,6 +128,10 @@ def fold_settings(test: PairSwapCV) -> Settings:
     settings = Settings.of(
         PairSwapICI() if test.estimator is None else clone(test.estimator)
     )
+    if settings.method == "pooled":
+        raise ValueError(
+            "PairSwapCV learns pairs, so its estimator cannot have method='pooled'."
+        )
     check_cv(test.cv)
     check_n_jobs(test.n_jobs)
     model = PlugInMeanModel() if settings.mean_model is None else settings.mean_model

@@ -12,15 +12,14 @@ from .._data.confounders import Monotone, read_confounders
 from .._data.covariates import read_covariates
 from .._data.roles import read_inputs, read_response
 from .._data.sample import prepare_sample
+from .._data.sampling import read_sampling
 from .._data.table import Table
-from .._design.design import build_design
 from .._design.kernels import Kernel
 from .._design.matchers.base import Matcher
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
-from .._diagnostics.guard import make_guard
 from .._reporting.result import PairSwapResult
-from .core import conclude
+from .core import conclude, guard_for, make_plan, seed_of
 
 
 class PairSwapICI(Stored, BaseEstimator):
@@ -52,8 +51,17 @@ class PairSwapICI(Stored, BaseEstimator):
         one value a column; a dict has them by name, with +1 for the rest. A function
         ``f(lower, upper)`` of two arrays of rows of Z returns True where X is
         assumed no larger at ``lower``.
-    method : {"auto", "exact", "bound", "monte-carlo", "normal"}, default="auto"
-        How the p-value is computed; see ``swap_pvalue``.
+    method : {"auto", "exact", "bound", "monte-carlo", "normal", "pooled"}
+        How the p-value is computed; see ``swap_pvalue``. The default, ``"auto"``, is
+        exact. ``"pooled"`` is another test, which pairs no rows and needs a large
+        sample. It takes any outcome with covariates, clusters and weights.
+    scale : {"slope", "odds ratio", "rate ratio", "hazard ratio"}, optional
+        Of the effect; by default that of the outcome's kind. With the pooled test,
+        ``"rate ratio"`` suits a count, and of a binary X gives a risk ratio, while
+        ``"slope"`` gives its risk difference.
+    adjust : {"auto", "linear"}, default="auto"
+        ``"auto"`` adds to the covariates those of their curves and products that
+        plainly predict Y. It never looks at X. ``"linear"`` uses them as given.
     n_resamples : int, default=9999
         Number of random swaps for ``method="monte-carlo"``.
     nan_policy : {"raise", "omit"}, default="raise"
@@ -68,7 +76,8 @@ class PairSwapICI(Stored, BaseEstimator):
     Attributes
     ----------
     matchings_ : tuple of Matching
-        One matching, or for a two-sided test those for "greater" and "less".
+        One matching, or for a two-sided test those for "greater" and "less". The
+        pooled test has none.
     matchers_ : tuple of Matcher
         The fitted matchers behind them.
     projection_ : ndarray of shape (n_responses,) or None
@@ -90,6 +99,10 @@ class PairSwapICI(Stored, BaseEstimator):
     (True, 1)
     """
 
+    # For a subclass, or a pickle, that is older than these parameters.
+    scale: str | None = None
+    adjust: str = "auto"
+
     def __init__(
         self,
         matcher: Matcher | None = None,
@@ -99,6 +112,8 @@ class PairSwapICI(Stored, BaseEstimator):
         alternative: str = "two-sided",
         monotone: Monotone = 1,
         method: str = "auto",
+        scale: str | None = None,
+        adjust: str = "auto",
         n_resamples: int = 9999,
         nan_policy: str = "raise",
         n_jobs: int | None = None,
@@ -110,12 +125,23 @@ class PairSwapICI(Stored, BaseEstimator):
         self.alternative = alternative
         self.monotone = monotone
         self.method = method
+        self.scale = scale
+        self.adjust = adjust
         self.n_resamples = n_resamples
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, Y: Data, Z: Data = None, *, covariates: Data = None) -> Self:
+    def fit(
+        self,
+        Y: Data,
+        Z: Data = None,
+        *,
+        covariates: Data = None,
+        clusters: Data = None,
+        sample_weight: Data = None,
+        person_time: Data = None,
+    ) -> Self:
         """Choose the pairs and their weights.
 
         Parameters
@@ -125,12 +151,27 @@ class PairSwapICI(Stored, BaseEstimator):
         Z : array-like of shape (n_rows,) or (n_rows, n_confounders), optional
             The confounders in which X is monotone, of any shape, and any strata.
         covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
-            Further confounders, assumed to add a linear function to X. Labels count as
+            Further confounders, assumed to add to X; see ``adjust``. Labels count as
             indicators. The p-value stays exact, but a binary X needs
-            ``method="normal"``.
+            ``method="pooled"``, as do the three arguments below.
+        clusters : array-like of shape (n_rows,), optional
+            Labels of groups within which rows may depend on each other.
+        sample_weight : array-like of shape (n_rows,), optional
+            Sampling weights, whose scale plays no part.
+        person_time : array-like of shape (n_rows,), optional
+            The time at risk behind each count. It makes the effect a rate ratio.
         """
         y, z = read_inputs(Y, Z)
-        return self._fit_tables(y, z, read_covariates(covariates, y, z))
+        sampling = read_sampling(
+            y,
+            z,
+            clusters=clusters,
+            sample_weight=sample_weight,
+            person_time=person_time,
+        )
+        return self._fit_tables(
+            y, z, read_covariates(covariates, y, z, *sampling), sampling
+        )
 
     def test(self, X: Data) -> PairSwapResult:
         """Test a response against the fitted design, which stays as it is.
@@ -150,22 +191,43 @@ class PairSwapICI(Stored, BaseEstimator):
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
 
-    def _fit_tables(self, y: Table, z: Table, w: Table | None, *others: Table) -> Self:
+    def _fit_tables(
+        self,
+        y: Table,
+        z: Table,
+        w: Table | None,
+        sampling: tuple[Table, ...],
+        *others: Table,
+    ) -> Self:
         """Fit on the rows that are complete in Y, Z and the other tables."""
         settings, confounders = Settings.of(self), read_confounders(z, self.monotone)
         sample = prepare_sample(
-            y, confounders, self.nan_policy, self.random_state, *others, w=w
+            y,
+            confounders,
+            self.nan_policy,
+            seed_of(settings),
+            *others,
+            w=w,
+            sampling=sampling,
         )
-        self.design_, self._guard = build_design(sample, settings), make_guard(sample)
-        self.matchers_ = self.design_.matchers
-        self.matchings_ = tuple(self.design_.matchings.values())
-        self.projection_ = self.design_.projection
+        self.design_ = design = make_plan(sample, settings)
+        self._guard = guard_for(sample, settings)
+        self.matchers_, self.projection_ = design.matchers, design.projection
+        self.matchings_ = tuple(design.matchings.values())
         self.n_features_in_ = len(y.columns)
         return self
 
 
 def pairswap_test(
-    X: Data, Y: Data, Z: Data = None, *, covariates: Data = None, **params: Any
+    X: Data,
+    Y: Data,
+    Z: Data = None,
+    *,
+    covariates: Data = None,
+    clusters: Data = None,
+    sample_weight: Data = None,
+    person_time: Data = None,
+    **params: Any,
 ) -> PairSwapResult:
     """Test in one call whether Y matters for X, given Z.
 
@@ -177,8 +239,8 @@ def pairswap_test(
     ----------
     X, Y, Z : array-like
         The outcome, the variable under study, and what is controlled for.
-    covariates : array-like, optional
-        What is adjusted for linearly; see ``PairSwapICI.fit``.
+    covariates, clusters, sample_weight, person_time : array-like, optional
+        See ``PairSwapICI.fit``.
     **params
         Those of ``PairSwapICI``.
 
@@ -194,4 +256,7 @@ def pairswap_test(
     y, z = read_inputs(Y, Z)
     x = read_response(X, y, z)
     w = read_covariates(covariates, x, y, z)
-    return PairSwapICI(**params)._fit_tables(y, z, w, x).test(x)
+    sampling = read_sampling(
+        x, y, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
+    )
+    return PairSwapICI(**params)._fit_tables(y, z, w, sampling, x).test(x)

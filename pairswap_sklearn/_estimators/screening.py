@@ -14,22 +14,22 @@ from .._basics.warnings import Doubt
 from .._data.confounders import Confounders, read_confounders
 from .._data.containers import read_table
 from .._data.covariates import Covariates, read_covariates
-from .._data.outcomes import Outcome, classify
+from .._data.outcomes import Outcome, classify, on_scale
 from .._data.quality.notes import column_notes, sample_notes
 from .._data.quality.records import censoring_notes, class_code_notes
 from .._data.roles import complete_rows, study_values
 from .._data.sample import given_caption, prepare_sample
+from .._data.sampling import read_sampling
 from .._data.selection import Roles, read_targets
 from .._data.table import Table
-from .._design.design import build_design
 from .._design.folds import plan_folds
 from .._design.kernels import split_kernel
 from .._design.settings import Settings
-from .._diagnostics.guard import direction_notes, make_guard
+from .._diagnostics.guard import direction_notes
 from .._reporting.findings import ColumnFinding
 from .._reporting.result import with_notes
 from .._swap.notes import no_pairs
-from .core import Plan, run
+from .core import Plan, guard_for, make_plan, run, seed_of
 from .progress import streaming, with_progress
 
 _LARGEST_BATCH = 16
@@ -48,6 +48,7 @@ class Screen:
     z: Confounders
     seed: int
     covariates: Covariates | None  # factorised once for all columns
+    sampling: tuple[Table, ...]
     is_in_doubt: bool  # by a warning that concerns them all
 
     def captions(self, roles: Roles) -> tuple[str, str]:
@@ -84,12 +85,14 @@ class Screen:
             w = self.covariates.without(place)
         elif self.covariates is not None and y.missing.any():
             w = self.covariates.table  # its rank may be lower on this column's rows
-        sample = prepare_sample(y, self.z, "omit", self.seed, targets[0].table, w=w)
+        sample = prepare_sample(
+            y, self.z, "omit", self.seed, targets[0].table, w=w, sampling=self.sampling
+        )
         if reason := self._why_unusable(y.take(sample.positions)):
             return ColumnFinding(1.0, notes=(reason, *map(str, column_notes(y))))
         plan: Plan
         if self.cv is None:
-            plan = build_design(sample, settings)
+            plan = make_plan(sample, settings)
         else:
             plan, settings = (
                 plan_folds(sample, settings, self.cv, None),
@@ -110,6 +113,7 @@ class Screen:
             targets[best].caption if len(targets) > 1 else None,
             result.guaranteed and not self.is_in_doubt,
             result.n_dropped_rows,
+            0 if result.n_pairs else result.n_paired_rows,
         )
 
     def _why_unusable(self, y: Table) -> str | None:
@@ -125,20 +129,23 @@ class Screen:
 
 
 def prepare_screen(
-    table: Table, y: Data, roles: Roles, settings: Settings, cv: Any
+    table: Table, y: Data, roles: Roles, settings: Settings, cv: Any, clusters: Data
 ) -> tuple[Screen, list[str]]:
     """Read and check what all columns share, and return the warnings about it."""
     z = read_confounders(read_table(np.zeros(table.n_rows), "nothing"), 0)
     if roles.confounders:
         z = read_confounders(table.select(roles.confounders, "Z"), settings.monotone)
     targets = read_targets(y, table, any(sign != 0 for _, sign in z.directions))
-    x, seed = targets[0], draw_seed(settings.random_state)
+    x, seed = targets[0], draw_seed(seed_of(settings))
+    sampling = read_sampling(table, clusters=clusters)
     if cv is not None and roles.covariates:
         raise ValueError("covariates needs a PairSwapICI as estimator, not PairSwapCV.")
     w = read_covariates(
         table.select(roles.covariates, "table") if roles.covariates else None
     )
-    shared = prepare_sample(table.select([], "Y"), z, settings.nan_policy, seed, x, w=w)
+    shared = prepare_sample(
+        table.select([], "Y"), z, settings.nan_policy, seed, x, w=w, sampling=sampling
+    )
     for k in roles.tested:
         # A column with no values at all is unusable, which must not end the run.
         if not (column := table.select([k], "table")).missing.all():
@@ -149,12 +156,17 @@ def prepare_screen(
         if set(roles.covariates) & set(roles.tested)
         else shared
     )
-    outcomes = [classify(target, shared.positions) for target in targets]
+    outcomes = [
+        on_scale(classify(target, shared.positions), settings.scale, ())
+        for target in targets
+    ]
     notes = direction_notes(
-        make_guard(shared), shared.deal(outcomes[0]), split_kernel(settings.kernel)[1]
+        guard_for(shared, settings),
+        shared.deal(outcomes[0]),
+        split_kernel(settings.kernel)[1],
     )
     notes += sample_notes(named, x) + class_code_notes(x)
     is_in_doubt = any(isinstance(note, Doubt) for note in notes)
     return Screen(
-        settings, cv, outcomes, z, seed, shared.covariates, is_in_doubt
+        settings, cv, outcomes, z, seed, shared.covariates, sampling, is_in_doubt
     ), notes

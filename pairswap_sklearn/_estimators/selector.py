@@ -43,7 +43,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     ----------
     estimator : PairSwapICI or PairSwapCV, optional
         The test, by default ``PairSwapICI()``. Set ``monotone``, ``nan_policy`` and
-        ``random_state`` there; ``monotone`` refers to the confounders.
+        ``random_state`` there; ``monotone`` refers to the confounders. Classes or a
+        censored outcome need ``method="pooled"`` there if there are covariates.
     confounders : str, int or list of them, optional
         Names or positions of the columns to control for. With none, the tests are of
         plain independence.
@@ -102,7 +103,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Data, y: Data) -> Self:
+    def fit(self, X: Data, y: Data, *, clusters: Data = None) -> Self:
         """Test every column that is not a confounder.
 
         Parameters
@@ -112,13 +113,15 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             The outcome, assumed monotone in the confounders. Of two classes, the last
             in sorted order is the higher. Of more, each is tested against the rest,
             with Bonferroni's correction; no confounder may then be ordered.
+        clusters : array-like of shape (n_rows,), optional
+            Labels of groups of dependent rows, for the pooled test.
         """
         settings, cv = self._test_settings()
         table = read_features(X)
         roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
-        screen, notes = prepare_screen(table, y, roles, settings, cv)
+        screen, notes = prepare_screen(table, y, roles, settings, cv, clusters)
         findings = screen.run(table, roles, self.n_jobs, self.verbose)
 
         pvalues, tested = np.array([found.pvalue for found in findings]), roles.tested

@@ -34,7 +34,9 @@ class Details(Stored):
     assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
     is_in_doubt: bool = False  # a warning has put the level in doubt
     missing: tuple[tuple[str, int], ...] = ()  # the columns with gaps, and how many
+    effect_name: str = ""  # if it is not that of the scale
     unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name
     hints: tuple[str, ...] = ()  # printed, and not issued as warnings
+    least_pvalue: float = 0.0  # that the design allows
     terms: Terms | None = None
     plot_data: PlotData | None = None

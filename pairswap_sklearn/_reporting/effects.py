@@ -1,26 +1,24 @@
 """Effects and their intervals, by inverting one-sided tests."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtri
 
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._basics.warnings import warn
-
-_MAX_EVALS_PER_ENDPOINT = 14
+from .._pvalues.search import bracket_search, falling_root, secant_search
 
 
 class Effect(NamedTuple):
     """The effect of one unit of Y, with its confidence interval.
 
-    ``scale`` is ``"slope"``, ``"odds ratio"`` or ``"hazard ratio"``. Ratios are not
-    logged.
+    ``scale`` is ``"slope"``, ``"odds ratio"``, ``"rate ratio"`` or ``"hazard ratio"``.
+    Ratios are not logged. Of a binary outcome, the slope is a risk difference and the
+    rate ratio a risk ratio.
     """
 
     scale: str
@@ -30,6 +28,9 @@ class Effect(NamedTuple):
 
 
 NO_EFFECT = Effect("", np.nan, np.nan, np.nan)
+
+
+NO_UNIT = "a unit of a categorical outcome, or of a vector, has no meaning"
 
 
 class ConfidenceInterval(NamedTuple):
@@ -49,6 +50,11 @@ def refusal(reason: str) -> NoEffect:
 
 class OneSidedTest(Stored, ABC):
     """Tests of each value of a coefficient, whose p-value rises with the value."""
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether the p-value is so smooth, and so slow, that a short search suits."""
+        return False
 
     @property
     @abstractmethod
@@ -81,8 +87,12 @@ class OneSidedTest(Stored, ABC):
             return -np.inf
         # Searching on one side of 0 makes the interval agree with the p-value.
         if self.pvalue(0.0) <= alpha:
-            return max(0.0, largest_rejected(self, alpha, self.span * [0, 1]))
-        return largest_rejected(self, alpha, self.span * [1, 0])
+            return max(0.0, self.largest_rejected(alpha, self.span * [0, 1]))
+        return self.largest_rejected(alpha, self.span * [1, 0])
+
+    def largest_rejected(self, alpha: float, span: Floats) -> float:
+        search = secant_search if self.is_costly else bracket_search
+        return search(self.pvalue, self.z_score, alpha, span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,47 +149,3 @@ class Inversion(Stored):
         return falling_root(
             lambda b: sum(sign * side.excess(sign * b) for sign, side in sides), span
         )
-
-
-def largest_rejected(test: OneSidedTest, alpha: float, span: Floats) -> float:
-    """Return the largest value within ``span`` found to be rejected, or else -inf.
-
-    The exact p-value rises with the value and is never above the computed one, so
-    every smaller value is rejected too. Stopping early can only widen an interval.
-    """
-    least, greatest = float(span.min()), float(span.max())
-    tried: dict[float, float] = {}
-
-    def excess(value: float) -> float:
-        if value not in tried:
-            tried[value] = float(
-                ndtri(min(test.pvalue(value), 1 - 1e-9)) - ndtri(alpha)
-            )
-        return tried[value]
-
-    def normal_guess(margin: float) -> float:
-        target = margin - ndtri(alpha)
-        return falling_root(lambda value: test.z_score(value) - target, span)
-
-    left, right = sorted([normal_guess(0.3), normal_guess(-0.3)])
-    width = right - left or (greatest - least) / 64
-    for step in (width, 4 * width, np.inf):
-        if excess(left) > 0:
-            left, right = max(least, left - step), left
-        elif excess(right) <= 0:
-            left, right = right, min(greatest, right + step)
-    if excess(left) < 0 < excess(right):
-        budget = _MAX_EVALS_PER_ENDPOINT - len(tried)
-        tolerance = 1e-5 * (right - left)
-        brentq(excess, left, right, xtol=tolerance, maxiter=budget, disp=False)
-    return max((value for value, found in tried.items() if found <= 0), default=-np.inf)
-
-
-def falling_root(function: Callable[[float], float], span: Floats) -> float:
-    """Find a zero within the range of ``span``, or else return the nearer end."""
-    low, high = float(span.min()), float(span.max())
-    at_low, at_high = function(low), function(high)
-    if at_low <= 0 or at_high >= 0:
-        return low if at_low <= 0 else high
-    typical = np.median(np.abs(span - np.median(span))) or high - low
-    return brentq(function, low, high, xtol=1e-9 * typical, maxiter=300, disp=False)

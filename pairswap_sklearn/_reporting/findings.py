@@ -22,6 +22,11 @@ class ColumnFinding(Stored):
     target: str | None = None  # of several classes, that with the least p-value
     guaranteed: bool = True
     n_dropped_rows: int = 0
+    n_pooled_rows: int = 0  # those that the pooled test used, which has no pairs
+
+    @property
+    def is_tested(self) -> bool:
+        return bool(self.n_pairs or self.n_pooled_rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +37,22 @@ class Findings(Stored):
     correction: str | None
 
     def summary(self, adjusted: Floats, selected: Bools, alpha: float) -> str:
-        rows = [["column", "p-value", "adjusted", "direction", "pairs", "selected"]]
+        used = "rows" if self._is_pooled else "pairs"
+        rows = [["column", "p-value", "adjusted", "direction", used, "selected"]]
         for k, found in sorted(self.by_column.items(), key=lambda item: item[1].pvalue):
             pvalues = f"{found.pvalue:.2g}", f"{adjusted[k]:.2g}"
-            rest = f"{found.n_pairs:,}", "yes" if selected[k] else "no"
+            rest = (
+                f"{found.n_pairs + found.n_pooled_rows:,}",
+                "yes" if selected[k] else "no",
+            )
             rows.append([self.names[k], *pvalues, _direction(found), *rest])
         title = "Which columns matter for {}, given {}? ".format(*self.captions)
         title += f"({CORRECTIONS[self.correction]}, alpha = {alpha:g})"
         return "\n".join([title, *aligned(rows), *self._caveats()])
+
+    @property
+    def _is_pooled(self) -> bool:
+        return any(finding.n_pooled_rows for finding in self.by_column.values())
 
     def _caveats(self) -> list[str]:
         found, lines = self.by_column.values(), []
@@ -47,7 +60,11 @@ class Findings(Stored):
             lines.append(
                 f"Up to {n_dropped:,} rows a test were left out for missing values."
             )
-        if not all(finding.guaranteed for finding in found):
+        if self._is_pooled:
+            lines.append(
+                "Not guaranteed: the pooled test is a large-sample approximation."
+            )
+        elif not all(finding.guaranteed for finding in found):
             lines.append(
                 "Not guaranteed: a test is approximate, or came with a warning."
             )

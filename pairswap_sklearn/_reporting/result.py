@@ -33,19 +33,19 @@ class PairSwapResult(Stored):
         In (0, 1].
     statistic : float
         The weighted sum of the kernel over the pairs. For several folds, the number
-        that merges their p-values.
+        that merges their p-values. For the pooled test, its z-score.
     n_pairs : int
-        The pairs tested, summed over folds.
+        The pairs tested, summed over folds. The pooled test has none.
     method : str
-        ``"exact"``, ``"bound"``, ``"monte-carlo"`` or ``"normal"``; for several
-        folds, ``"forward"`` or ``"bonferroni"``.
+        ``"exact"``, ``"bound"``, ``"monte-carlo"``, ``"normal"`` or ``"pooled"``; for
+        several folds, ``"forward"`` or ``"bonferroni"``.
     alternative : str
         As requested, or ``"model"`` if a mean model set it.
     direction : int
         +1 if the evidence points to X rising with Y, -1 to falling, 0 to neither.
         With a mean model it only describes the pairs, and is not tested.
     n_rows, n_paired_rows : int
-        The rows that were available for pairing, and those in a tested pair.
+        The rows that were available for pairing, and those that the test used.
     n_dropped_rows, n_dropped_pairs : int
         Rows left out before matching, and pairs after it, for missing values.
     higher_label : object
@@ -85,16 +85,18 @@ class PairSwapResult(Stored):
     @property
     def guaranteed(self) -> bool:
         """False if the p-value is approximate, or a warning puts its level in doubt."""
-        is_exact = all(part.method != "normal" for part in (self, *self.folds))
+        is_exact = all(
+            part.method not in ("normal", "pooled") for part in (self, *self.folds)
+        )
         return is_exact and not self.details.is_in_doubt
 
     def effect(self, confidence_level: float = 0.95) -> Effect:
         """Estimate and bound the effect of one unit of Y, on the scale that suits X.
 
         That is the slope for a continuous X, the odds ratio for a binary X and the
-        hazard ratio for a censored one. Coverage is guaranteed at every sample size if
-        the effect is the same at all Z, whatever monotone shape Z has. Only a ratio
-        with covariates is approximate.
+        hazard ratio for a censored one, unless the test was given a ``scale``. Where
+        the p-value is ``guaranteed``, so is the coverage if the effect is the same in
+        all rows, whatever monotone shape Z has.
 
         Parameters
         ----------
@@ -192,7 +194,7 @@ class PairSwapResult(Stored):
             raise refusal(inversion)
         if scale not in (None, inversion.scale):
             raise refusal(
-                f"X is binary or censored; effect() gives its {inversion.scale}"
+                f"X is binary, censored or a rate; effect() gives its {inversion.scale}"
             )
         return inversion
 

@@ -17,6 +17,9 @@ from .result import PairSwapResult
 from .text import assumed_clauses, grouped_notes, listed, missing_values, number
 from .units import exposure_step
 
+# The lines of a result's summary that a report repeats.
+_REPEATED = ("events", "clusters", "sample weight", "person time", "added terms")
+
 
 @dataclass(frozen=True, eq=False)
 class ReportLine(Stored):
@@ -53,6 +56,10 @@ class ReportLine(Stored):
                 ]
             except NoEffect as error:
                 why_not = str(error)
+        if details.least_pvalue > 1 - level and not any(
+            "reach" in n or "p = 1" in n for n in result.notes
+        ):
+            notes.append(_cannot_reach(details.least_pvalue, 1 - level))
         applies = not isinstance(details.sensitivity, str)
         gamma = result.sensitivity_value(1 - level) if applies else np.nan
         if result.n_dropped_rows:
@@ -61,9 +68,9 @@ class ReportLine(Stored):
                 f"{missing_values(details)}."
             )
         remarks += [
-            f"There are {text.replace(' in ', ' events in ')}."
+            f"{name.capitalize()}: {text}."
             for name, text in details.lines
-            if name == "events"
+            if name in _REPEATED
         ]
         said = (*result.notes, *map(str, notes)), tuple(dict.fromkeys(remarks))
         return cls(
@@ -94,11 +101,14 @@ class ReportTable(Stored):
         return f"slope ({unit}s)" if unit and scale == "slope" else scale
 
     @property
+    def effect_name(self) -> str:
+        return self.scale and (self.lines[0].result.details.effect_name or self.scale)
+
+    @property
     def title(self) -> str:
         first = self.lines[0].result
-        return (
-            f"Effect on {first.details.captions[0]} (PairSwap-ICI, {first.alternative})"
-        )
+        test = "pooled test" if first.method == "pooled" else "PairSwap-ICI"
+        return f"Effect on {first.details.captions[0]} ({test}, {first.alternative})"
 
     def records(self) -> list[dict[str, Any]]:
         pvalues = np.array([line.result.pvalue for line in self.lines])
@@ -125,7 +135,7 @@ class ReportTable(Stored):
         header = [
             "exposure",
             "contrast",
-            self.scale or "effect",
+            self.effect_name or "effect",
             f"{100 * self.level:g}% interval",
         ]
         table = [[*header, "p-value", "adjusted", "gamma", "rows used"]]
@@ -141,7 +151,8 @@ class ReportTable(Stored):
             table.append(
                 [line.result.details.captions[1], contrast, *effect, *pvalues, *rest]
             )
-        return table if self._is_adjusted else [row[:5] + row[6:] for row in table]
+        hidden = [5] * (not self._is_adjusted) + [6] * (not self._has_gamma)
+        return [[c for k, c in enumerate(row) if k not in hidden] for row in table]
 
     def footnotes(self) -> list[str]:
         lines, notes = self.lines, [self.assumed, self._guarantee]
@@ -153,11 +164,10 @@ class ReportTable(Stored):
             notes.append(
                 f"Only the p-values are adjusted, by {CORRECTIONS[self.correction]}."
             )
-        notes.append(
-            "Gamma is the hidden bias, as an odds ratio, that a finding survives."
-            if any(np.isfinite(line.sensitivity_value) for line in lines)
-            else "Gamma, a measure of hidden bias, does not apply with covariates."
-        )
+        if self._has_gamma:
+            notes.append(
+                "Gamma is the hidden bias, as an odds ratio, that a finding survives."
+            )
         if any(AT_FLOOR in text for kept in details for _, text in kept.lines):
             notes.append("A p-value is the least that its blocks allow.")
         if any(
@@ -175,16 +185,20 @@ class ReportTable(Stored):
     @property
     def _guarantee(self) -> str:
         results = [line.result for line in self.lines]
-        if any(result.details.is_in_doubt for result in results):
-            return "Not guaranteed: see the warning below."
-        if not all(result.guaranteed for result in results):
+        if any(result.method in ("normal", "pooled") for result in results):
             return "Not guaranteed: this is a large-sample approximation."
+        if not all(result.guaranteed for result in results):
+            return "Not guaranteed: see the warning below."
         if self._is_adjusted and self.correction == "bh":
             return (
                 "Each p-value is valid at this sample size under those assumptions. "
                 "The adjusted ones are not guaranteed, as the tests share one outcome."
             )
         return "Guaranteed at this sample size under those assumptions."
+
+    @property
+    def _has_gamma(self) -> bool:
+        return any(np.isfinite(line.sensitivity_value) for line in self.lines)
 
     @property
     def _is_adjusted(self) -> bool:
@@ -197,3 +211,11 @@ def assumed(details: Details) -> str:
     if signs and not any(signs.values()):
         within = f" Rows are compared within {listed(list(signs))}."
     return f"Assumes that {'; that '.join(assumed_clauses(details))}.{within}"
+
+
+def _cannot_reach(least: float, alpha: float) -> str:
+    return (
+        f"The least p-value of this exact design is {least:.2g}, so it cannot reach "
+        f"the level {alpha:.2g} or close the interval. method='pooled' has no such "
+        "floor, but is approximate."
+    )

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from .._basics.warnings import Doubt
 from .._data.confounders import Directions
+from .._data.covariates import Covariates
 from .._data.outcomes import Outcome
-from .._data.table import Table
 from .details import SIDE_NAMES, Details
 
 _METHOD_CAPTIONS = {
     "bound": "guaranteed upper bound",
     "monte-carlo": "Monte Carlo",
     "normal": "normal approximation, not guaranteed",
+    "pooled": "pooled test, approximate, not guaranteed",
     "forward": "forward folds merged",
     "bonferroni": "splits merged by Bonferroni",
 }
@@ -80,12 +82,15 @@ def assumed_clauses(details: Details) -> list[str]:
     return clauses
 
 
-def assumptions(outcome: Outcome, w: Table | None) -> tuple[str, ...]:
+def assumptions(outcome: Outcome, w: Covariates | None) -> tuple[str, ...]:
     clauses = ["rows are independent"]
     if w is not None:
-        verb = "act" if len(w.columns) > 1 else "acts"
-        names = listed([column.caption for column in w])
-        clauses.append(f"{names} {verb} linearly on {outcome.link}{outcome.caption}")
+        verb = "act" if len(w.table.columns) > 1 else "acts"
+        names = listed([column.caption for column in w.table])
+        but = ", apart from the added terms" * bool(w.added)
+        clauses.append(
+            f"{names} {verb} linearly on {outcome.linked}{outcome.caption}{but}"
+        )
     return *clauses, *outcome.assumptions
 
 
@@ -144,3 +149,36 @@ def number(value: float, is_ratio: bool = False) -> str:
 def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def curve_lines(w: Covariates | None, exposure: str) -> list[tuple[str, str]]:
+    """Say what the search for curves added, and what it cannot see."""
+    if w is None or not w.was_searched:
+        return []
+    names = "; ".join(column.caption for column in w.added) or "none"
+    return [
+        (
+            "added terms",
+            f"{names}. A curve or product that barely predicts {exposure} is not "
+            "found, and can still mislead",
+        )
+    ]
+
+
+def curve_notes(w: Covariates | None, exposure: str) -> list[str]:
+    if w is None or not w.left_out:
+        return []
+    return [
+        Doubt(
+            f"{exposure} plainly depends on {w.left_out}, but there are too few rows "
+            "to adjust for that. Use fewer covariates, or method='pooled'."
+        )
+    ]
+
+
+def reversal_note(outcome: str, confounder: str) -> str:
+    return Doubt(
+        f"{outcome} plainly runs against the direction declared for {confounder}, and "
+        "then a small p-value is no evidence about the exposure. Check that direction "
+        "against what you know, and see check_monotonicity."
+    )

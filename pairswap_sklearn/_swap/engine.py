@@ -7,13 +7,14 @@ import numpy as np
 from .._basics.typing import Floats
 from .._data.outcomes import Outcome
 from .._data.roles import count_missing
+from .._data.sampling import needs_pooled
 from .._design.design import Design
 from .._design.kernels import is_shift_invariant
 from .._design.matching import in_callers_rows
 from .._reporting.details import Details, PlotData
-from .._reporting.effects import Inversion
+from .._reporting.effects import NO_UNIT, Inversion
 from .._reporting.result import PairSwapResult
-from .._reporting.text import assumptions, pairs_line
+from .._reporting.text import assumptions, curve_lines, curve_notes, pairs_line
 from .._reporting.units import time_unit
 from .hints import hints
 from .notes import coarse_notes, model_notes, weakness_notes
@@ -31,12 +32,15 @@ class SwapEngine:
 
     def run(self, outcome: Outcome) -> PairSwapResult:
         design, sample = self.design, self.design.sample
+        if sample.sampling:
+            raise needs_pooled(sample.sampling[0])
+        outcome.require("pairs")
         outcome, gaps = design.view(outcome), outcome.table.missing
         sides = run_sides(design, outcome, self.method, self.n_resamples)
         sign = min(sides, key=lambda s: (sides[s].pvalue, -len(sides[s].terms.values)))
         best, offered = sides[sign], (design.unbalanced or design.matchings)[sign]
         rows = sample.positions[~gaps[sample.positions]]
-        w = sample.covariates.table if sample.covariates else None
+        w = sample.covariates.with_added if sample.covariates else None
         terms = tuple(side.terms for side in sides.values())
         used = pairs_line(
             len(best.scheme), best.scheme.n_rows, len(sample), sign * (len(sides) > 1)
@@ -44,17 +48,27 @@ class SwapEngine:
         details = Details(
             captions=(outcome.caption, sample.y.caption, sample.given),
             design=best.scheme.name,
-            lines=(used, *best.scheme.describe(best.pvalue), *outcome.describe(rows)),
+            lines=(
+                used,
+                *best.scheme.describe(best.pvalue),
+                *outcome.describe(rows),
+                *curve_lines(sample.covariates, sample.y.caption),
+            ),
             inversion=self._inversion(outcome, sides),
             sensitivity=NOT_WITH_COVARIATES
             if sample.adjustment
             else SensitivityAnalysis(terms, self.method, self.n_resamples, sample.seed),
             sign=sign,
             directions=sample.directions,
-            assumptions=(*assumptions(outcome, w), *best.scheme.assumptions),
+            assumptions=(
+                *assumptions(outcome, sample.covariates),
+                *best.scheme.assumptions,
+            ),
             missing=count_missing(outcome.table, *sample.tables),
             hints=tuple(hints(design, outcome, best.scheme)),
             unit=time_unit(outcome.table.columns[0]),
+            least_pvalue=len(sides)
+            * min(s.scheme.least_pvalue for s in sides.values()),
             terms=best.terms,
             plot_data=PlotData(sample.y, sample.z, w, sample.positions),
         )
@@ -73,6 +87,7 @@ class SwapEngine:
             matching=in_callers_rows(best.scheme.matching, outcome.source),
             notes=(
                 *weakness_notes(design, sides, best, outcome, self.n_resamples),
+                *curve_notes(sample.covariates, sample.y.caption),
                 *model_notes(design, outcome.table),
                 *coarse_notes(sample, best, outcome),
             ),
@@ -87,7 +102,7 @@ class SwapEngine:
         if 0 in sides or y is None:
             return "the design comes from a mean model, and not from a line in Y"
         if outcome.scale is None:
-            return "a unit of a categorical outcome, or of a vector, has no meaning"
+            return NO_UNIT
         if outcome.scale == "slope":
             if not is_shift_invariant(kernel):
                 return "the kernel is not known to depend on differences alone"

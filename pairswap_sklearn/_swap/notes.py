@@ -69,18 +69,23 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
         )
     elif least > _USUAL_LEVEL and (n_pairs or 2 * width > len(design.sample)):
         n_pairs = n_pairs or len(design.sample) // 2
-        trouble = f"{n_pairs:,} pairs: too few blocks balance to reach p = 0.05"
+        trouble = (
+            f"{n_pairs:,} pairs: too few blocks balance, so it cannot reach p = 0.05"
+        )
         room = min(width - 1, max_covariates(n_pairs))
     else:
         return []
-    counts = np.bincount(w.owners)
+    counts, pooled = (
+        np.bincount(w.owners),
+        " Or use method='pooled', which is approximate.",
+    )
     advice = "Drop those least likely to affect both the outcome and the exposure"
     if counts.max() > 1:
         widest = w.table.columns[int(counts.argmax())].caption
         advice += f", or merge labels of {widest!r}, which takes {counts.max()} columns"
     return [
         f"Too many covariates ({width} columns) for {trouble}. There is room for about "
-        f"{room}. {advice}."
+        f"{room}. {advice}.{pooled}"
     ]
 
 
@@ -95,7 +100,7 @@ def coarse_notes(sample: Sample, side: SideResult, x: Outcome) -> list[str]:
         Doubt(
             f"{x.caption} takes only {n_values} values. Covariates can hardly act on "
             "such a scale by adding to it, as the guarantee assumes. Give them a "
-            "direction, or split the outcome in two and use method='normal'."
+            "direction, or use method='pooled'."
         )
     ]
 
@@ -122,5 +127,5 @@ def too_few_pairs(least: float, n_paired: int, n_rows: int) -> list[str]:
     return [
         f"Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
         "p = 0.05 whatever the outcome is. It needs more rows, or fewer ordered "
-        "confounders or strata."
+        "confounders or strata, or method='pooled', which is approximate."
     ]

@@ -11,8 +11,9 @@ import numpy as np
 from .._basics.typing import Floats
 from .._design.kernels import Kernel
 from .._design.schemes import Pairs
+from .._pvalues.search import falling_root
 from .._pvalues.terms import Terms
-from .._reporting.effects import OneSidedTest, falling_root, largest_rejected, refusal
+from .._reporting.effects import OneSidedTest, refusal
 
 _OVERDISPERSION_Z = 2.5
 _WIDENED = (
@@ -56,7 +57,7 @@ class ShiftedTest(OneSidedTest):
         best = self.scheme.as_terms(np.ones(len(span := self.span)))
         if (best.unit_means() if self._is_overdispersed else best).least_pvalue > alpha:
             return -np.inf
-        return max(float(span.min()), largest_rejected(self, alpha, span))
+        return max(float(span.min()), self.largest_rejected(alpha, span))
 
     @cached_property
     def _is_overdispersed(self) -> bool:

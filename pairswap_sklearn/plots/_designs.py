@@ -11,6 +11,7 @@ from .._data.column import Column
 from .._data.confounders import Directions
 from .._data.roles import study_values
 from .._data.table import Table
+from .._design.design import check_paired
 from .._design.matching import Matching
 from .._design.schemes import scheme_of
 from .._estimators.ici import PairSwapICI
@@ -53,7 +54,8 @@ class _Drawn(NamedTuple):
             kept = design.details
             if (data := kept.plot_data) is None or design.matching is None:
                 raise ValueError(
-                    "This result keeps no pairs. Pass a fold, or the design."
+                    "This result keeps no pairs. The pooled test has none; of "
+                    "PairSwapCV, pass one of result.folds."
                 )
             y, z, w, rows, directions = (
                 data.y,
@@ -65,7 +67,8 @@ class _Drawn(NamedTuple):
             matchings = {kept.sign: design.matching}
         else:
             check_fitted("design", design, PairSwapICI)
-            sample, matchings = design.design_.sample, design.design_.matchings
+            fitted = check_paired(design.design_)
+            sample, matchings = fitted.sample, fitted.matchings
             y, z, rows, directions = (
                 sample.y,
                 sample.z,

@@ -76,7 +76,7 @@ def plot_effects(
     caveat = "" if all(one.result.guaranteed for one in lines) else ", approximate"
     ax.set(
         ylim=(len(place) - 0.4, -0.6),
-        xlabel=f"{scale}, with {100 * table.level:g}% interval{caveat}",
+        xlabel=f"{table.effect_name}, with {100 * table.level:g}% interval{caveat}",
     )
     return finish(ax, title)
 
@@ -93,8 +93,8 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     ax : matplotlib Axes, optional
     """
     support, found = selector.get_support(), selector.details_
-    tested = [k for k, finding in found.by_column.items() if finding.n_pairs]
-    untested = [found.names[k] for k, f in found.by_column.items() if not f.n_pairs]
+    tested = [k for k, finding in found.by_column.items() if finding.is_tested]
+    untested = [found.names[k] for k, f in found.by_column.items() if not f.is_tested]
     tested.sort(key=lambda k: selector.pvalues_[k])
     pvalues, kept = selector.pvalues_[tested], support[tested]
     rank = np.arange(1, len(tested) + 1)

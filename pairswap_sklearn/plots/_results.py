@@ -30,8 +30,8 @@ def plot_swaps(result: PairSwapResult | Report, *, ax: "Axes | None" = None) -> 
     details = found.details if isinstance(found, PairSwapResult) else None
     if details is None or details.terms is None:
         raise ValueError(
-            "result must be the result of one test. For PairSwapCV, pass one of "
-            "result.folds."
+            "result must be the result of one test with swaps, of which the pooled "
+            "test has none. For PairSwapCV, pass one of result.folds."
         )
     sign = details.sign or 1
     swapped = details.terms.swapped_sums(_SWAPS, stream(0, "plot"))

@@ -75,6 +75,18 @@ def test_textbook_tables_raise_no_warning(name):
         ({"drug": spoiled(ARM, "mild\t", 30)}, {}, "differ only", True),
         ({"site": spoiled(ARM, "<NA>")}, {"strata": "site"}, "'<NA>'", True),
         ({"site": spoiled(ARM, "mild\r\n")}, {"strata": "site"}, "differ only", True),
+        (
+            {"site": spoiled(ARM, "mild\tsee note")},
+            {"strata": "site"},
+            "differ only",
+            True,
+        ),
+        (
+            {"site": spoiled(ARM, "<b>mild</b>")},
+            {"strata": "site"},
+            "differ only",
+            True,
+        ),
         ({"bmi": spoiled(W, 99999, 1)}, {"covariates": "bmi"}, "99999 in 1 row", False),
         (
             {"pain": np.digitize(DATA.pain, [0, 1])},
@@ -228,7 +240,7 @@ def test_a_report_says_what_it_assumed_dropped_and_compared():
     assert "on pain = 'No'" in str(report({"pain": ordered(1 * ILL, "Yes", "No")}))
     assert "on pain = 2" in str(report({"pain": 1 + ILL}))
     died = report({"pain": np.exp(DATA.pain), "died": W > 0}, event="died")
-    assert f"{(W > 0).sum()} events" in str(died)
+    assert f"Events: {(W > 0).sum()} in" in str(died)
     text = words(report({"drug": ordered(2 * Y, "never", "former", "current")}))
     assert "never < former < current" in text and "no row is former" in text
     gappy = DATA.assign(age=spoiled(Z, np.nan, 40))

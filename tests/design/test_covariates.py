@@ -62,7 +62,7 @@ def test_blocks_balance_and_the_pvalue_flips_whole_blocks():
 
 
 def test_an_unbalanced_block_is_refused(monkeypatch):
-    monkeypatch.setattr(blocks, "_nearest_balanced", lambda weights, _: weights)
+    monkeypatch.setattr(blocks, "nearest_balanced", lambda weights, _: weights)
     with pytest.raises(ValueError, match="does not balance"):
         PairSwapICI().fit(Y, Z, covariates=W)
 
@@ -208,7 +208,7 @@ def test_a_covariate_cannot_fake_a_reversal(rng):
 
 @pytest.mark.parametrize("name", ["nhefs", "Auto"])
 def test_large_studies_have_blocks_enough_for_small_pvalues(name):
-    for matching in fitted_study(STUDIES[name]).matchings_:
+    for matching in fitted_study(STUDIES[name], adjust="linear").matchings_:
         assert 2 * 0.5 ** (matching.blocks.max() + 1) < 1e-6
 
 

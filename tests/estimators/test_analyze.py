@@ -157,7 +157,10 @@ def test_results_and_the_selector_become_frames():
         ({"counts": "n", "data": DATA.assign(n=10**15)}, "1,000,000"),
         ({"data": DATA.assign(dose=np.nan)}, "'dose' has 240 missing"),
         ({"data": DATA.to_numpy()}, "pandas or polars"),
-        ({"outcome": "died", "covariates": "bmi"}, "method='normal'"),
+        (
+            {"outcome": "died", "covariates": "bmi", "method": "bound"},
+            "method='pooled'",
+        ),
         ({"confidence_level": 95}, "confidence_level"),
     ],
 )

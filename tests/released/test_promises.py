@@ -69,8 +69,10 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
-# An answer that depended on the order of the rows was corrected, and may differ.
-@pytest.mark.parametrize("name", [n for n in SWEEP if RELEASED["order-free"][2, n]])
+# New fits of blocks, and answers that depended on the order of the rows, have moved.
+@pytest.mark.parametrize(
+    "name", [n for n in SWEEP if RELEASED["order-free"][2, n] and "blocks" not in n]
+)
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
     for number in FORMATS:

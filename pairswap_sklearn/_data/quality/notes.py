@@ -25,4 +25,10 @@ def sample_notes(sample: Sample, x: Table) -> list[str]:
     for w in sample.tables[2:]:
         labelled = replace(w, columns=[column.as_labels() for column in w])
         notes += column_notes(labelled, is_linear=True)
+    notes += [
+        note
+        for t in sample.sampling
+        if t.argument == "clusters"
+        for note in label_notes(t.columns[0].as_labels())
+    ]
     return notes + vector_notes(x) + censoring_notes(x.columns[0], sample.y)

@@ -36,7 +36,9 @@ _RANGE = re.compile(
 )
 _OPEN_RANGE = re.compile(r"[<>\u2264\u2265]=? ?\W?\d.*|\W?\d[\d.,]* ?\+")
 _FEW_RANGES = 8
-_INVISIBLE = re.compile(r"[\s\0\u200b\ufeff]|_x000d_")
+_INVISIBLE = re.compile(
+    r"[\s\0\u200b\ufeff]|_x000d_|</?[a-z]+/?>|&nbsp;|\*\*|\x1b\[\d*m"
+)
 _MISSING_AS_TEXT = {
     "",
     ".",
@@ -63,9 +65,9 @@ def label_notes(column: Column) -> list[str]:
     texts = [label for label in labels if isinstance(label, str)]
     if alike := _spellings(texts):
         found.append(
-            f"{column.title} has labels that differ only by case, spaces, a final "
-            f"period or Unicode form: {alike}. They count as different; merge them if "
-            "they mean the same."
+            f"{column.title} has labels that differ only by case, spaces, markup, a "
+            f"final period or Unicode form: {alike}. They count as different; merge "
+            "them if they mean the same."
         )
     # An order gives every label a place on the scale, so a wrong one biases the test.
     kind = Doubt if column.kind == "ordered" else str
@@ -172,8 +174,11 @@ def _amounts(sample: list[str]) -> list[str]:
 
 def _spellings(labels: list[str]) -> str:
     groups = defaultdict(list)
+    known = set(labels)
     for label in labels:
-        text = unicodedata.normalize("NFKC", label).casefold()
-        groups[_INVISIBLE.sub("", text).rstrip(".")].append(label)
+        # What follows a tab or a line break is stray, if what precedes it is a label.
+        head = re.split(r"[\t\r\n]", label.strip())[0].strip()
+        text = unicodedata.normalize("NFKC", head if head in known else label)
+        groups[_INVISIBLE.sub("", text.casefold()).rstrip(".")].append(label)
     alike = [group for group in groups.values() if len(group) > 1]
     return "; ".join(", ".join(map(ascii, group[:5])) for group in alike[:3])

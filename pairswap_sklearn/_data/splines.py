@@ -1,0 +1,50 @@
+"""A linear spline in the normal scores of an ordered confounder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtri
+
+from .._basics.storage import Stored
+from .._basics.typing import Floats, Ints
+from .ties import dense
+
+_MAX_PIECES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Spline(Stored):
+    levels: Ints  # each row's dense rank
+    scores: Floats  # each level's normal score
+    knots: Floats
+
+    @property
+    def n_pieces(self) -> int:
+        return len(self.knots) - 1
+
+    def columns(self) -> Floats:
+        """Return a ramp from 0 to 1 over each piece."""
+        ramps = (self.scores[self.levels] - self.knots[:-1, None]) / np.diff(
+            self.knots
+        )[:, None]
+        return np.clip(ramps, 0, 1, out=ramps).T
+
+    def rising(self, slopes: Floats) -> Floats:
+        """Return, row by row, the nearest rising function to that with these slopes."""
+        heights = isotonic_regression(np.r_[0, np.cumsum(slopes)]).x
+        return np.interp(self.scores, self.knots, heights)[self.levels]
+
+
+def splines_of(ranks: Ints, information: int) -> list[Spline]:
+    """Give each column of ranks as many pieces as ``information`` rows can fit."""
+    splines = []
+    n_pieces = int(np.clip(round(information ** (1 / 3) / 1.3), 1, _MAX_PIECES))
+    for levels in map(dense, ranks.T):
+        counts = np.bincount(levels)
+        ends = np.cumsum(counts)
+        scores = ndtri((ends - counts / 2) / len(levels))
+        places = np.searchsorted(ends, np.linspace(1, len(levels), n_pieces + 1))
+        knots = scores if len(scores) <= n_pieces + 1 else scores[np.unique(places)]
+        splines.append(Spline(levels, scores, knots))
+    return splines

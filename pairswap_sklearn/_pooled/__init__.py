@@ -1,0 +1,1 @@
+"""The pooled test: every row, any outcome, and a large sample."""

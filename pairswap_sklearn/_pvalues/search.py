@@ -1,0 +1,88 @@
+"""Find where a p-value that rises with a parameter crosses the level.
+
+Each search returns the largest value within ``span`` that it found to be rejected, or
+else -inf. Stopping early can therefore only widen an interval. ``z_score`` is a cheap
+normal score of the same test, to start from.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from .._basics.typing import Floats
+
+Curve: TypeAlias = Callable[[float], float]
+
+_MAX_EVALS_PER_ENDPOINT = 14
+_CLOSE_ENOUGH = 1e-3  # in standard errors
+
+
+def bracket_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
+    """Search by Brent's method, which copes with a p-value that moves in steps."""
+    least, greatest = float(span.min()), float(span.max())
+    tried: dict[float, float] = {}
+
+    def excess(value: float) -> float:
+        if value not in tried:
+            tried[value] = float(ndtri(min(pvalue(value), 1 - 1e-9)) - ndtri(alpha))
+        return tried[value]
+
+    left, right = sorted(_normal_guess(z_score, alpha, span, k) for k in (0.3, -0.3))
+    width = right - left or (greatest - least) / 64
+    for step in (width, 4 * width, np.inf):
+        if excess(left) > 0:
+            left, right = max(least, left - step), left
+        elif excess(right) <= 0:
+            left, right = right, min(greatest, right + step)
+    if excess(left) < 0 < excess(right):
+        budget = _MAX_EVALS_PER_ENDPOINT - len(tried)
+        tolerance = 1e-5 * (right - left)
+        brentq(excess, left, right, xtol=tolerance, maxiter=budget, disp=False)
+    return max((value for value, found in tried.items() if found <= 0), default=-np.inf)
+
+
+def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
+    """Correct the normal approximation, for a smooth p-value: two or three calls."""
+    least, greatest = float(span.min()), float(span.max())
+    value, nearer = (_normal_guess(z_score, alpha, span, k) for k in (0, -0.3))
+    reach = (nearer - value) / 0.3 or (greatest - least) / 1e3  # for a standard error
+    rejected, accepted, last = -np.inf, np.inf, None
+    for _ in range(2 * _MAX_EVALS_PER_ENDPOINT):
+        excess = _probit_excess(pvalue(value), alpha)
+        rejected, accepted = (value, accepted) if excess <= 0 else (rejected, value)
+        if -_CLOSE_ENOUGH < excess <= 0 or accepted - rejected < _CLOSE_ENOUGH * reach:
+            break
+        if last is not None:
+            rise = (excess - last[1]) / (value - last[0])
+            reach = 1 / rise if rise * reach > 0.25 else 4 * reach
+        last = value, excess
+        value = float(
+            np.clip(value - (excess + _CLOSE_ENOUGH / 2) * reach, least, greatest)
+        )
+        if not rejected < value < accepted:
+            value = (rejected + accepted) / 2
+        if not np.isfinite(value):  # the end of the span was reached
+            break
+    return rejected
+
+
+def _normal_guess(z_score: Curve, alpha: float, span: Floats, margin: float) -> float:
+    target = margin - ndtri(alpha)
+    return falling_root(lambda value: z_score(value) - target, span)
+
+
+def _probit_excess(pvalue: float, alpha: float) -> float:
+    return float(ndtri(min(pvalue, 1 - 1e-9)) - ndtri(alpha))
+
+
+def falling_root(function: Callable[[float], float], span: Floats) -> float:
+    """Find a zero within the range of ``span``, or else return the nearer end."""
+    low, high = float(span.min()), float(span.max())
+    at_low, at_high = function(low), function(high)
+    if at_low <= 0 or at_high >= 0:
+        return low if at_low <= 0 else high
+    typical = np.median(np.abs(span - np.median(span))) or high - low
+    return brentq(function, low, high, xtol=1e-9 * typical, maxiter=300, disp=False)

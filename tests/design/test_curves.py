@@ -1,0 +1,155 @@
+"""Curved covariates and rare exposures."""
+
+import pickle
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+from benchmarks.curves import SHAPES
+from benchmarks.tables import STUDIES
+from pairswap_sklearn import (
+    PairSwapICI,
+    PairSwapSelector,
+    PairSwapWarning,
+    analyze,
+    pairswap_test,
+    plots,
+)
+from pairswap_sklearn.power import predict_power
+
+from ..references import assert_level, quiet
+
+
+def curved(rng, shape="square", n=400):
+    (z, blur, noise), w = rng.normal(size=(3, n)), rng.normal(size=(n, 3))
+    curve = SHAPES[shape][0](z, w)
+    return curve + z + noise, curve + blur, z, w
+
+
+@pytest.mark.parametrize("method", ["auto", "pooled"])
+@pytest.mark.parametrize("shape", ["square", "step", "product"])
+def test_a_shared_curve_is_adjusted_for(rng, shape, method):
+    def pvalue(adjust):
+        x, y, z, w = curved(rng, shape)
+        return pairswap_test(x, y, z, covariates=w, method=method, adjust=adjust).pvalue
+
+    assert pvalue("linear") < 0.001
+    assert_level([pvalue("auto") for _ in range(12)])
+
+
+def test_terms_are_named_drawn_and_chosen_without_the_outcome(rng):
+    x, y, z, w = curved(rng)
+    data = pd.DataFrame(w, columns=["age", "bmi", "salt"]).assign(
+        x=x, z=z, noise=x[::-1]
+    )
+    data = data.assign(site=rng.choice(["a", "b"], 400))
+    data["y"] = y + 2 * data.bmi * (data.site == "b")
+    roles = {"rises_with": "z", "covariates": ["age", "bmi", "salt", "site"]}
+    reports = [analyze(data, outcome, "y", **roles) for outcome in ("x", "noise")]
+    for report in reports:
+        text = " ".join(str(report).split())
+        assert (
+            "bmi * site = b" in text
+            and "age squared" in text
+            and "can still mislead" in text
+        )
+    labels = plots.plot_balance(reports[0], ax=Figure().subplots()).get_yticklabels()
+    assert "age squared" in [label.get_text() for label in labels]
+    assert "Added" not in str(analyze(data, "x", "y", **roles, adjust="linear"))
+
+
+def test_the_selector_adds_curves(rng):
+    x, y, z, w = curved(rng)
+    selectors = [
+        PairSwapSelector(PairSwapICI(adjust=adjust), confounders=0, covariates=[2])
+        for adjust in ("linear", "auto")
+    ]
+    assert [s.fit(np.c_[z, y, w[:, 0]], x).get_support()[1] for s in selectors] == [
+        True,
+        False,
+    ]
+
+
+def test_more_candidates_than_rows_and_a_curve_that_finds_no_room(rng):
+    w, (x, y) = rng.normal(size=(120, 30)), rng.normal(size=(2, 120))
+    assert pairswap_test(x, y, covariates=w, method="pooled").n_paired_rows == 120
+    with pytest.warns(PairSwapWarning) as caught:
+        result = pairswap_test(x, y + 3 * w[:, 0] ** 2, covariates=w[:, :5])
+    assert "too few rows to adjust" in str(caught[-1].message) and not result.guaranteed
+
+
+def rare(seed=0, n=900, n_exposed=30, d=3):
+    rng = np.random.default_rng(seed)
+    (z, blur), w = rng.normal(size=(2, n)), rng.normal(size=(n, d))
+    pull = blur + w[:, 0] / 3
+    return 1.0 * (pull >= np.sort(pull)[-n_exposed]), z, w
+
+
+@pytest.mark.parametrize(
+    ("alternative", "flip"), list(product(["greater", "less"], [1, -1]))
+)
+def test_a_rare_exposure_gets_ordered_balanced_blocks_of_sets(alternative, flip):
+    y, z, w = rare()
+    strata = np.arange(900) % 2
+    design = PairSwapICI(alternative=alternative, monotone=[1, 0])
+    (found,) = design.fit(flip * y, np.c_[z, strata], covariates=w).matchings_
+    (first, second), sums = (
+        found.pairs.T,
+        np.eye(found.blocks.max() + 1)[found.blocks].T,
+    )
+    assert (z[first] <= z[second]).all() and (strata[first] == strata[second]).all()
+    assert_allclose(sums * found.weights @ (w[first] - w[second]), 0, atol=1e-10)
+    assert len(np.unique(found.pairs)) == len(found) + found.sets.max() + 1
+
+
+@quiet
+def test_the_pvalue_of_blocks_of_sets_is_that_of_brute_force(rng):
+    y, z, w = rare(n=400, n_exposed=12, d=2)
+    x = y + rng.normal(size=400)
+    result = pairswap_test(x, y, z, covariates=w, alternative="greater")
+    found, units = result.matching, {}
+    for block in range(found.blocks.max() + 1):
+        own = found.blocks == block
+        term = found.weights[own] @ (x[found.pairs[own]] @ [1, -1])
+        units.setdefault(frozenset(found.sets[own]), [0]).append(term)
+    swapped = [sum(terms) <= 0 for terms in product(*units.values())]
+    assert result.pvalue == pytest.approx(np.mean(swapped))
+    assert pickle.loads(pickle.dumps(result)).effect() == result.effect()
+
+
+def test_a_rare_exposure_keeps_its_level_and_has_the_predicted_power(rng):
+    y, z, w = rare(n=2000, n_exposed=64, d=10)
+    design = PairSwapICI().fit(y, z, covariates=w)
+    errors, mean = (
+        rng.exponential(size=(300, 2000)),
+        0.42 * y + (z + w.sum(axis=1)) / 3.3,
+    )
+    assert_level([design.test(w.sum(axis=1) + e).pvalue for e in errors])
+    power = np.mean(
+        [design.test(mean + e).pvalue <= 0.05 for e in rng.normal(size=(300, 2000))]
+    )
+    assert power > 0.55 and predict_power(design, mean) == pytest.approx(
+        power, abs=0.08
+    )
+
+
+def test_a_design_that_cannot_reach_the_level_says_so(rng):
+    x, y, z, w = curved(rng, n=100)
+    data = pd.DataFrame(w).add_prefix("w").assign(x=x, y=y - w[:, 0] ** 2, z=z)
+    with pytest.warns(PairSwapWarning, match="cannot reach the level.*method='pooled'"):
+        analyze(data, "x", "y", covariates=["w0", "w1", "w2"], confidence_level=0.9999)
+
+
+def test_the_seed_decides_only_among_tied_rows():
+    study = STUDIES["CASchools"]
+    reports = [
+        analyze(
+            study.data, study.outcome, study.exposure, **study.roles, random_state=k
+        )
+        for k in range(3)
+    ]
+    assert len({report.results[0].pvalue for report in reports}) == 1

@@ -1,0 +1,287 @@
+"""The pooled test against statsmodels, closed forms and seeded simulations."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from scipy.special import expit
+from scipy.stats import chi2
+from statsmodels.discrete.conditional_models import ConditionalLogit
+
+from benchmarks import pooled as simulations
+from benchmarks.tables import STUDIES
+from pairswap_sklearn import (
+    Censored,
+    FullMatcher,
+    PairSwapCV,
+    PairSwapICI,
+    PairSwapSelector,
+    PairSwapWarning,
+    analyze,
+    check_monotonicity,
+    pairswap_test,
+    plots,
+)
+from pairswap_sklearn._data.splines import splines_of
+from pairswap_sklearn._pooled.direction import outside_cone
+from pairswap_sklearn._pooled.projection import Projection
+
+from ..references import assert_level, quiet
+
+N = 300
+Z, W, BLUR, NOISE = np.random.default_rng(3).normal(size=(4, N))
+Y = W / 2 + BLUR
+X = Z + W + 0.4 * Y + NOISE
+GROUPS = np.arange(N) // 6
+
+
+def pooled(*data, **params):
+    return pairswap_test(*data, method="pooled", **params)
+
+
+def simulated(outcome, n=600, effect=0.3, trend="flat", **how):
+    x, y, z, w, more = simulations.simulated(0, outcome, trend, n, effect, **how)
+    return Censored(*x) if outcome == "censored" else x, x, y, z, w, more
+
+
+@pytest.mark.parametrize("how", [{}, {"clusters": 150}, {"weighted": True}], ids=str)
+@pytest.mark.parametrize("outcome", simulations.EFFECTS)
+def test_with_no_z_it_is_close_to_the_regression(outcome, how):
+    x, raw, y, _, w, more = simulated(outcome, 1500, **how)
+    if outcome == "censored" and "sample_weight" in more:  # statsmodels has none
+        copies = np.random.default_rng(0).integers(1, 4, len(y))
+        rows, more = np.repeat(np.arange(len(y)), copies), {"sample_weight": copies}
+        slope, _, _ = simulations.regression(
+            outcome, [v[rows] for v in raw], np.c_[y, w][rows]
+        )
+        ratio = pooled(x, y, covariates=w, adjust="linear", **more).effect().estimate
+        assert np.log(ratio) == pytest.approx(slope, rel=0.01)
+        return
+    slope, ends, _ = simulations.regression(outcome, raw, np.c_[y, w], **more)
+    result = pooled(x, y, covariates=w, adjust="linear", **more)
+    scale, *found = result.effect()
+    found = np.array(found if scale == "slope" else np.log(found))
+    assert found[0] == pytest.approx(slope, rel=0.005) and not result.guaranteed
+    assert found[1:] == pytest.approx(ends, abs=0.12 * np.ptp(ends))
+
+
+def test_a_risk_ratio_and_a_risk_difference_have_closed_forms():
+    table = pd.DataFrame(
+        {"ill": [1, 0, 1, 0], "arm": [1, 1, 0, 0], "n": [90, 210, 60, 340]}
+    )
+    for scale, name, value in [
+        ("rate ratio", "risk ratio", 2),
+        ("slope", "risk difference", 0.15),
+    ]:
+        report = analyze(table, "ill", "arm", counts="n", scale=scale)
+        assert report.to_frame().estimate[0] == pytest.approx(value, rel=1e-3)
+        assert name in str(report) and f"scale={scale!r}" in str(report)
+
+
+def test_small_strata_give_the_conditional_logistic_fit(rng):
+    strata = np.arange(600) // 4
+    level, w, y = rng.normal(size=(3, 600))
+    x = rng.random(600) < expit(level[strata] + w + 0.7 * y)
+    with pytest.warns(UserWarning, match="Dropped"):
+        expected = ConditionalLogit(1 * x, np.c_[y, w], groups=strata).fit().params[0]
+    result = pooled(x, y, strata, monotone=0, covariates=w, adjust="linear")
+    assert np.log(result.effect().estimate) == pytest.approx(expected, rel=0.005)
+
+
+def test_strata_have_their_own_baseline_hazard(rng):
+    strata, y = np.arange(N) % 30, 1.0 * (Y > 0)
+    time, event = rng.exponential(np.exp(-y / 2)) ** (1 + strata), rng.random(N) < 0.8
+    result = pooled(Censored(time, event), y, strata, monotone=0)
+    fit = sm.PHReg(time, y[:, None], event, strata=strata).fit()
+    assert np.log(result.effect().estimate) == pytest.approx(fit.params[0], rel=0.005)
+    log_rank = sm.duration.survdiff(time, event, y, strata=strata)[0]
+    assert result.statistic**2 == pytest.approx(log_rank, rel=1e-6)
+    assert result.pvalue >= chi2.sf(log_rank, 1) * (1 - 1e-6)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**31), st.integers(1, 2))
+def test_no_rising_function_and_no_covariate_favors_the_direction(seed, n_columns):
+    rng = np.random.default_rng(seed)
+    ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, 2))
+    weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % 3
+    c = weights * outside_cone(
+        rng.normal(size=60), splines_of(ranks, 60), Projection(w, strata, weights)
+    )
+    assert np.abs(c @ np.c_[w, np.eye(3)[strata]]).max() < 1e-9
+    steps = np.hstack([rank[:, None] > np.arange(12) for rank in ranks.T])
+    assert (c @ steps).max() < 0.01 * np.linalg.norm(c)  # backfitting stops early
+
+
+@quiet
+@pytest.mark.parametrize(
+    "how", [{"trend": "step"}, {"trend": "flat", "clusters": 15}], ids=str
+)
+@pytest.mark.parametrize("outcome", simulations.OUTCOMES)
+def test_the_level_holds(outcome, how):
+    trials = [
+        simulations.trial(seed, outcome, n=200, rival=False, **how)
+        for seed in range(50)
+    ]
+    assert_level([1 - trial["pooled"] for trial in trials], [0.05])
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize("outcome", simulations.EFFECTS)
+def test_the_interval_agrees_with_the_pvalue(outcome, alternative):
+    x, _, y, z, w, more = simulated(outcome, effect=0.15, trend="step")
+    result = pooled(x, y, z, covariates=w, alternative=alternative, **more)
+    for factor in (1.02, 0.98):
+        scale, _, low, high = result.effect(1 - factor * result.pvalue)
+        assert (low <= (scale != "slope") <= high) == (factor < 1)
+    assert pickle.loads(pickle.dumps(result)).effect() == result.effect()
+
+
+def test_order_seeds_units_and_the_scale_of_weights_play_no_part(rng):
+    weights, rows = rng.uniform(1, 3, N), rng.permutation(N)
+    expected = pooled(X, Y, Z, covariates=W, clusters=GROUPS, sample_weight=weights)
+    x, y, z, w, groups, weights = (v[rows] for v in (X, Y, Z, W, GROUPS, weights))
+    found = pooled(
+        1e-90 * x,
+        1e40 * y,
+        np.exp(z),
+        covariates=w,
+        clusters=groups,
+        sample_weight=1e9 * weights,
+        random_state=5,
+    )
+    assert found.pvalue == pytest.approx(expected.pvalue, rel=1e-4)
+    assert found.effect().low == pytest.approx(
+        1e-130 * expected.effect().low, rel=1e-3, abs=0
+    )
+
+
+def test_analyze_turns_to_it_only_where_no_exact_test_exists():
+    data = pd.DataFrame({"x": X, "ill": X > 0, "y": Y, "z": Z, "w": W, "g": GROUPS})
+    data = data.assign(grade=pd.qcut(X, 4), arm=pd.qcut(Y, 3, list("abc")).astype(str))
+    for outcome, roles, design, why in [
+        ("ill", {}, "sets", ""),
+        ("x", {"covariates": "w"}, "blocks", ""),
+        ("ill", {"covariates": "w"}, "pooled", "the outcome is binary"),
+        ("grade", {"covariates": "w"}, "pooled", "the outcome is ordinal"),
+        ("x", {"clusters": "g"}, "pooled", "takes clusters"),
+    ]:
+        report = analyze(data, outcome, "y", rises_with="z", **roles)
+        assert report.to_frame().design[0] == design and why in " ".join(
+            str(report).split()
+        )
+        for shown in (str(report), report._repr_html_(), str(report.results[0])):
+            assert ("not guaranteed" in shown.lower()) == (design == "pooled")
+    report = analyze(
+        data, "x", "arm", covariates=["z", "w"], method="pooled", adjust="linear"
+    )
+    fit = sm.OLS(X, np.c_[data.arm == "b", data.arm == "c", Z, W, np.ones(N)]).fit()
+    assert report.to_frame().estimate.tolist() == pytest.approx(fit.params[:2])
+    assert (report.to_frame().n_rows_used == N).all()
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
+    assert (
+        "approximate" in plots.plot_effects(report, ax=Figure().subplots()).get_xlabel()
+    )
+
+
+def test_low_birth_weight_is_found():
+    study = STUDIES["birthwt, low"]
+    (result,) = analyze(
+        study.data, study.outcome, study.exposure, **study.roles
+    ).results
+    assert result.pvalue < 0.05 and result.effect().estimate == pytest.approx(
+        2.5, rel=0.15
+    )
+
+
+def test_a_classifiers_features_are_screened_given_the_rest(rng):
+    cause, other, blur = rng.normal(size=(3, 600))
+    table = pd.DataFrame({"cause": cause, "proxy": cause + blur, "other": other})
+    labels = np.where(rng.random(600) < expit(cause + other), "yes", "no")
+    selector = PairSwapSelector(PairSwapICI(method="pooled"), covariates="rest").fit(
+        table, labels
+    )
+    assert list(selector.get_feature_names_out()) == ["cause", "other"]
+    assert (
+        "Not guaranteed" in selector.summary()
+        and not selector.to_frame().guaranteed.any()
+    )
+    assert (
+        len(plots.plot_pvalues(selector, ax=Figure().subplots()).get_yticklabels()) == 3
+    )
+
+
+@pytest.mark.parametrize("outcome", simulations.OUTCOMES)
+def test_the_assumption_is_checked(outcome):
+    x, _, y, z, w, more = simulated(outcome, trend="smooth", clusters=60)
+    found = [
+        check_monotonicity(x, z, sign, covariates=w, method="pooled", **more)
+        for sign in (1, -1)
+    ]
+    assert found[0].pvalue > 0.05 > 1e-4 > found[1].pvalue and not found[0].guaranteed
+    with pytest.warns(PairSwapWarning, match="plainly runs against"):
+        pooled(x, y, z, monotone=-1, covariates=w, **more)
+
+
+@pytest.mark.parametrize(
+    ("data", "params", "message"),
+    [
+        ((W > 0, Y), {"covariates": W}, "separation: the covariates"),
+        ((Y > 0, Y, Z), {}, "separation: with Y"),
+        ((X, 2 * W + 1, Z), {"covariates": W}, "determine Y"),
+        ((X, 0 * Y, Z), {}, "Y is constant"),
+        ((0 * X, Y, Z), {}, "X is constant"),
+        ((np.arange(N) < 4, Y), {}, "too few rows of the rarer"),
+        ((Censored(np.exp(X), np.arange(N) < 4), Y), {}, "too few events"),
+        ((X, Y), {"clusters": GROUPS % 3}, "too few clusters"),
+        ((X, GROUPS == 0), {"clusters": GROUPS}, "too few clusters"),
+        ((X, Y), {"sample_weight": np.r_[1e4, np.ones(N - 1)]}, "of the total"),
+    ],
+)
+def test_what_cannot_be_tested_gets_a_warning_and_no_small_pvalue(
+    data, params, message
+):
+    with pytest.warns(PairSwapWarning, match=message):
+        assert pooled(*data, **params).pvalue == 1
+
+
+def test_a_fit_that_does_not_converge_is_not_tested(monkeypatch):
+    monkeypatch.setattr("pairswap_sklearn._pooled.projection._MAX_STEPS", 1)
+    with pytest.warns(PairSwapWarning, match="did not converge"):
+        assert pooled(X > 0, Y, Z).pvalue == 1
+
+
+def test_a_group_with_no_events_has_an_open_interval():
+    with pytest.warns(PairSwapWarning, match="separation: at one end"):
+        result = pooled((NOISE > 0.5) & (Y < 0), Y > 0, Z)
+    _, estimate, low, high = result.effect()
+    assert estimate == low == 0 < high < 0.2
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pooled(X, Y, sample_weight=W), "negative"),
+        (lambda: pooled(X, Y, sample_weight=np.r_[np.nan, W[1:] ** 2]), "missing"),
+        (lambda: pooled(X**2, Y, person_time=1 * (W > 0)), "zero in"),
+        (lambda: pooled(X, Y, scale="rate ratio"), "at least 0"),
+        (lambda: pooled(X, Y, scale="odds ratio"), "X is continuous"),
+        (lambda: pooled(X, Y, matcher=FullMatcher()), "no matcher"),
+        (lambda: pooled(X, Y, Z).sensitivity(2), "no swaps"),
+        (lambda: plots.plot_matching(pooled(X, Y, Z)), "pooled test has none"),
+        (lambda: pairswap_test(X, Y, clusters=GROUPS), "method='pooled'"),
+        (lambda: pairswap_test(X**2, Y, scale="rate ratio"), "method='pooled'"),
+        (lambda: pairswap_test(X > 0, Y, covariates=W), "method='pooled'"),
+        (lambda: check_monotonicity(X, Z, clusters=GROUPS), "method='pooled'"),
+        (lambda: PairSwapCV(PairSwapICI(method="pooled")).fit(Y), "learns pairs"),
+        (lambda: PairSwapICI().fit(Y).set_params(method="pooled").test(X), "Fit again"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
