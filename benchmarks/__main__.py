@@ -20,6 +20,7 @@ from . import (
     sets,
     sorted_files,
     speed,
+    spread,
     studies,
 )
 from .harness import Run
@@ -47,6 +48,7 @@ EXPERIMENTS = {
     "assumption": inference.assumption,
     "prediction": inference.prediction,
     "rivals": rivals.level_and_power,
+    "spread": spread.power,
     "pvalue-speed": speed.pvalues,
     "matching-speed": speed.matching,
     "rival-speed": rivals.times,

@@ -21,6 +21,7 @@ _SUPPORTED: dict[str, set[str]] = {
     "binary": {"pairs", "sets", "score", "kernel", "model"},
     "ordinal": {"pairs", "sets", "kernel", "model"},
     "censored": {"pairs", "score"},
+    "cut at one value a pair": {"pairs", "kernel"},
     "a rate": set(),
     "a risk": set(),
 }

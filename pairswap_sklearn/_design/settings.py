@@ -37,6 +37,7 @@ class Settings(Stored):
     random_state: RandomState
     scale: str | None = None
     adjust: str = "auto"
+    target: str = "mean"  # PairSwapCV's
 
     @classmethod
     def of(cls, test: Any) -> "Settings":
@@ -48,4 +49,5 @@ class Settings(Stored):
         check_choice("adjust", test.adjust, ADJUSTMENTS)
         check_choice("scale", test.scale, SCALES)
         check_n_jobs(test.n_jobs)
-        return cls(*(getattr(test, entry.name) for entry in fields(cls)))
+        names = [entry.name for entry in fields(cls) if entry.name != "target"]
+        return cls(**{name: getattr(test, name) for name in names})

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._basics.parameters import check_instance, check_n_jobs
+from .._basics.parameters import check_choice, check_instance, check_n_jobs
 from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
 from .._data.confounders import read_confounders
@@ -20,6 +20,7 @@ from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
 from .._diagnostics.guard import make_guard
 from .._reporting.result import PairSwapResult
+from .._swap.tails import TARGETS, check_distribution
 from .core import conclude
 from .ici import PairSwapICI
 
@@ -40,6 +41,9 @@ class PairSwapCV(Stored, BaseEstimator):
         with a model trained on those before it. A fraction is the paper's single
         split, with that share for training. Other splits are merged by Bonferroni,
         which costs power. A splitter is given shuffled rows, and never X.
+    target : {"mean", "distribution"}, default="mean"
+        With ``"distribution"``, each fold's training rows choose between a shift of X,
+        a change in its spread and an effect in one tail. The result says which.
     n_jobs : int, optional
         Folds to run at once, through joblib. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
@@ -63,16 +67,20 @@ class PairSwapCV(Stored, BaseEstimator):
     (True, 4)
     """
 
+    target: str = "mean"  # for a subclass, or a pickle, that is older than it
+
     def __init__(
         self,
         estimator: PairSwapICI | None = None,
         *,
         cv: Any = 5,
+        target: str = "mean",
         n_jobs: int | None = None,
         random_state: RandomState = 0,
     ) -> None:
         self.estimator = estimator
         self.cv = cv
+        self.target = target
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -135,4 +143,10 @@ def fold_settings(test: PairSwapCV) -> Settings:
     check_cv(test.cv)
     check_n_jobs(test.n_jobs)
     model = PlugInMeanModel() if settings.mean_model is None else settings.mean_model
-    return replace(settings, mean_model=model, random_state=test.random_state)
+    check_choice("target", test.target, TARGETS)
+    settings = replace(
+        settings, mean_model=model, random_state=test.random_state, target=test.target
+    )
+    if test.target == "distribution":
+        check_distribution(settings)
+    return settings

@@ -114,6 +114,7 @@ class Screen:
             result.guaranteed and not self.is_in_doubt,
             result.n_dropped_rows,
             0 if result.n_pairs else result.n_paired_rows,
+            result.details.aspect,
         )
 
     def _why_unusable(self, y: Table) -> str | None:

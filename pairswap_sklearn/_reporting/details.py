@@ -33,6 +33,7 @@ class Details(Stored):
     directions: Directions = ()
     assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
     is_in_doubt: bool = False  # a warning has put the level in doubt
+    aspect: str = ""  # of the distribution, if the folds chose one
     missing: tuple[tuple[str, int], ...] = ()  # the columns with gaps, and how many
     effect_name: str = ""  # if it is not that of the scale
     unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name

@@ -23,6 +23,7 @@ class ColumnFinding(Stored):
     guaranteed: bool = True
     n_dropped_rows: int = 0
     n_pooled_rows: int = 0  # those that the pooled test used, which has no pairs
+    aspect: str = ""  # of the distribution, which most folds chose
 
     @property
     def is_tested(self) -> bool:
@@ -97,6 +98,8 @@ class Findings(Stored):
 
 
 def _direction(finding: ColumnFinding) -> str:
+    if finding.aspect:
+        return finding.aspect.split(" with ")[0].split(" (")[0]
     sign = {1: "+", -1: "-", 0: ""}[finding.direction]
     if sign and finding.higher_label is not None:
         sign += f" for {finding.higher_label!r}"

@@ -42,6 +42,14 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
         ("statistic", f"{result.statistic:.4g}"),
         *details.lines,
     ]
+    if details.aspect:
+        lines.append(
+            (
+                "looked for",
+                f"{details.aspect}. This describes the folds' choice, and is not a "
+                "further finding",
+            )
+        )
     if result.direction and result.alternative == "two-sided":
         trend = "rising" if result.direction > 0 else "falling"
         lines.append(("leans to", f"{x} {trend} with {y}"))
@@ -54,7 +62,14 @@ def summary_lines(result: Any, details: Details) -> tuple[str, list[tuple[str, s
         lines.append(("dropped", f"{dropped} with {missing_values(details)}"))
     for number, fold in enumerate(result.folds, start=1):
         pairs = f"{fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
-        lines.append((f"fold {number}", f"p = {fold.pvalue:.3g}, {pairs}"))
+        lines.append(
+            (
+                f"fold {number}",
+                ", ".join(
+                    filter(None, [f"p = {fold.pvalue:.3g}", pairs, fold.details.aspect])
+                ),
+            )
+        )
     for name, notes in [("warning", result.notes), ("hint", details.hints)]:
         lines += [(name, note) for note in notes]
     return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines

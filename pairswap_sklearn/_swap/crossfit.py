@@ -1,5 +1,6 @@
 """Train, design and test on each fold, and merge the results."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,17 +9,16 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._basics.parameters import seeded, stream
 from .._basics.typing import Ints
 from .._data.outcomes import Outcome
-from .._data.sample import Sample
 from .._design.design import build_design
 from .._design.folds import FoldPlan
 from .._design.models.plug_in import PlugInMeanModel, training_sketch
 from .._design.schemes import scheme_of
-from .._design.settings import Settings
 from .._pvalues.corrections import merge
 from .._reporting.result import PairSwapResult
 from .._reporting.text import pairs_line
 from .engine import SwapEngine
 from .notes import FROZEN_PART, REUSED_ROWS, reuse_notes, too_few_pairs
+from .tails import Aspect, choose_aspect
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +31,16 @@ class CrossFitEngine:
         plan, sample, x = self.plan, self.plan.sample, outcome.table
         present = ~x.missing[sample.positions]
         seeds = stream(sample.seed, "fold seeds").integers(2**31, size=len(plan.splits))
+        if plan.settings.target == "distribution" and len(x.columns) > 1:
+            raise ValueError(
+                f"target='distribution' needs one outcome; {x.argument} has "
+                f"{len(x.columns)} columns."
+            )
         folds = Parallel(self.n_jobs)(
             delayed(_test_fold)(
-                replace(sample.take(test[present[test]]), seed=int(seed)),
-                sample.positions[train[present[train]]],
-                plan.settings,
-                outcome,
+                plan, *(part[present[part]] for part in split), int(seed), outcome
             )
-            for (train, test), seed in zip(plan.splits, seeds, strict=True)
+            for split, seed in zip(plan.splits, seeds, strict=True)
         )
         merged = _merged(plan, tuple(folds), int(present.sum()))
         # With coarse data, reuse of the training rows shows only in all rows together.
@@ -54,20 +56,33 @@ class CrossFitEngine:
 
 
 def _test_fold(
-    sample: Sample, train: Ints, settings: Settings, outcome: Outcome
+    plan: FoldPlan, train: Ints, test: Ints, seed: int, outcome: Outcome
 ) -> PairSwapResult:
+    settings, rows = plan.settings, plan.sample.positions[train]
+    aspect = Aspect(outcome, outcome.table.take(rows), "")
+    if settings.target == "distribution":
+        aspect = choose_aspect(
+            plan.sample,
+            train,
+            outcome,
+            getattr(settings.mean_model, "regressor", None) is None,
+        )
     if isinstance(settings.mean_model, PlugInMeanModel):
-        model = seeded(settings.mean_model, sample.seed)
-        settings = replace(settings, mean_model=model)
+        settings = replace(
+            settings, mean_model=(model := seeded(settings.mean_model, seed))
+        )
         if len(train):
-            model.fit(
-                *(table.take(train) for table in (sample.y, sample.z, outcome.table))
-            )
+            model.fit(plan.sample.y.take(rows), plan.sample.z.take(rows), aspect.target)
         else:
-            sample = sample.take(train)  # with nothing learned, nothing is paired
-    design = build_design(sample, settings)
-    result = SwapEngine(design, settings.method, settings.n_resamples).run(outcome)
-    return replace(result, n_dropped_rows=0)
+            test = train  # with nothing learned, nothing is paired
+    design = build_design(replace(plan.sample.take(test), seed=seed), settings)
+    result = SwapEngine(design, settings.method, settings.n_resamples).run(
+        aspect.outcome
+    )
+    # A wider spread says nothing of whether the outcome rises.
+    direction = 0 if aspect.name.startswith("spread") else result.direction
+    details = replace(result.details, aspect=aspect.name)
+    return replace(result, n_dropped_rows=0, direction=direction, details=details)
 
 
 def _merged(
@@ -88,6 +103,9 @@ def _merged(
         notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
     else:
         notes = [folds[-1].notes[0]]  # a result with no pairs first says why
+    chosen = Counter(
+        filter(None, (fold.details.aspect for fold in folds))
+    ).most_common()
     return replace(
         first,
         pvalue=pvalue,
@@ -104,6 +122,7 @@ def _merged(
         details=replace(
             first.details,
             design="folds",
+            aspect="; ".join(f"{name} ({n} of {len(folds)})" for name, n in chosen),
             lines=(pairs_line(len(pairs), n_paired, n_rows),),
             terms=None,
             plot_data=None,

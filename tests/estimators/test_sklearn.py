@@ -13,12 +13,13 @@ from pairswap_sklearn.datasets import make_additive
 
 from ..references import quiet
 
-# The checks call fit(X, y), which here means fit(Y, Z). docs/api.md lists these too.
+# The checks call fit(X, y), which here means fit(Y, Z). The manual lists these too.
 NOT_MET = {
     "check_fit_score_takes_y": "the second argument of fit is named Z",
     "check_fit1d": "a one-dimensional Y is the usual case, and not an error",
     "check_dtype_object": "text is a label, and other objects get our own ValueError",
 }
+WEIGHTS = {"check_sample_weight_equivalence_on_dense_data": "it passes Z as y="}
 
 
 def row_sum(Y, Z):
@@ -32,7 +33,7 @@ def row_sum(Y, Z):
     [
         (ps.PairSwapSelector(), {}),
         (ps.PairSwapSelector(confounders=[0]), {}),
-        (ps.PairSwapICI(mean_model=row_sum), NOT_MET),
+        (ps.PairSwapICI(mean_model=row_sum), NOT_MET | WEIGHTS),
         (ps.PairSwapCV(), NOT_MET),
     ],
 )

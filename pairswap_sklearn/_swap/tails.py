@@ -1,0 +1,193 @@
+"""Choose, from training rows, between the mean of the outcome and one of its tails.
+
+A wider spread raises the upper tail and lowers the lower one. Each tail is a rising
+function of the outcome, so each has a valid swap test.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basics.arithmetic import within_strata
+from .._basics.typing import Floats, Ints
+from .._data.containers import read_table
+from .._data.order import normal_scores
+from .._data.outcomes import Outcome
+from .._data.roles import has_direction
+from .._data.sample import Sample
+from .._data.table import Table
+from .._data.ties import dense
+from .._design.kernels import is_shift_invariant
+from .._design.matchers.full import FullMatcher
+from .._design.models.plug_in import PlugInMeanModel
+from .._design.models.smooth import SmoothRegressor
+from .._design.settings import Settings
+from .._design.target_alternative import winsorize
+
+TARGETS = ("mean", "distribution")
+
+_MIN_ROWS = 20
+_FAR_TAILS = 0.8, 0.93
+_BULK_SHARE = 0.02
+_SECOND_TERM = 2.5  # what a parabola in Y must add to the chi-square of a line
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tail(Outcome):
+    """An outcome of which a pair sees mostly what lies beyond one common cut."""
+
+    cuts: Floats  # by row; a pair takes the mean of its two
+    side: int  # +1 for the upper tail
+
+    kind = "cut at one value a pair"
+
+    def compare(self, pairs: Ints, kernel: Callable[[Floats], Floats]) -> Floats:
+        cuts = self.cuts[pairs].mean(axis=1, keepdims=True)
+        tail = kernel(beyond(self.values[pairs], cuts, self.side))
+        # The few pairs of a tail allow only coarse p-values, which the others refine.
+        return (1 - _BULK_SHARE) * tail + _BULK_SHARE * kernel(self.values[pairs])
+
+
+def beyond(values: Floats, cuts: Floats | float, side: int) -> Floats:
+    return np.maximum(values, cuts) if side > 0 else np.minimum(values, cuts)
+
+
+class Aspect(NamedTuple):
+    outcome: Outcome  # as the fold's pairs compare it
+    target: Table  # for the mean model to learn, in the training rows
+    name: str
+
+
+def choose_aspect(
+    sample: Sample, train: Ints, outcome: Outcome, denoise: bool
+) -> Aspect:
+    """``train`` has places in the sample. No other row's outcome is looked at.
+
+    With ``denoise``, a tail that follows a trend in Y is replaced by that trend, as a
+    flexible model learns little from the few rows of a tail.
+    """
+    rows = sample.positions[train]
+    shift = Aspect(outcome, outcome.table.take(rows), "shift")
+    if (
+        len(train) < _MIN_ROWS
+        or outcome.supports("score")
+        or not np.ptp(x := outcome.values[rows])
+    ):
+        return shift  # a binary outcome has only a mean
+    middle = np.median(x)
+    unit = np.abs(x - middle).max()
+    x = np.clip((x - middle) / unit, *np.quantile((x - middle) / unit, [0.005, 0.995]))
+    centre = _centre(sample, train, x)
+    rest, evidence = x - centre[train], _Evidence(sample, train)
+    # Each option has a name, a side, a cut and what the mean model is to learn.
+    options = [
+        (f"{name} tail", side, cut, beyond(rest, cut, side))
+        for name, side in [("upper", 1), ("lower", -1)]
+        for cut in (0.0, *side * np.quantile(side * rest, _FAR_TAILS))
+    ]
+    # Both tails teach the model about the spread, and the clearer one is tested.
+    side = max((1, -1), key=lambda side: evidence(beyond(rest, 0.0, side))[0])
+    options.append(("spread", side, 0.0, side * np.abs(rest) / 2))
+    found = [evidence(option[3]) for option in options]
+    best = int(np.argmax([strength for strength, _ in found]))
+    strength, slope = evidence(rest)
+    if found[best][0] <= strength:
+        return shift._replace(name=_described("shift", slope, sample))
+    name, side, cut, target = options[best]
+    cuts = np.zeros(sample.y.n_rows)
+    cuts[sample.positions] = middle + unit * (centre + cut)
+    if denoise and found[best][1]:
+        target = evidence.trend(target)
+    # A gap in Z moves a pair's difference only as often as a row lies beyond the cut.
+    target = target + np.mean(side * (rest - cut) > 0) * centre[train]
+    slope = found[best][1] * (side if name == "spread" else 1)
+    tail = Tail(outcome.table, source=outcome.source, cuts=cuts, side=side)
+    return Aspect(tail, read_table(target, "X"), _described(name, slope, sample))
+
+
+def _centre(sample: Sample, train: Ints, x: Floats) -> Floats:
+    """Predict each row's outcome from Z alone: a smooth part, plus its stratum's."""
+    scores, strata = normal_scores(sample.order), sample.order.strata
+    centre = np.full(len(sample), x.mean())
+    if scores.size:
+        centre = SmoothRegressor().fit(scores[train], x).predict(scores)
+    sums, sizes = (
+        np.bincount(strata[train], v, strata.max() + 1)
+        for v in (x - centre[train], None)
+    )
+    return centre + (sums / (sizes + 2))[strata]
+
+
+class _Evidence:
+    """How plainly some values of the training rows depend on Y, given Z."""
+
+    def __init__(self, sample: Sample, train: Ints) -> None:
+        scores = normal_scores(sample.order)[train]
+        self._strata = dense(sample.order.strata[train])
+        self._given = within_strata(np.c_[scores, scores**2], self._strata)
+        self._groups = []
+        for column in sample.y.take(sample.positions[train]):
+            if column.kind == "unordered":
+                common = np.argsort(-np.bincount(column.values), kind="stable")[:8]
+                terms = 1.0 * (column.values[:, None] == np.sort(common)[1:])
+            else:
+                y = winsorize(column.offset_floats(), 3)
+                terms = np.c_[y, y**2]
+            self._groups.append(self._rest(terms))
+
+    def __call__(self, values: Floats) -> tuple[float, float]:
+        """Return a chi-square, and the sign of any clear slope in Y."""
+        rest, found = self._rest(values), [(0.0, 0.0)]
+        for terms in filter(np.any, self._groups):
+            line, whole = (_chi_square(rest, t) for t in (terms[:, :1], terms))
+            is_trend = len(self._groups) == 1 and line > whole / 2
+            strength = max(line, whole - _SECOND_TERM * (terms.shape[1] - 1))
+            found.append((strength, float(np.sign(terms[:, 0].dot(rest))) * is_trend))
+        return max(found)
+
+    def trend(self, values: Floats) -> Floats:
+        """Return the fitted line in a Y of one column."""
+        line = self._groups[0][:, 0]
+        return line * (line @ values) / (line @ line)
+
+    def _rest(self, values: Floats) -> Floats:
+        values = within_strata(values, self._strata)
+        return (
+            values - self._given @ np.linalg.lstsq(self._given, values, rcond=1e-9)[0]
+        )
+
+
+def _chi_square(values: Floats, terms: Floats) -> float:
+    """Return the geometric mean of the plain statistic and the robust one.
+
+    The first is misled by one far row, and the second is too slow to trust a few.
+    """
+
+    def explained(target: Floats, columns: Floats) -> float:
+        fitted = columns @ np.linalg.lstsq(columns, target, rcond=1e-9)[0]
+        return float(fitted @ fitted)
+
+    plain = len(values) * explained(values, terms) / float((values**2).sum() or 1.0)
+    # Regressing ones on the parts of a score gives its robust chi-square.
+    return (plain * explained(np.ones(len(values)), terms * values[:, None])) ** 0.5
+
+
+def _described(name: str, slope: float, sample: Sample) -> str:
+    if not slope or not has_direction(sample.y):
+        return name
+    return f"{name}, {'rising' if slope > 0 else 'falling'} with {sample.y.caption}"
+
+
+def check_distribution(settings: Settings) -> None:
+    """Refuse what cannot work on a tail."""
+    if not isinstance(settings.mean_model, PlugInMeanModel):
+        problem = "its mean model must be a PlugInMeanModel, to be trained on each tail"
+    elif isinstance(settings.matcher, FullMatcher):
+        problem = "it cuts each pair at its own value, so it cannot use sets"
+    elif not (settings.kernel is None or is_shift_invariant(settings.kernel)):
+        problem = "its kernel must be the linear, sign or truncated one"
+    else:
+        return
+    raise ValueError(f"With target='distribution', {problem}.")
