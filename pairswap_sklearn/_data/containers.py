@@ -120,7 +120,8 @@ def _pandas_column(values: Data, argument: str, name: Hashable) -> Column:
         series = series.dt.tz_convert(None)
     # Gaps go first, because their presence would turn integers into floats.
     missing = series.isna().to_numpy()
-    return from_values(argument, name, series.array[~missing].to_numpy(), missing)
+    present = series.array[~missing] if missing.any() else series.array
+    return from_values(argument, name, present.to_numpy(), missing)
 
 
 def _read_polars(data: Data, argument: str) -> Table:

@@ -14,6 +14,7 @@ from .containers import read_table
 from .quality.codes import far_values
 from .table import Table, check_aligned
 
+_MAX_PLAIN_LABELS = 50
 _MAX_INDICATORS = 1000
 _MAX_CELLS = 10**8  # rows times indicators
 _RANK_TOLERANCE = 1e-10
@@ -66,11 +67,25 @@ def read_covariates(data: Data, *others: Table) -> Table | None:
     return table
 
 
+def absorbed_column(table: Table) -> Column | None:
+    """Return the covariate with most labels, if so many are best taken as strata.
+
+    That assumes less than indicators do, and needs no column for each label.
+    """
+    widest = max(table, key=_n_labels)
+    count = _n_labels(widest)
+    if count > max(_MAX_INDICATORS, table.n_rows / 5):
+        raise _too_many_labels(widest, count)
+    return widest if count > _MAX_PLAIN_LABELS else None
+
+
 def span_of(table: Table, rows: Ints, strata: Ints) -> Covariates:
     """Factorise the given rows. Constant and collinear columns add nothing."""
-    columns = [column.take(rows) for column in table]
-    _check_size(columns)
-    parts = [encoded(column) for column in columns]
+    absorbed = absorbed_column(table)
+    widths = [0 if column is absorbed else _n_labels(column) for column in table]
+    if max(widths) > _MAX_INDICATORS or sum(widths) * len(rows) > _MAX_CELLS:
+        raise _too_many_labels(table.columns[int(np.argmax(widths))], max(widths))
+    parts = [{} if c is absorbed else encoded(c.take(rows)) for c in table]
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     matrix = np.empty((len(rows), len(owners)), order="F")
     for k, values in enumerate(v for part in parts for v in part.values()):
@@ -96,8 +111,8 @@ def encoded(column: Column) -> dict[str, NDArray[Any]]:
     flags = {f"{column.caption} = {v:.10g}": column.values == v for v in far}
     for flag in flags.values():
         values[flag] = np.median(values)
-    low, high = np.quantile(np.unique(values), [0.25, 0.75])
-    if high / 2 - low / 2 < _LEAST_SPREAD * (values.max() / 2 - values.min() / 2):
+    least = _LEAST_SPREAD * values.max() - _LEAST_SPREAD * values.min()
+    if _middle_range(values[:200]) < least and _middle_range(values) < least:
         raise ValueError(
             f"{column.title} has values, such as {max(column.floats(), key=abs):.10g}, "
             "so large that rounding hides the others. If they stand for missing "
@@ -106,17 +121,22 @@ def encoded(column: Column) -> dict[str, NDArray[Any]]:
     return {column.caption: values, **flags} if np.ptp(values) else flags
 
 
-def _check_size(columns: list[Column]) -> None:
-    """Refuse too many indicators before any is made."""
-    widths = [len(c.present_labels()) if c.labels else 0 for c in columns]
-    if not any(widths):
-        return
-    widest = columns[int(np.argmax(widths))]
-    if max(widths) > _MAX_INDICATORS or sum(widths) * len(widest.values) > _MAX_CELLS:
-        raise ValueError(
-            f"{widest.title} has {max(widths):,} labels, too many for indicators. Make "
-            "it a stratum, or drop it if it names the rows."
-        )
+def _middle_range(values: Floats) -> float:
+    low, high = np.quantile(np.unique(values), [0.25, 0.75]).tolist()
+    return high - low
+
+
+def _n_labels(column: Column) -> int:
+    if not column.labels:
+        return 0
+    return int(np.count_nonzero(np.bincount(column.values[~column.missing])))
+
+
+def _too_many_labels(column: Column, count: int) -> ValueError:
+    return ValueError(
+        f"{column.title} has {count:,} labels, too many for indicators. Make it a "
+        "stratum, or drop it if it names the rows."
+    )
 
 
 def _factorised(matrix: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints, RandomState
 from .confounders import Confounders, Directions
-from .covariates import Covariates, span_of
+from .covariates import Covariates, absorbed_column, span_of
 from .order import Order, number_by_appearance, suborder
 from .outcomes import Outcome
 from .roles import complete_rows
@@ -109,6 +109,10 @@ def prepare_sample(
     tables = [y] if w is None else [y, w if isinstance(w, Table) else w.table]
     tables += sampling
     rows = complete_rows(nan_policy, y, z.table, *others, *tables[1:])
+    if isinstance(w, Table) and (absorbed := absorbed_column(w)):
+        z = z._replace(
+            order=replace(z.order, strata=refine(z.order.strata, absorbed.values))
+        )
     ranks = ((c.take(rows).ranks() for c in table) for table in tables)
     classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
     seed = draw_seed(random_state)

@@ -21,7 +21,7 @@ from .roles import complete_rows, read_response
 from .sampling import read_sampling
 from .table import Table
 
-MAX_COUNTED_ROWS = 1_000_000
+MAX_COUNTED_ROWS = 10_000_000
 _SAMPLING = ("clusters", "sample_weight", "person_time")
 _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 

@@ -27,6 +27,8 @@ def from_values(
     blank = Column(argument, name, "number", np.zeros(len(missing)), missing)
     if missing.all():
         return blank
+    if not missing.any():
+        return _classify(blank, present)
     column = _classify(blank, present[~gaps])
     values = np.zeros(len(missing), column.values.dtype)
     values[~missing] = column.values

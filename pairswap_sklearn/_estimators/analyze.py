@@ -1,5 +1,6 @@
 """From a dataframe and the names of its columns to a report."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,8 @@ from .ici import PairSwapICI
 from .progress import streaming, with_progress
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
+_MANY_ROWS = 300_000  # with which it appears at once
+_N_STEPS = 4
 
 
 def analyze(
@@ -85,7 +88,7 @@ def analyze(
     event : name, optional
         Makes the outcome a censored time: True or 1 where the event was seen.
     counts : name, optional
-        How many times each row occurs. They may sum to at most 1,000,000.
+        How many times each row occurs. They may sum to at most 10,000,000.
     clusters : name, optional
         Labels of groups within which rows may depend on each other.
     sample_weight : name, optional
@@ -154,12 +157,14 @@ def analyze(
     elif study.w is None and study.outcome.supports("sets"):
         settings = replace(settings, matcher=FullMatcher())
     contrasts, shared = study.contrasts, study._replace(contrasts=[])
-    done = streaming(n_jobs)(
-        delayed(_analyze_one)(contrast, shared, settings, confidence_level)
-        for contrast in contrasts
-    )
-    patience = _PATIENCE if len(contrasts) > 1 else np.inf
-    lines = list(with_progress(done, len(contrasts), "tests", patience))
+    how = shared, settings, confidence_level
+    if len(contrasts) == 1:
+        patience = _PATIENCE * (study.z.n_rows < _MANY_ROWS)
+        done = with_progress(_steps(contrasts[0], *how), _N_STEPS, "steps", patience)
+    else:
+        tests = streaming(n_jobs)(delayed(_line)(c, *how) for c in contrasts)
+        done = with_progress(tests, len(contrasts), "tests", _PATIENCE)
+    lines = [line for line in done if line is not None]
     advice = tuple(dict.fromkeys(text for c in contrasts for text in c.advice))
     sentence = why_pooled + assumed(lines[0].result.details)
     report = Report(ReportTable(lines, confidence_level, correction, sentence, advice))
@@ -180,9 +185,14 @@ def _why_no_exact_test(study: Study) -> str:
     )
 
 
-def _analyze_one(
+def _line(*arguments: Any) -> ReportLine | None:
+    return list(_steps(*arguments))[-1]
+
+
+def _steps(
     contrast: Contrast, study: Study, settings: Settings, level: float
-) -> ReportLine:
+) -> Iterator[ReportLine | None]:
+    """Yield nothing after the sample, the design and the test, and then the line."""
     x, y, z, w = study.outcome, contrast.y, study.z, study.w
     is_pooled = settings.method == "pooled"
     if contrast.others is not None and not is_pooled:  # pairs use two labels alone
@@ -194,11 +204,14 @@ def _analyze_one(
     )
     if is_pooled and contrast.others is not None:
         sample = sample.distinguish(contrast.others)
+    yield None
     plan = (
         PooledDesign.of(sample, settings, contrast.others)
         if is_pooled
         else build_design(sample, settings)
     )
+    yield None
     result = run(plan, x, settings, guard_for(sample, settings))
     notes = [*study.notes, *contrast.notes, *sample_notes(sample, x.table)]
-    return ReportLine.of(with_notes(result, notes), contrast, level)
+    yield None
+    yield ReportLine.of(with_notes(result, notes), contrast, level)

@@ -13,7 +13,7 @@ from .._basics.typing import Data
 from .._basics.warnings import Doubt
 from .._data.confounders import Confounders, read_confounders
 from .._data.containers import read_table
-from .._data.covariates import Covariates, read_covariates
+from .._data.covariates import Covariates, absorbed_column, read_covariates
 from .._data.outcomes import Outcome, classify, on_scale
 from .._data.quality.notes import column_notes, sample_notes
 from .._data.quality.records import censoring_notes, class_code_notes
@@ -81,7 +81,12 @@ class Screen:
     def _test_column(self, y: Table, place: int | None) -> ColumnFinding:
         settings, targets = self.settings, self.targets
         w: Table | Covariates | None = self.covariates
-        if self.covariates is not None and place is not None:
+        if self.covariates is not None and absorbed_column(
+            table := self.covariates.table
+        ):
+            others = [k for k in range(len(table.columns)) if k != place]
+            w = table.select(others, table.argument) if others else None
+        elif self.covariates is not None and place is not None:
             w = self.covariates.without(place)
         elif self.covariates is not None and y.missing.any():
             w = self.covariates.table  # its rank may be lower on this column's rows

@@ -13,7 +13,7 @@ from .working_models import LinearModel, Moments
 
 _RIDGE = 1e-3  # keeps the fit finite where a column separates the outcome
 _MAX_STEPS, _MAX_HALVINGS = 60, 30
-_CONVERGED = 1e-7  # the gain in log likelihood that a further step promises
+_CONVERGED = 1e-5  # the gain in log likelihood that a further step promises
 
 
 class Projection:
@@ -48,11 +48,19 @@ class Projection:
 
     def moments(self, scores: Floats) -> tuple[Floats, Floats]:
         """Return the products with the centred columns, and the intercepts."""
-        sums = np.bincount(self.strata, scores)
+        sums = (
+            scores.sum(keepdims=True)
+            if len(self.totals) == 1
+            else np.bincount(self.strata, scores)
+        )
         return scores @ self.columns - sums @ self.means, sums / self.totals
 
     def expand(self, slopes: Floats, intercepts: Floats) -> Floats:
-        return self.columns @ slopes + (intercepts - self.means @ slopes)[self.strata]
+        return self.columns @ slopes + self.by_row(intercepts - self.means @ slopes)
+
+    def by_row(self, values: Floats) -> Floats:
+        """Spread one value a stratum over the rows, by broadcasting if there is one."""
+        return values if len(values) == 1 else values[self.strata]
 
     def regress(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the slopes and the residuals."""

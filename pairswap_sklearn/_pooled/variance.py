@@ -52,8 +52,8 @@ class Sandwich:
         """``y`` is the exposure less its projection, of weighted length 1 or 0."""
         self._model, self._fit, self._clusters = model, fit, clusters
         moments, projection, w = fit.moments, fit.projection, model.weights
-        centred = projection.columns @ projection.whitener
-        centred -= (projection.means @ projection.whitener)[model.strata]
+        centred = (projection.whitener.T @ projection.columns.T).T
+        centred -= projection.by_row(projection.means @ projection.whitener)
         self._basis, self._y = centred, y
         leverage = np.einsum("ij,ij->i", centred, centred)
         self._absorbed = model.has_intercepts / projection.totals[model.strata]

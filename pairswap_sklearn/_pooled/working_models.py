@@ -96,7 +96,8 @@ class LogisticModel(LinearModel):
     def moments(self, eta: Floats) -> Moments:
         inflation, (rows, sign) = self._inflation, self._conditioned
         mean = expit(odds := inflation * eta)
-        losses = np.logaddexp(0, (1 - 2 * self.x) * odds) / inflation
+        margin = (1 - 2 * self.x) * odds
+        losses = (np.maximum(margin, 0) + np.log1p(np.exp(-np.abs(margin)))) / inflation
         losses[rows], loss = 0, 0.0
         if len(rows):
             is_rarer = self.x[rows] == (sign > 0)

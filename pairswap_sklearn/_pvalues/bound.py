@@ -109,8 +109,10 @@ def _without_repeats(units: Units) -> tuple[Units, Floats]:
     single, others = (np.flatnonzero(m) for m in (units.sizes == 1, units.sizes > 1))
     terms, chances = (v[units.starts[single]] for v in (units.terms, units.chances))
     # Chances near 1 can be equal in floating point while their complements differ.
-    order = np.argsort(terms)
     keys = (units.prob_no_swap[single], chances, terms)
+    order = np.argsort(terms)
+    if (np.diff(terms[order]) == 0).any():
+        order = stable_order(*keys)
     new = np.flatnonzero(
         np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
     )

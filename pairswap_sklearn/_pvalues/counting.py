@@ -11,7 +11,7 @@ import numpy as np
 
 from .._basics.parameters import stream
 from .._basics.typing import Floats, Ints
-from .units import Units, with_zeros
+from .units import SortedSets, Units
 
 EXACT_LIMIT = 40
 
@@ -71,7 +71,8 @@ def random_set_sums(
     terms: Floats, sets: Ints, log_gamma: float, size: int, rng: np.random.Generator
 ) -> Floats:
     """Draw the sum of the swapped terms, one or none a set, ``size`` times."""
-    terms, owners, _ = with_zeros(terms, sets, log_gamma)
+    ordered = SortedSets(terms, sets)
+    terms, owners = ordered.terms, ordered.owners
     totals = np.zeros(size)
     for own in np.split(terms, np.flatnonzero(np.diff(owners)) + 1):
         # By the quantile function, so that every draw is monotone in terms and gamma.

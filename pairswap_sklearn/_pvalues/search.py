@@ -5,6 +5,7 @@ else -inf. Stopping early can therefore only widen an interval. ``z_score`` is a
 normal score of the same test, to start from.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from .._basics.typing import Floats
+from .units import LARGEST_TILT
 
 Curve: TypeAlias = Callable[[float], float]
 
@@ -47,8 +49,9 @@ def bracket_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) ->
 def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
     """Correct the normal approximation, for a smooth p-value: two or three calls."""
     least, greatest = float(span.min()), float(span.max())
-    value, nearer = (_normal_guess(z_score, alpha, span, k) for k in (0, -0.3))
-    reach = (nearer - value) / 0.3 or (greatest - least) / 1e3  # for a standard error
+    value, nudge = _normal_guess(z_score, alpha, span, 0), _spread(span) / 1e4
+    fall = z_score(value) - z_score(value + nudge)
+    reach = nudge / fall if fall > 0 else (greatest - least) / 1e3  # a standard error
     rejected, accepted, last = -np.inf, np.inf, None
     for _ in range(2 * _MAX_EVALS_PER_ENDPOINT):
         excess = _probit_excess(pvalue(value), alpha)
@@ -69,6 +72,10 @@ def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> 
     return rejected
 
 
+def _spread(span: Floats) -> float:
+    return float(np.median(np.abs(span - np.median(span))) or np.ptp(span))
+
+
 def _normal_guess(z_score: Curve, alpha: float, span: Floats, margin: float) -> float:
     target = margin - ndtri(alpha)
     return falling_root(lambda value: z_score(value) - target, span)
@@ -84,5 +91,26 @@ def falling_root(function: Callable[[float], float], span: Floats) -> float:
     at_low, at_high = function(low), function(high)
     if at_low <= 0 or at_high >= 0:
         return low if at_low <= 0 else high
-    typical = np.median(np.abs(span - np.median(span))) or high - low
-    return brentq(function, low, high, xtol=1e-9 * typical, maxiter=300, disp=False)
+    return brentq(
+        function, low, high, xtol=1e-9 * _spread(span), maxiter=300, disp=False
+    )
+
+
+def largest_gamma(pvalue: Curve, alpha: float) -> float:
+    """Return the largest gamma found to be rejected, given the p-value of gamma."""
+    rejected = [0.0]
+
+    def excess(log_gamma: float) -> float:
+        found = pvalue(math.exp(log_gamma))
+        if found <= alpha:
+            rejected.append(log_gamma)
+        return _probit_excess(found, alpha) or -1e-12
+
+    if excess(0.0) > 0:
+        return 1.0
+    high = 0.5
+    while high < LARGEST_TILT and excess(high) < 0:
+        high *= 2
+    if high < LARGEST_TILT:
+        brentq(excess, max(rejected), high, xtol=1e-5)
+    return math.exp(max(rejected))

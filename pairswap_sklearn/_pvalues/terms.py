@@ -6,7 +6,7 @@ Carlo, it may have one value a term.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -23,9 +23,10 @@ from .counting import (
     random_set_sums,
     random_subset_sums,
 )
-from .units import Units, flip_units, set_units
+from .units import SortedSets, Units, flip_units
 
 _CHEAP_EXACT = 30
+_MANY_TERMS = 1000
 # Sums that differ by less than this share of the terms in them are ties.
 _TIE_TOLERANCE = 1e-12
 
@@ -49,6 +50,10 @@ class Terms(Stored):
         """The p-value if every term were positive."""
         return 0.5 ** len(self.values)
 
+    @property
+    def is_costly(self) -> bool:
+        return len(self.values) > _MANY_TERMS
+
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 
@@ -58,7 +63,7 @@ class Terms(Stored):
 
     def dispersion(self) -> float:
         """Return the z-score of the units' squared distances from their means."""
-        units = self.with_values(rescaled(self.values)).units()
+        units = self._scaled.units()
         means, variances = units.moments()
         fourth = units.reduce(units.chances * (units.terms - means[units.owners]) ** 4)
         noise = (fourth + units.prob_no_swap * means**4 - variances**2).sum()
@@ -84,7 +89,7 @@ class Terms(Stored):
         """Return the statistic in standard deviations of its swap distribution."""
         if not self.values.any():
             return 0.0
-        scaled = self.with_values(rescaled(self.values))
+        scaled = self._scaled
         is_tilted = np.any(log_gamma)
         means, variances = (
             scaled.units(log_gamma).moments() if is_tilted else scaled._moments()
@@ -101,7 +106,7 @@ class Terms(Stored):
         """Return the p-value, and the method that ``"auto"`` settled on."""
         if not self.values.any():
             return 1.0, "exact" if method == "auto" else method
-        lowered = self.with_values(_lowered(self.values))
+        lowered = self._lowered
         if method == "normal":
             pvalue = ndtr(-self.z_score(log_gamma))
         elif method == "monte-carlo":
@@ -121,6 +126,14 @@ class Terms(Stored):
                 )
             pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
         return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
+
+    @cached_property
+    def _scaled(self) -> Self:
+        return self.with_values(rescaled(self.values))
+
+    @cached_property
+    def _lowered(self) -> Self:
+        return self.with_values(_lowered(self.values))
 
     def _moments(self) -> tuple[Floats, Floats]:
         return self.values / 2, self.values**2 / 4
@@ -146,12 +159,16 @@ class SetTerms(Terms):
         return Terms(np.bincount(self.sets, self.values) / (1 + np.bincount(self.sets)))
 
     def units(self, log_gamma: Any = 0.0) -> Units:
-        return set_units(self.values, self.sets, log_gamma)
+        return self._sorted.units(log_gamma)
 
     def swapped_sums(
         self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
     ) -> Floats:
         return random_set_sums(self.values, self.sets, log_gamma, size, rng)
+
+    @cached_property
+    def _sorted(self) -> SortedSets:
+        return SortedSets(self.values, self.sets)
 
     def _moments(self) -> tuple[Floats, Floats]:
         sizes = np.bincount(self.sets) + 1

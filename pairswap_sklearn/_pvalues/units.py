@@ -66,33 +66,46 @@ def flip_units(terms: Floats, log_gamma: Floats | float) -> Units:
     return Units(terms[nonzero], expit(log_odds), owners, expit(-log_odds))
 
 
-def set_units(terms: Floats, sets: Ints, log_gamma: Floats | float) -> Units:
-    """Give each value of a set its chance, and merge the set's equal values."""
-    terms, owners, gamma = with_zeros(terms, sets, log_gamma)
-    size, gamma = np.bincount(owners)[owners], gamma[owners]
-    # The j largest of K values have the chance j gamma / (j gamma + K - j).
-    j = place_in_group(owners)
-    chances = (
-        gamma * size / ((j * gamma + (size - j)) * ((j + 1) * gamma + (size - j - 1)))
-    )
-    new = np.flatnonzero(np.r_[True, (terms[1:] != terms[:-1]) | (np.diff(owners) > 0)])
-    terms, chances, owners = terms[new], np.add.reduceat(chances, new), owners[new]
-    prob_no_swap = chances[terms == 0]
-    return keep_terms(Units(terms, chances, owners, prob_no_swap), terms != 0)
+class SortedSets:
+    """Each set's terms and a 0, in rising order, ready for any number of tilts."""
 
+    def __init__(self, terms: Floats, sets: Ints) -> None:
+        sizes = np.bincount(sets)
+        self._first = np.empty(len(sizes), np.intp)  # a term of each set
+        self._first[sets] = np.arange(len(sets))
+        terms, owners = (
+            np.r_[terms, np.zeros(len(sizes))],
+            np.r_[sets, np.arange(len(sizes))],
+        )
+        order = stable_order(terms, owners)
+        self.terms, self.owners = terms, owners = terms[order], owners[order]
+        # Equal values of a set are merged. Each run has the places from low to high.
+        new = np.flatnonzero(
+            np.r_[True, (terms[1:] != terms[:-1]) | (np.diff(owners) > 0)]
+        )
+        self._values, self._owners = terms[new], owners[new]
+        self._low = 1.0 * place_in_group(owners)[new]
+        self._counts, self._sizes = (
+            np.diff(new, append=len(terms)),
+            sizes[self._owners] + 1.0,
+        )
 
-def with_zeros(
-    terms: Floats, sets: Ints, log_gamma: Floats | float
-) -> tuple[Floats, Ints, Floats]:
-    """Return each unit's terms and a 0 in rising order, their units, and its gamma."""
-    _, first, owners = np.unique(sets, return_index=True, return_inverse=True)
-    gamma = np.exp(np.broadcast_to(log_gamma, terms.shape)[first])
-    terms, owners = (
-        np.r_[terms, np.zeros(len(first))],
-        np.r_[owners, np.arange(len(first))],
-    )
-    order = stable_order(terms, owners)
-    return terms[order], owners[order], gamma
+    def units(self, log_gamma: Floats | float) -> Units:
+        if np.ndim(log_gamma):
+            log_gamma = np.asarray(log_gamma)[self._first][self._owners]
+        gamma, low, size = np.exp(log_gamma), self._low, self._sizes
+        # The j largest of K values have the chance j gamma / (j gamma + K - j).
+        high = low + self._counts
+        chances = (
+            gamma
+            * size
+            * self._counts
+            / ((low * gamma + (size - low)) * (high * gamma + (size - high)))
+        )
+        is_zero = self._values == 0
+        return keep_terms(
+            Units(self._values, chances, self._owners, chances[is_zero]), ~is_zero
+        )
 
 
 def keep_terms(units: Units, kept: Bools) -> Units:

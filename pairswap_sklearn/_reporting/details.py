@@ -1,6 +1,5 @@
 """What a result keeps for its own methods and for the plots."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._basics.storage import Stored
@@ -8,7 +7,7 @@ from .._basics.typing import Ints
 from .._data.confounders import Directions
 from .._data.table import Table
 from .._pvalues.terms import Terms
-from .effects import Inversion
+from .effects import Inversion, OneSidedTest
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 
@@ -28,13 +27,13 @@ class Details(Stored):
     lines: tuple[tuple[str, str], ...]  # its part of the summary
     # Each of the next two is otherwise the reason why it does not apply.
     inversion: Inversion | str
-    sensitivity: Callable[[float], float] | str  # from log gamma to the p-value
+    sensitivity: OneSidedTest | str  # of log gamma
     sign: int = 0  # of the side that is reported
     directions: Directions = ()
     assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
     is_in_doubt: bool = False  # a warning has put the level in doubt
-    aspect: str = ""  # of the distribution, if the folds chose one
     missing: tuple[tuple[str, int], ...] = ()  # the columns with gaps, and how many
+    aspect: str = ""  # of the distribution, if the folds chose one
     effect_name: str = ""  # if it is not that of the scale
     unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name
     hints: tuple[str, ...] = ()  # printed, and not issued as warnings

@@ -1,19 +1,16 @@
 """What a test returns."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
-
-from scipy.optimize import brentq
-from scipy.special import ndtri
 
 from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
 from .._basics.warnings import Doubt
 from .._design.matching import Matching
 from .._pvalues.corrections import merge
-from .._pvalues.units import LARGEST_TILT
+from .._pvalues.search import largest_gamma
 from .details import Details
 from .effects import NO_EFFECT, ConfidenceInterval, Effect, Inversion, NoEffect, refusal
 from .frames import as_html, make_frame
@@ -128,7 +125,11 @@ class PairSwapResult(Stored):
             return merge(pvalues, self.method == "forward")[1]
         if isinstance(bias := self.details.sensitivity, str):
             raise ValueError(f"No sensitivity analysis is justified here: {bias}.")
-        return self.pvalue if gamma == 1 else max(self.pvalue, bias(math.log(gamma)))
+        return (
+            self.pvalue
+            if gamma == 1
+            else max(self.pvalue, bias.pvalue(math.log(gamma)))
+        )
 
     def sensitivity_value(self, alpha: float = 0.05) -> float:
         """Return the largest ``gamma`` at which the p-value is at most ``alpha``.
@@ -136,7 +137,15 @@ class PairSwapResult(Stored):
         It is 1 if there is no finding to begin with.
         """
         check_between("alpha", alpha, 0, 1)
-        return _largest_gamma(self.sensitivity, alpha)
+        bias = self.details.sensitivity
+        if (
+            len(self.folds) > 1
+            or isinstance(bias, str)
+            or not bias.is_costly
+            or self.pvalue > alpha
+        ):
+            return largest_gamma(self.sensitivity, alpha)
+        return math.exp(max(0.0, bias.largest_rejected(alpha, bias.span)))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
@@ -208,23 +217,3 @@ class PairSwapResult(Stored):
 
 def with_notes(result: PairSwapResult, notes: Iterable[str]) -> PairSwapResult:
     return replace(result, notes=tuple(dict.fromkeys([*result.notes, *notes])))
-
-
-def _largest_gamma(pvalue: Callable[[float], float], alpha: float) -> float:
-    """Return the largest gamma found to be rejected, given the p-value of gamma."""
-    rejected = [0.0]
-
-    def excess(log_gamma: float) -> float:
-        found = pvalue(math.exp(log_gamma))
-        if found <= alpha:
-            rejected.append(log_gamma)
-        return float(ndtri(min(found, 1 - 1e-9)) - ndtri(alpha)) or -1e-12
-
-    if excess(0.0) > 0:
-        return 1.0
-    high = 0.5
-    while high < LARGEST_TILT and excess(high) < 0:
-        high *= 2
-    if high < LARGEST_TILT:
-        brentq(excess, max(rejected), high, xtol=1e-5)
-    return math.exp(max(rejected))

@@ -36,6 +36,10 @@ class RatioTest(OneSidedTest, ABC):
         return np.array([-_REACH, _REACH]) / self.typical_dy
 
     @property
+    def is_costly(self) -> bool:
+        return self.terms.is_costly
+
+    @property
     def signs(self) -> set[float]:
         return {sign for sign in (1, -1) if (sign * self.terms.values > 0).any()}
 

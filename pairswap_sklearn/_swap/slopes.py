@@ -31,11 +31,15 @@ class ShiftedTest(OneSidedTest):
     x: Floats
     y: Floats
 
-    @property
+    @cached_property
     def span(self) -> Floats:
         """Below the least of these all terms are positive; from the greatest, none."""
         dx, dy, _ = self._differences
         return dx / dy
+
+    @property
+    def is_costly(self) -> bool:
+        return self.scheme.as_terms(self.span).is_costly
 
     @property
     def remarks(self) -> tuple[str, ...]:

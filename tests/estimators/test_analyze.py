@@ -154,7 +154,7 @@ def test_results_and_the_selector_become_frames():
         ({"outcome": ["weight", "bmi"]}, "one column"),
         ({"exposure": []}, "must name a column"),
         ({"counts": "bmi"}, "whole numbers"),
-        ({"counts": "n", "data": DATA.assign(n=10**15)}, "1,000,000"),
+        ({"counts": "n", "data": DATA.assign(n=10**15)}, "10,000,000"),
         ({"data": DATA.assign(dose=np.nan)}, "'dose' has 240 missing"),
         ({"data": DATA.to_numpy()}, "pandas or polars"),
         (

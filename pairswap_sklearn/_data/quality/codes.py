@@ -32,6 +32,8 @@ def far_values(column: Column, is_linear: bool) -> dict[float, int]:
     if column.kind != "number" or column.values.dtype == object:
         return {}
     values = column.values[~column.missing].astype(float)
+    if _is_plain(values):
+        return {}
     distinct, counts = np.unique(values, return_counts=True)
     for n_low, n_high in product(range(_MAX_CODES, -1, -1), repeat=2):
         inner = distinct[n_low : max(0, len(distinct) - n_high)]
@@ -47,6 +49,19 @@ def far_values(column: Column, is_linear: bool) -> dict[float, int]:
         if all(_is_code(value, inner, is_repeated, is_linear) for value in far):
             return far
     return {}
+
+
+def _bulk_range(values: Floats) -> float:
+    """Return quickly a lower bound on the range of the values that are no codes."""
+    some = np.unique(values[:200])[_MAX_CODES:-_MAX_CODES]
+    return float(some[-1]) - float(some[0]) if len(some) else 0.0
+
+
+def _is_plain(values: Floats) -> bool:
+    """Rule codes out without sorting: both extremes are near, and are not round."""
+    ends = [float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))]
+    is_round = any(v % 1 == 0 or _CODE.fullmatch(f"{abs(v):.10g}") for v in ends)
+    return not is_round and ends[1] - ends[0] < 20 * _bulk_range(values)
 
 
 def _is_code(value: float, inner: Floats, is_repeated: bool, is_linear: bool) -> bool:

@@ -43,16 +43,19 @@ class Factor:
         values = rescaled(values - float(values[0]))
         self.values = (values - values.mean()) / values.std()
         self.order = np.argsort(self.values).astype(np.int32)
-        self.sorted = self.values[self.order]
+        in_order = self.values[self.order]
         self.ends = (
-            np.flatnonzero(np.diff(self.sorted, append=np.inf)).astype(np.int32) + 1
+            np.flatnonzero(np.diff(in_order, append=np.inf)).astype(np.int32) + 1
         )
         self.has_steps = True
         self.is_curved = False  # a term in it has been chosen
 
     def ranks(self) -> Floats:
         counts, ranks = np.diff(self.ends, prepend=0), np.empty(len(self.order))
-        ranks[self.order] = np.repeat(self.ends - counts / 2, counts) / len(ranks)
+        middles = (self.ends - counts / 2) / len(ranks)
+        ranks[self.order] = (
+            middles if len(middles) == len(ranks) else middles.repeat(counts)
+        )
         return ranks
 
     def curves(self, residual: Floats) -> Iterator[Candidate]:
@@ -62,7 +65,7 @@ class Factor:
         n, sorted_ = len(residual), residual[self.order]
         sums, below = np.cumsum(sorted_), self.ends[:-1]
         ends = below[(below >= _MIN_STEP_ROWS) & (below <= n - _MIN_STEP_ROWS)]
-        # A line takes about three quarters of a step, and nine tenths of a hinge.
+        # A line takes about three quarters of a step, which the 4 allows for.
         scores = np.abs(sums[ends - 1]) * np.sqrt(4 * n / ends / (n - ends))
         strongest = float(scores.max(initial=0))
         boost = 3 if self.is_curved else 1
@@ -86,7 +89,9 @@ class Factor:
             f"normal score of {self.name}", score, lambda: ndtri(self.ranks())
         )
         places = (_KNOTS * n).astype(int)
-        for place in places[np.unique(self.sorted[places], return_index=True)[1]]:
+        for place in places[
+            np.unique(self.values[self.order[places]], return_index=True)[1]
+        ]:
             row = self.order[place]
             yield Candidate(
                 f"{self.name} beyond {self.shown(row)}",

@@ -103,7 +103,7 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
 def _factors(sample: Sample, w: Covariates) -> list[Factor]:
     factors, rows = [], sample.positions
     for owner, column in enumerate(w.table.take(rows)):
-        for name, values in encoded(column).items():
+        for name, values in (encoded(column) if owner in w.owners else {}).items():
             factors.append(Factor(name, values, owner, partial(_shown, column)))
     factors = [
         f

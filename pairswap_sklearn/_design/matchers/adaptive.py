@@ -11,6 +11,7 @@ from .assignment import Problem
 from .base import Matcher
 from .cells import Sweep
 from .max_weight import best_pairs
+from .repeats import solve_by_copies
 
 
 class AdaptiveMatcher(Matcher):
@@ -54,8 +55,16 @@ class AdaptiveMatcher(Matcher):
         check_between("steepness", self.steepness, 0)
         check_n_jobs(self.n_jobs)
         mean = assumed_mean(winsorize(score, self._reach), order, self.steepness)
-        problem = Problem.on_grid(mean, order, variance, self.n_jobs)
-        return weigh(local_pairs(problem), mean, variance)
+
+        def partners(mean: Floats, order: Order) -> Ints:
+            pairs = local_pairs(Problem.on_grid(mean, order, variance, self.n_jobs))
+            second = np.full(len(mean), -1)
+            second[pairs[:, 0]] = pairs[:, 1]
+            return second
+
+        second = solve_by_copies(partners, mean, order, variance is None)
+        first = np.flatnonzero(second >= 0)
+        return weigh(np.column_stack([first, second[first]]), mean, variance)
 
 
 class ResidualMatcher(AdaptiveMatcher):

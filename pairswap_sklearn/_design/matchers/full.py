@@ -4,12 +4,13 @@ import numpy as np
 
 from ..._basics.arithmetic import difference
 from ..._basics.parameters import check_n_jobs
-from ..._basics.typing import Floats, RandomState
+from ..._basics.typing import Floats, Ints, RandomState
 from ..._data.order import Order
 from ..matching import Matching
 from .adaptive import local_pairs
 from .assignment import Problem
 from .base import Matcher
+from .repeats import solve_by_copies
 from .sets import grow_sets
 
 
@@ -53,8 +54,12 @@ class FullMatcher(Matcher):
         self, score: Floats, order: Order, variance: Floats | None = None
     ) -> Matching:
         check_n_jobs(self.n_jobs)
-        problem = Problem.on_grid(score, order, variance, self.n_jobs)
-        hub = grow_sets(problem.score, order, local_pairs(problem))
+
+        def hubs_of(score: Floats, order: Order) -> Ints:
+            problem = Problem.on_grid(score, order, variance, self.n_jobs)
+            return grow_sets(problem.score, order, local_pairs(problem))
+
+        hub = solve_by_copies(hubs_of, score, order, variance is None)
         leaves = np.flatnonzero(hub >= 0)
         hubs = hub[leaves]
         falls, sizes = difference(score[hubs], score[leaves]), np.bincount(hubs)[hubs]

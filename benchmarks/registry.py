@@ -1,0 +1,149 @@
+"""The time and memory of ``analyze`` on large tables, as ratios within one run."""
+
+import tracemalloc
+from contextlib import redirect_stderr
+from functools import partial
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from scipy.special import expit
+
+from pairswap_sklearn import Censored, FullMatcher, analyze, pairswap_test
+
+from . import pooled
+from .harness import median_seconds
+
+COVARIATES = [f"w{k}" for k in range(20)]
+
+
+def table(n, n_covariates=4):
+    rng = np.random.default_rng(0)
+    y, z, noise, stop = rng.standard_normal((4, n))
+    w = rng.standard_normal((n, n_covariates))
+    eta = 5 / n**0.5 * y + z / 2
+    time = rng.exponential(np.exp(eta))
+    return pd.DataFrame(w, columns=COVARIATES[:n_covariates]).assign(
+        y=y,
+        z=z,
+        continuous=eta + noise,
+        binary=rng.random(n) < expit(2 * eta),
+        ordinal=pd.qcut(eta + noise, 4),
+        censored=np.minimum(time, np.exp(stop)),
+        event=time <= np.exp(stop),
+        count=rng.poisson(np.exp(eta)),
+        clinic=pd.Categorical(rng.integers(500, size=n)),
+    )
+
+
+def frequencies(total):
+    cells = [(x, y, z) for x in (0, 1) for y in (0, 1) for z in (0, 1)]
+    shares = np.array([19, 13, 12, 9, 11, 17, 7, 12]) / 100
+    return pd.DataFrame(cells, columns=list("xyz")).assign(
+        n=(total * shares).astype(int)
+    )
+
+
+def paths(n):
+    """Return, by name, a call of ``analyze`` and the call that it is compared with."""
+    d = table(n)
+    whole, bare = (
+        partial(analyze, d, exposure="y", rises_with="z"),
+        partial(pairswap_test, Y=d.y, Z=d.z),
+    )
+    sets, plain = partial(bare, matcher=FullMatcher()), partial(bare, d.continuous)
+    return {
+        **{
+            k: (partial(whole, k), partial(sets, d[k]))
+            for k in ("continuous", "binary", "ordinal")
+        },
+        "censored": (
+            partial(whole, "censored", event="event"),
+            partial(bare, Censored(d.censored, d.event)),
+        ),
+        "4 covariates": (
+            partial(whole, "continuous", covariates=COVARIATES[:4]),
+            partial(plain, covariates=d[COVARIATES[:4]]),
+        ),
+        "500 labels": (partial(whole, "continuous", covariates="clinic"), plain),
+        "8 lines, 4 times the people": (
+            partial(analyze, frequencies(4 * n), "x", "y", rises_with="z", counts="n"),
+            plain,
+        ),
+    }
+
+
+def pooled_paths(n):
+    d, found = table(n, 20), {}
+    columns = np.c_[d.y, pooled.spline(d.z.to_numpy()), d[COVARIATES]]
+    for kind in pooled.EFFECTS:
+        roles = {"censored": {"event": "event"}, "count": {"scale": "rate ratio"}}.get(
+            kind, {}
+        )
+        X = (
+            (d[kind].to_numpy(), d.event.to_numpy())
+            if kind == "censored"
+            else d[kind].to_numpy()
+        )
+        ours = partial(
+            analyze,
+            d,
+            kind,
+            "y",
+            rises_with="z",
+            covariates=COVARIATES,
+            method="pooled",
+            **roles,
+        )
+        found[f"pooled, {kind}"] = ours, partial(_fastest_regression, kind, X, columns)
+    return found
+
+
+def _fastest_regression(kind, X, columns):
+    if kind == "censored":
+        return sm.PHReg(X[0], columns, X[1]).fit().conf_int()
+    model = {"continuous": sm.OLS, "binary": sm.Logit, "count": sm.Poisson}[kind]
+    options = {} if kind == "continuous" else {"disp": 0}
+    return model(1.0 * X, sm.add_constant(columns)).fit(**options).conf_int()
+
+
+def speed(run):
+    rows = []
+    plans = [
+        (paths, 5000),
+        (paths, 50_000),
+        (paths, 1_000_000),
+        (pooled_paths, 10_000),
+        (pooled_paths, 100_000),
+    ]
+    for make, n in run.pick([(paths, 600), (pooled_paths, 600)], plans):
+        for name, (ours, other) in make(n).items():
+            # statsmodels' Cox fit grows with the square of the rows.
+            tasks = {"analyze": ours} | (
+                {} if name == "pooled, censored" and n > 10_000 else {"other": other}
+            )
+            with redirect_stderr(StringIO()):
+                seconds = median_seconds(tasks, run.pick(1, 1 if n > 100_000 else 3))
+                peak = _peak(ours) if n <= 100_000 else np.nan
+            ratio = seconds["analyze"] / seconds.get("other", np.nan)
+            rows.append(
+                {
+                    "path": name,
+                    "n": n,
+                    "seconds": seconds["analyze"],
+                    "ratio": ratio,
+                    "MB": peak,
+                }
+            )
+    run.report(
+        pd.DataFrame(rows), "analyze over the bare test, or over statsmodels if pooled"
+    )
+
+
+def _peak(task):
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
