@@ -1,4 +1,4 @@
-"""Choose, from training rows, between the mean of the outcome and one of its tails.
+"""Choose, from training rows, between the mean of the outcome and its tails.
 
 A wider spread raises the upper tail and lowers the lower one. Each tail is a rising
 function of the outcome, so each has a valid swap test.
@@ -6,7 +6,7 @@ function of the outcome, so each has a valid swap test.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,30 +28,34 @@ from .._design.target_alternative import winsorize
 
 TARGETS = ("mean", "distribution")
 
+Band: TypeAlias = tuple[float, float]
+
 _MIN_ROWS = 20
-_FAR_TAILS = 0.8, 0.93
+_FAR_TAILS = np.array([0.8, 0.93])
 _BULK_SHARE = 0.02
-_SECOND_TERM = 2.5  # what a parabola in Y must add to the chi-square of a line
+_SECOND_TERM = 2.5  # the chi-square that a parabola in Y, or a second tail, must add
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tail(Outcome):
-    """An outcome of which a pair sees mostly what lies beyond one common cut."""
+    """An outcome of which a pair sees mostly what lies outside one common band."""
 
-    cuts: Floats  # by row; a pair takes the mean of its two
-    side: int  # +1 for the upper tail
+    centres: Floats  # by row; a pair takes the mean of its two
+    band: Band  # around the centre
 
     kind = "cut at one value a pair"
 
     def compare(self, pairs: Ints, kernel: Callable[[Floats], Floats]) -> Floats:
-        cuts = self.cuts[pairs].mean(axis=1, keepdims=True)
-        tail = kernel(beyond(self.values[pairs], cuts, self.side))
+        values = self.values[pairs]
+        centres = self.centres[pairs].mean(axis=1, keepdims=True)
+        tail = kernel(outside(values - centres, self.band))
         # The few pairs of a tail allow only coarse p-values, which the others refine.
-        return (1 - _BULK_SHARE) * tail + _BULK_SHARE * kernel(self.values[pairs])
+        return (1 - _BULK_SHARE) * tail + _BULK_SHARE * kernel(values)
 
 
-def beyond(values: Floats, cuts: Floats | float, side: int) -> Floats:
-    return np.maximum(values, cuts) if side > 0 else np.minimum(values, cuts)
+def outside(values: Floats, band: Band) -> Floats:
+    """Return the signed distance from the band, which never falls as a value rises."""
+    return np.minimum(values - band[0], 0) + np.maximum(values - band[1], 0)
 
 
 class Aspect(NamedTuple):
@@ -81,29 +85,33 @@ def choose_aspect(
     x = np.clip((x - middle) / unit, *np.quantile((x - middle) / unit, [0.005, 0.995]))
     centre = _centre(sample, train, x)
     rest, evidence = x - centre[train], _Evidence(sample, train)
-    # Each option has a name, a side, a cut and what the mean model is to learn.
-    options = [
-        (f"{name} tail", side, cut, beyond(rest, cut, side))
-        for name, side in [("upper", 1), ("lower", -1)]
-        for cut in (0.0, *side * np.quantile(side * rest, _FAR_TAILS))
-    ]
+    lows, highs = np.quantile(rest, [1 - _FAR_TAILS, _FAR_TAILS]).tolist()
+    bands = [("upper tail", (-np.inf, cut)) for cut in (0.0, *highs)]
+    bands += [("lower tail", (cut, np.inf)) for cut in (0.0, *lows)]
+    bands.append(("both tails", (lows[-1], highs[-1])))
+    # Each option has a name, a band and what the mean model is to learn.
+    options = [(name, band, outside(rest, band)) for name, band in bands]
     # Both tails teach the model about the spread, and the clearer one is tested.
-    side = max((1, -1), key=lambda side: evidence(beyond(rest, 0.0, side))[0])
-    options.append(("spread", side, 0.0, side * np.abs(rest) / 2))
-    found = [evidence(option[3]) for option in options]
+    halves = {1: (-np.inf, 0.0), -1: (0.0, np.inf)}
+    seen = {side: evidence(outside(rest, band))[0] for side, band in halves.items()}
+    side = 1 if seen[1] >= seen[-1] else -1
+    if seen[-side] > _SECOND_TERM:
+        options.append(("spread", halves[side], side * np.abs(rest) / 2))
+    found = [evidence(target) for *_, target in options]
     best = int(np.argmax([strength for strength, _ in found]))
     strength, slope = evidence(rest)
     if found[best][0] <= strength:
         return shift._replace(name=_described("shift", slope, sample))
-    name, side, cut, target = options[best]
-    cuts = np.zeros(sample.y.n_rows)
-    cuts[sample.positions] = middle + unit * (centre + cut)
+    name, band, target = options[best]
+    centres = np.zeros(sample.y.n_rows)
+    centres[sample.positions] = middle + unit * centre
     if denoise and found[best][1]:
         target = evidence.trend(target)
-    # A gap in Z moves a pair's difference only as often as a row lies beyond the cut.
-    target = target + np.mean(side * (rest - cut) > 0) * centre[train]
+    # A gap in Z moves a pair's difference only as often as a row is outside the band.
+    target = target + np.mean(outside(rest, band) != 0) * centre[train]
     slope = found[best][1] * (side if name == "spread" else 1)
-    tail = Tail(outcome.table, source=outcome.source, cuts=cuts, side=side)
+    band = unit * band[0], unit * band[1]
+    tail = Tail(outcome.table, source=outcome.source, centres=centres, band=band)
     return Aspect(tail, read_table(target, "X"), _described(name, slope, sample))
 
 

@@ -30,6 +30,7 @@ def cv(n_jobs=None, **params):
         (EFFECTS["spread"](Z, -Y, NOISE), "spread, falling with Y"),
         (Z / 2 + NOISE + 6 * (NOISE > 1) * (Y > 0), "upper tail, rising with Y"),
         (Z / 2 + NOISE - 6 * (NOISE < -1) * (Y > 0), "lower tail, falling with Y"),
+        (Z / 2 + NOISE + 9 * (NOISE > 1.28) * Y, "both tails, rising with Y"),
         (Z / 2 + NOISE - Y / 2, "shift, falling with Y"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -50,22 +51,25 @@ def test_the_level_holds_when_the_spread_grows_with_z(rng):
     assert_level([pvalue() for _ in range(50)])
 
 
-def tail_kernel(cut, side):
-    """The kernel that a pair with this cut gets."""
+def tail_kernel(centre, band):
+    """The kernel that a pair with this centre gets."""
 
     def psi(x, other):
         values = np.r_[x, other]
         pairs = np.arange(len(values)).reshape(2, -1).T
-        cuts = np.full(len(values), cut)
-        tail = Tail(read_table(values, "X"), cuts=cuts, side=side)
+        centres = np.full(len(values), centre)
+        tail = Tail(read_table(values, "X"), centres=centres, band=band)
         return tail.compare(pairs, lambda paired: paired[:, 0] - paired[:, 1])
 
     return psi
 
 
-@given(*[st.floats(-1e6, 1e6)] * 3, st.floats(0, 1e6), st.sampled_from([1, -1]))
-def test_a_tail_is_anti_monotone(x, other, cut, rise, side):
-    psi = tail_kernel(cut, side)
+BANDS = st.sampled_from([(-np.inf, 0), (-np.inf, 30), (-1.5, np.inf), (-200, 0.1)])
+
+
+@given(*[st.floats(-1e6, 1e6)] * 3, st.floats(0, 1e6), BANDS)
+def test_a_tail_is_anti_monotone(x, other, centre, rise, band):
+    psi = tail_kernel(centre, band)
     assert psi(x, other) == -psi(other, x)
     assert psi(x + rise, other) >= psi(x, other) <= psi(x, other - rise)
 
@@ -80,9 +84,11 @@ def test_learned_kernels_pass_the_probe_and_ignore_the_tested_outcomes(monkeypat
     changed[design.splits_[-1][1]] *= -3
     results = design.test(X), design.test(changed)
     tails = [aspect.outcome for aspect in seen]
-    assert isinstance(tails[3], Tail) and np.array_equal(tails[3].cuts, tails[7].cuts)
-    for cut in tails[3].cuts[results[0].folds[3].matching.pairs].mean(axis=1)[:10]:
-        ps.FunctionKernel(tail_kernel(cut, tails[3].side)).fit()
+    assert np.array_equal(tails[3].centres, tails[7].centres)
+    assert tails[3].band == tails[7].band
+    for tail, fold in zip(tails, results[0].folds, strict=False):
+        for centre in tail.centres[fold.matching.pairs[:3]].mean(axis=1):
+            ps.FunctionKernel(tail_kernel(centre, tail.band)).fit()
 
 
 def test_strata_columns_regressors_workers_and_the_selector():
