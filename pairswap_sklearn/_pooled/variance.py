@@ -82,7 +82,7 @@ class Sandwich:
         skewness = float((w * c) ** 2 @ (w * c * self._third) / variance**1.5)
         df = np.inf if is_settled else (1 - self._leverage).sum()
         is_plain = self._clusters is None and not self._is_weighted
-        if is_settled and is_plain:
+        if is_settled and is_plain and self._model.trusts_variance:
             return NullLaw(variance, df, skewness)
         scores = w * (moments.scores(c) - c * self._effect)
         if self._clusters is None:
@@ -101,7 +101,8 @@ class Sandwich:
         robust, variance = max(squares.sum(), 1e-300), variance * design_effect
         seen_df = 3 / (((squares / robust) ** 2).sum() or 1.0)
         trust = max(0.0, 1 - _TRUSTED_DF / max(min(robust_df, seen_df), 1e-9))
-        variance -= trust * max(variance - robust, 0)
+        if not (is_settled and is_plain):
+            variance -= trust * max(variance - robust, 0)
         return NullLaw(
             variance,
             df,

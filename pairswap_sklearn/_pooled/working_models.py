@@ -50,6 +50,7 @@ class LinearModel(Stored):
     is_linear: ClassVar[bool] = True
     counted: ClassVar[str] = "rows"  # what the information is counted in
     has_intercepts: ClassVar[bool] = True
+    trusts_variance: ClassVar[bool] = True  # where the mean implies one
 
     @property
     def information(self) -> int:
@@ -175,6 +176,7 @@ class CoxModel(LinearModel):
     """
 
     is_linear, counted, has_intercepts = False, "events", False
+    trusts_variance = False  # real hazards are only nearly proportional
 
     @property
     def information(self) -> int:
