@@ -19,7 +19,7 @@ NULLS = {
     "step in Z": lambda z, w, e: 3 * (z > 0) + w.sum(axis=1) + e,
     "heavy tails": lambda z, w, e: w.sum(axis=1) + np.sinh(2 * e),
     "symmetric errors that spread": lambda z, w, e: w.sum(axis=1) + np.exp(w[:, 0]) * e,
-    "broken: curved W": lambda z, w, e: w.sum(axis=1) + w[:, 0] ** 2 + e,
+    "curved W": lambda z, w, e: w.sum(axis=1) + w[:, 0] ** 2 + e,
     "broken: skewed errors that spread": lambda z, w, e: (
         np.exp(w[:, 0]) * (np.exp(e) - np.exp(0.5))
     ),

@@ -45,7 +45,7 @@ def level(run):
     ]
     run.report(pd.DataFrame(rows), "The exact size at level 0.05, binary", "-binary")
     table = run.simulate(
-        _trial, 2000, n=run.pick([40], [40, 200]), groups=["random", "fixed"]
+        _trial, 5000, n=run.pick([40], [40, 200]), groups=["random", "fixed"]
     )
     run.report(table, "False rejections at level 0.05, sorted by Z, Y and then X")
 

@@ -130,7 +130,7 @@ def placebos(run):
     run.report(
         table, "The same for analyze, with Y tied to all confounders", "-studies"
     )
-    table = run.simulate(_cluster_trial, 200, Y=["by school"])
+    table = run.simulate(_cluster_trial, 1000, Y=["by school"])
     run.report(table, "The same for pupils in schools", "-clusters")
 
 

@@ -27,11 +27,9 @@ class Covariates(Stored):
     basis: Floats  # for all the caller's rows; variance 1 in those used, 0 in the rest
     loadings: Floats  # the encoded columns are basis @ loadings
     owners: Ints  # the column of the table behind each encoded one
-    # Curves and products that extend the basis, whether they were sought, and the name
-    # of one that plainly matters but found no room.
+    # Curves and products that extend the basis, and whether they were sought.
     added: tuple[Column, ...] = ()
     was_searched: bool = False
-    left_out: str = ""
 
     @property
     def rank(self) -> int:

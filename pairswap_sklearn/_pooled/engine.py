@@ -12,7 +12,7 @@ from .._data.roles import count_missing
 from .._reporting.details import Details, PlotData
 from .._reporting.effects import NO_UNIT, Inversion, OneSidedTest
 from .._reporting.result import PairSwapResult
-from .._reporting.text import assumptions, curve_lines, curve_notes, reversal_note
+from .._reporting.text import assumptions, curve_lines, reversal_note
 from .._reporting.units import time_unit
 from .design import PooledDesign, Untestable
 from .regression import NO_SCORE, Expansion, Regression, Score
@@ -127,7 +127,7 @@ class PooledEngine:
             n_paired_rows=n_used,
             n_dropped_rows=sample.y.n_rows - len(rows),
             higher_label=design.higher_label,
-            notes=(*notes, *curve_notes(sample.covariates, sample.y.caption)),
+            notes=tuple(notes),
             details=details,
         )
 

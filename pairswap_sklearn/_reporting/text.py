@@ -180,17 +180,6 @@ def curve_lines(w: Covariates | None, exposure: str) -> list[tuple[str, str]]:
     ]
 
 
-def curve_notes(w: Covariates | None, exposure: str) -> list[str]:
-    if w is None or not w.left_out:
-        return []
-    return [
-        Doubt(
-            f"{exposure} plainly depends on {w.left_out}, but there are too few rows "
-            "to adjust for that. Use fewer covariates, or method='pooled'."
-        )
-    ]
-
-
 def reversal_note(outcome: str, confounder: str) -> str:
     return Doubt(
         f"{outcome} plainly runs against the direction declared for {confounder}, and "

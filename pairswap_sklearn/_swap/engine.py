@@ -14,7 +14,7 @@ from .._design.matching import in_callers_rows
 from .._reporting.details import Details, PlotData
 from .._reporting.effects import NO_UNIT, Inversion
 from .._reporting.result import PairSwapResult
-from .._reporting.text import assumptions, curve_lines, curve_notes, pairs_line
+from .._reporting.text import assumptions, curve_lines, pairs_line
 from .._reporting.units import time_unit
 from .hints import hints
 from .notes import coarse_notes, model_notes, weakness_notes
@@ -87,7 +87,6 @@ class SwapEngine:
             matching=in_callers_rows(best.scheme.matching, outcome.source),
             notes=(
                 *weakness_notes(design, sides, best, outcome, self.n_resamples),
-                *curve_notes(sample.covariates, sample.y.caption),
                 *model_notes(design, outcome.table),
                 *coarse_notes(sample, best, outcome),
             ),

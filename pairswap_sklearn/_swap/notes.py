@@ -84,7 +84,7 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
         widest = w.table.columns[int(counts.argmax())].caption
         advice += f", or merge labels of {widest!r}, which takes {counts.max()} columns"
     return [
-        f"Too many covariates ({width} columns) for {trouble}. There is room for about "
+        f"Too many covariates ({width} column{'s' * (width > 1)}) for {trouble}. There is room for about "
         f"{room}. {advice}.{pooled}"
     ]
 

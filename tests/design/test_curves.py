@@ -74,12 +74,18 @@ def test_the_selector_adds_curves(rng):
     ]
 
 
-def test_more_candidates_than_rows_and_a_curve_that_finds_no_room(rng):
+def test_more_candidates_than_rows(rng):
     w, (x, y) = rng.normal(size=(120, 30)), rng.normal(size=(2, 120))
     assert pairswap_test(x, y, covariates=w, method="pooled").n_paired_rows == 120
-    with pytest.warns(PairSwapWarning) as caught:
-        result = pairswap_test(x, y + 3 * w[:, 0] ** 2, covariates=w[:, :5])
-    assert "too few rows to adjust" in str(caught[-1].message) and not result.guaranteed
+
+
+@quiet
+def test_a_blatant_curve_is_added_even_if_the_blocks_can_ill_afford_it(rng):
+    def pvalue():
+        w, (x, y) = rng.normal(size=(100, 4)), rng.normal(size=(2, 100))
+        return pairswap_test(x + w[:, 0] ** 2, y + w[:, 0] ** 2, covariates=w).pvalue
+
+    assert_level([pvalue() for _ in range(60)])
 
 
 def rare(seed=0, n=900, n_exposed=30, d=3):

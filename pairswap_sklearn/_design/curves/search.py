@@ -27,14 +27,14 @@ ADJUSTMENTS = ("auto", "linear")
 
 _MAX_TERMS = 12
 _MIN_T = 2.5
-_BLATANT_T = 6.0  # a term that is left out for want of room puts the level in doubt
+_BLATANT_T = 4.0  # such a term is added whatever it costs in power
 _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
 
 
 def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
-    """Return the sample with at most ``room`` further covariates.
+    """Return the sample with further covariates; past ``room``, only blatant ones.
 
     ``y`` is the exposure in the sample's order.
     """
@@ -68,9 +68,8 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
     threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
     count = int(np.clip(_SHORTLIST_CELLS // len(y), *_SHORTLIST_RANGE))
     terms: dict[str, Floats] = {}
-    left_out = ""
     while (
-        len(terms) < _MAX_TERMS
+        len(terms) < min(_MAX_TERMS, df - _MIN_DF)
         and (noise := math.sqrt(residual @ residual / (df - len(terms)))) > 1e-9
     ):
         scaled = residual / noise
@@ -89,15 +88,14 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
         if (t / errors - handicaps).max() < threshold:
             break
         best = int(np.round(t - handicaps, 6).argmax())
-        if len(terms) >= min(room, df - _MIN_DF):
-            left_out = shortlist[best].name * bool(t[best] > _BLATANT_T)
+        if len(terms) >= room and t[best] <= _BLATANT_T:
             break
         if best < len(curves):
             curves[best][1].is_curved = True
         terms[shortlist[best].name] = columns[:, best].copy()
         basis = np.c_[basis, fresh[:, best]]
         residual = residual - fresh[:, best] * (residual @ fresh[:, best])
-    return replace(sample, covariates=_extended(w, terms, left_out, sample))
+    return replace(sample, covariates=_extended(w, terms, sample))
 
 
 def _factors(sample: Sample, w: Covariates) -> list[Factor]:
@@ -159,11 +157,9 @@ def _orthonormal(columns: Floats, basis: Floats, strata: Ints) -> Floats:
     return fresh @ (vectors[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
 
 
-def _extended(
-    w: Covariates, terms: dict[str, Floats], left_out: str, sample: Sample
-) -> Covariates:
+def _extended(w: Covariates, terms: dict[str, Floats], sample: Sample) -> Covariates:
     if not terms:
-        return replace(w, was_searched=True, left_out=left_out)
+        return replace(w, was_searched=True)
     rows, root = sample.positions, len(sample) ** 0.5
     values = np.zeros((w.table.n_rows, len(terms)))
     values[rows] = np.column_stack(list(terms.values()))
@@ -179,5 +175,4 @@ def _extended(
         basis=np.hstack([w.basis, basis]),
         added=columns,
         was_searched=True,
-        left_out=left_out,
     )
