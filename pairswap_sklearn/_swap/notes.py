@@ -84,8 +84,8 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
         widest = w.table.columns[int(counts.argmax())].caption
         advice += f", or merge labels of {widest!r}, which takes {counts.max()} columns"
     return [
-        f"Too many covariates ({width} column{'s' * (width > 1)}) for {trouble}. There is room for about "
-        f"{room}. {advice}.{pooled}"
+        f"Too many covariates ({width} column{'s' * (width > 1)}) for {trouble}. "
+        f"There is room for about {room}. {advice}.{pooled}"
     ]
 
 
