@@ -58,6 +58,12 @@ class Sample(Stored):
         found = [t.columns[0].floats() for t in self.sampling if t.argument == argument]
         return found[0][self.positions] if found else default
 
+    @property
+    def clusters(self) -> Ints | None:
+        """Each row's cluster, numbered from 0, in the sample's order."""
+        found = [t.columns[0] for t in self.sampling if t.argument == "clusters"]
+        return found[0].take(self.positions).ranks() if found else None
+
     def take(self, some: Ints) -> "Sample":
         order = suborder(self.order, some)
         return replace(self, positions=self.positions[some], order=order, ties=None)

@@ -118,17 +118,16 @@ class PooledDesign(Stored):
         return np.asfortranarray(np.hstack(parts))
 
     def _clusters(self, places: Ints) -> Ints | None:
-        for table in self.sample.sampling:
-            if table.argument == "clusters":
-                clusters = table.columns[0].take(self.sample.positions[places]).ranks()
-                if (count := clusters.max() + 1) < _MIN_CLUSTERS:
-                    raise Untestable(
-                        f"{table.caption} has too few clusters: {count}, where "
-                        f"{_MIN_CLUSTERS} are the least. If the exposure varies within "
-                        "them, make them strata"
-                    )
-                return clusters
-        return None
+        if (clusters := self.sample.clusters) is None:
+            return None
+        if (count := (clusters := dense(clusters[places])).max() + 1) < _MIN_CLUSTERS:
+            (table,) = (t for t in self.sample.sampling if t.argument == "clusters")
+            raise Untestable(
+                f"{table.caption} has too few clusters: {count}, where "
+                f"{_MIN_CLUSTERS} are the least. If the exposure varies within "
+                "them, make them strata"
+            )
+        return clusters
 
 
 def _check_size(model: LinearModel, n_columns: int) -> None:

@@ -41,6 +41,33 @@ def test_a_shared_curve_is_adjusted_for(rng, shape, method):
     assert_level([pvalue("auto") for _ in range(12)])
 
 
+@quiet
+def test_a_shared_curve_is_found_in_thirty_rows(rng):
+    tables = [curved(rng, n=30) for _ in range(100)]
+    results = [pairswap_test(*t[:3], covariates=t[3], method="pooled") for t in tables]
+    assert_level([result.pvalue for result in results])
+
+
+def clustered(rng, effect, curve):
+    """Two covariates and the exposure are the same within each of 30 clusters."""
+    groups, (z, noise) = np.repeat(np.arange(30), 12), rng.normal(size=(2, 360))
+    *w, blur, shared = rng.normal(size=(4, 30))[:, groups]
+    y = curve * w[0] ** 2 + blur
+    x = effect * y + curve * w[0] ** 2 + z + shared / 2 + noise
+    return pairswap_test(
+        x, y, z, covariates=np.transpose(w), clusters=groups, method="pooled"
+    ).pvalue
+
+
+def test_chance_patterns_among_clusters_are_not_taken_for_curves(rng):
+    # A t test on the 30 means has a power of 0.99.
+    assert np.mean([clustered(rng, 0.6, 0) <= 0.05 for _ in range(20)]) >= 0.8
+
+
+def test_a_curve_in_a_covariate_of_the_clusters_is_adjusted_for(rng):
+    assert_level([clustered(rng, 0, 1) for _ in range(60)])
+
+
 def test_terms_are_named_drawn_and_chosen_without_the_outcome(rng):
     x, y, z, w = curved(rng)
     data = pd.DataFrame(w, columns=["age", "bmi", "salt"]).assign(

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics.arithmetic import within_strata
+from ..._basics.arithmetic import group_sums, within_strata
 from ..._basics.typing import Floats, Ints
 from ..._data.column import Column
 from ..._data.covariates import Covariates, encoded
@@ -68,6 +68,7 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
     threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
     count = int(np.clip(_SHORTLIST_CELLS // len(y), *_SHORTLIST_RANGE))
     terms: dict[str, Floats] = {}
+    clusters = sample.clusters
     while (
         len(terms) < min(_MAX_TERMS, df - _MIN_DF)
         and (noise := math.sqrt(residual @ residual / (df - len(terms)))) > 1e-9
@@ -82,9 +83,8 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
             break
         columns = np.array([candidate.build() for candidate in shortlist]).T
         fresh = _fresh(columns, basis, strata)
-        t, handicaps = np.abs(scaled @ fresh), [c.handicap for c in shortlist]
-        # A rare exposure needs robust errors, capped as a true term inflates them.
-        errors = np.sqrt(np.clip(scaled**2 @ fresh**2, 1, 4))
+        t, errors = _t_statistics(fresh, scaled, clusters)
+        handicaps = [c.handicap for c in shortlist]
         if (t / errors - handicaps).max() < threshold:
             break
         best = int(np.round(t - handicaps, 6).argmax())
@@ -96,6 +96,26 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
         basis = np.c_[basis, fresh[:, best]]
         residual = residual - fresh[:, best] * (residual @ fresh[:, best])
     return replace(sample, covariates=_extended(w, terms, sample))
+
+
+def _t_statistics(
+    fresh: Floats, residual: Floats, clusters: Ints | None
+) -> tuple[Floats, Floats]:
+    """Return each column's t statistic, and what robust errors would divide it by.
+
+    A rare exposure needs those errors, or single exposed rows would each get a term.
+    """
+    t = residual @ fresh
+    scores = fresh * (residual[:, None] - fresh * t)
+    left_out = scores / np.maximum(1 - fresh**2, 0.1)  # each row, from its own fit
+    errors = np.sqrt(np.clip(np.einsum("ij,ij->j", left_out, left_out), 1, 4))
+    if clusters is None:
+        return np.abs(t), errors
+    together = (group_sums(scores, clusters, np.ones(len(scores))) ** 2).sum(axis=0)
+    alone = np.maximum((scores**2).sum(axis=0), 1e-300)
+    widening = np.sqrt(np.maximum(together / alone, 1))
+    # Of the two corrections, the larger is enough.
+    return np.abs(t) / widening, np.maximum(errors / widening, 1)
 
 
 def _factors(sample: Sample, w: Covariates) -> list[Factor]:
