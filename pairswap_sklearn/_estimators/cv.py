@@ -40,7 +40,9 @@ class PairSwapCV(Stored, BaseEstimator):
         An integer is forward cross-fitting: each fold after the first is tested
         with a model trained on those before it. A fraction is the paper's single
         split, with that share for training. Other splits are merged by Bonferroni,
-        which costs power. A splitter is given shuffled rows, and never X.
+        which costs power. A splitter is given shuffled rows, and never X, so
+        ``TimeSeriesSplit`` does not follow time. Lists and ``PredefinedSplit`` refer to
+        your own row positions. A stratified splitter balances a Y of up to 20 values.
     target : {"mean", "distribution"}, default="mean"
         With ``"distribution"``, each fold's training rows choose between a shift of X,
         a change in its spread and an effect in one tail. The result says which.

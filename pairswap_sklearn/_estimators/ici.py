@@ -27,7 +27,7 @@ class PairSwapICI(Stored, BaseEstimator):
 
     ``fit(Y, Z)`` pairs rows that are ordered in Z, without seeing X. ``test(X)`` asks
     how unusual X is among all swaps within those pairs. For independent rows the
-    p-value is valid at every sample size (Hore, Soloff, Barber and Samworth,
+    p-value is valid at every sample size (Hore, Soloff, Barber and Samworth, 2025,
     *Testing conditional independence under isotonicity*).
 
     Parameters

@@ -64,13 +64,14 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
 
     Attributes
     ----------
-    pvalues_, adjusted_pvalues_ : ndarray of shape (n_features_in_,)
+    pvalues_, adjusted_pvalues_ : ndarray of shape (n_features,)
         1 for a column that could not be tested, and NaN for one that passes through.
-    directions_ : ndarray of int, shape (n_features_in_,)
+    directions_ : ndarray of int, shape (n_features,)
         Each column's ``PairSwapResult.direction``.
     details_ : object
         What ``summary`` and the plots work from. Its contents are internal.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of str
         Only if X has column names.
 

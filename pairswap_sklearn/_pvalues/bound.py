@@ -6,7 +6,7 @@ With D the sum of the units' values, the p-value is P(D >= 0). For N standard no
 
 and the right side is an inversion integral of M(s) = E exp(s D) along the line
 s = theta + iu. Every approximation below errs upward, whatever theta, tau and the
-step are; those only decide how tight the bound is. docs/guarantees.md has the proof.
+step are; those only decide how tight the bound is. docs/arguments.md has the proof.
 """
 
 import math

@@ -4,7 +4,7 @@ With equal variances and a transitive order, a row that is the low end of one pa
 the high end of another loses to the pair that skips it. An optimal assignment of high
 ends to low ends is therefore a best matching. Otherwise an assignment on the symmetric
 gains splits the rows into cycles, of which alternate edges are taken, and half its
-value bounds every matching. docs/guarantees.md has the argument.
+value bounds every matching. docs/arguments.md has the argument.
 """
 
 from dataclasses import dataclass

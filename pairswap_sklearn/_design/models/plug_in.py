@@ -30,7 +30,10 @@ class PlugInMeanModel(Stored, BaseEstimator):
     """Learn the mean of X from Y and Z, to guide the design on other rows.
 
     The test stays exact however poor the model is, provided that it is trained on
-    rows other than those tested.
+    rows other than those tested. A test warns if it recognises training rows, from a
+    sample of their hashes, with a false alarm about once in 100,000 tests. It can miss
+    fewer than about 20 reused rows, altered rows, a small reused share when the
+    training set is far larger, and a partial overlap of very coarse data.
 
     Parameters
     ----------
@@ -43,7 +46,9 @@ class PlugInMeanModel(Stored, BaseEstimator):
         seed, a search's splitter among them, are given one.
     variance_regressor : estimator, optional
         Learns the variance of X from squared out-of-fold residuals, so that noisy
-        rows get less weight.
+        rows get less weight: a pair with expected fall E and variance V has the weight
+        E/V and the gain E²/V. The paper's display maximises the sum of E²/V², but its
+        lemma shows that power follows E²/V. This suits the linear kernel best.
 
     Attributes
     ----------
