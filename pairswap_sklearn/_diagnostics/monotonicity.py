@@ -24,6 +24,7 @@ from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
 from .._design.schemes import Pairs, scheme_of
 from .._pooled.design import PooledDesign, Untestable
+from .._reporting.text import listed
 from .._swap.ratios import ScoreTest
 from .._swap.sides import needs_score_test
 from .monotonicity_pairs import pairs_along
@@ -57,7 +58,8 @@ class MonotonicityResult(Stored):
 
     def __repr__(self) -> str:
         lines = [
-            f"Does X run against the direction declared for Z? p = {self.pvalue:.3g}"
+            "Does the outcome run against the direction declared for "
+            f"{listed(list(self.pvalues))}? p = {self.pvalue:.3g}"
         ]
         if len(self.pvalues) > 1:
             lines += [f"  {name}: p = {p:.3g}" for name, p in self.pvalues.items()]

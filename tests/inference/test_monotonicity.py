@@ -40,6 +40,7 @@ def test_the_column_at_fault_is_named(rng):
     result = check_monotonicity(X, Z)
     assert result.pvalues["exercise"] < 0.001 < 0.5 < result.pvalues["age"]
     assert result.pvalue == 2 * result.pvalues["exercise"]
+    assert "declared for age and exercise?" in str(result)
     assert check_monotonicity(X, Z, {"exercise": -1}).pvalue > 0.5
     with pytest.warns(PairSwapWarning, match="declared for exercise"):
         PairSwapICI().fit(rng.normal(size=300), Z).test(X)
