@@ -171,6 +171,7 @@ def level(run):
         "200 clusters": {"n": 1000, "clusters": 200},
         "weights": {"n": 500, "weighted": True},
         "weights, 40 clusters": {"n": 500, "weighted": True, "clusters": 40},
+        "weights, 3,000 rows": {"n": 3000, "weighted": True},
     }
     table = run.simulate(
         lambda seed, case, outcome: trial(

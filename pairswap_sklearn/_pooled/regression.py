@@ -11,7 +11,7 @@ import numpy as np
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
-from .direction import outside_cone
+from .direction import outside_cone, own_pull
 from .projection import Fit, Projection, newton
 from .variance import NullLaw, Sandwich
 from .working_models import LinearModel
@@ -117,7 +117,7 @@ class Expansion:
     def fall_pvalue(self, column: int, rise: Floats) -> float:
         """Test for a fall along ``rise``, a function of one confounder."""
         others = [spline for k, spline in enumerate(self._splines) if k != column]
-        c = outside_cone(-rise, [self._splines[column], *others], self._linear)
+        c, _ = outside_cone(-rise, [self._splines[column], *others], self._linear)
         if self.fit.projection.weights @ c**2 < 1e-9 or not self.fit.converged:
             return 1.0
         return self._sandwich.law(c).pvalue(self._total(c))
@@ -149,7 +149,10 @@ class Expansion:
     def _score(self, sign: int) -> Score:
         weights = self.fit.projection.weights
         target = sign * _TARGET_EFFECT * self.y + self._trend
-        c = outside_cone(target, self._splines, self._linear)
+        c, pieces = outside_cone(target, self._splines, self._linear)
+        if self._model.is_weighted:
+            pull = own_pull(c, pieces, weights, self._clusters)
+            c = c + self.fit.projection.regress(pull)[1]
         rest = self.fit.projection.regress(c)[1]
         if (size := weights @ rest**2) < 1e-6:
             return NO_SCORE

@@ -63,7 +63,6 @@ class Sandwich:
         self._residual = moments.residual - self._effect
         own = projection.weights * (self._absorbed + y**2)
         self._leverage = np.minimum(self._null_leverage + own, _MAX_LEVERAGE)
-        self._is_weighted = bool(np.ptp(w))
         if moments.third is not None:
             self.dispersion, self._third = 1.0, moments.third
         else:
@@ -81,7 +80,7 @@ class Sandwich:
         variance = max(shares.sum(), 1e-300)
         skewness = float((w * c) ** 2 @ (w * c * self._third) / variance**1.5)
         df = np.inf if is_settled else (1 - self._leverage).sum()
-        is_plain = self._clusters is None and not self._is_weighted
+        is_plain = self._clusters is None and not self._model.is_weighted
         if is_settled and is_plain and self._model.trusts_variance:
             return NullLaw(variance, df, skewness)
         scores = w * (moments.scores(c) - c * self._effect)

@@ -56,6 +56,10 @@ class LinearModel(Stored):
     def information(self) -> int:
         return len(self.x)
 
+    @property
+    def is_weighted(self) -> bool:
+        return bool(np.ptp(self.weights))
+
     def is_informative(self) -> Bools:
         """Mark the rows whose stratum can say anything about an effect."""
         return np.bincount(self.strata)[self.strata] > 1
@@ -126,7 +130,7 @@ class LogisticModel(LinearModel):
         )
         is_few = np.minimum(cases, others) <= _MAX_CONDITIONED_CASES
         # Sampling weights have no conditional likelihood.
-        rows = np.flatnonzero(is_few & (np.ptp(self.weights) == 0))
+        rows = np.flatnonzero(is_few & (not self.is_weighted))
         return rows, np.where(cases <= others, 1, -1)[rows]
 
 

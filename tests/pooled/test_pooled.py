@@ -110,9 +110,10 @@ def test_no_rising_function_and_no_covariate_favors_the_direction(seed, n_column
     rng = np.random.default_rng(seed)
     ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, 2))
     weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % 3
-    c = weights * outside_cone(
+    c, _ = outside_cone(
         rng.normal(size=60), splines_of(ranks, 60), Projection(w, strata, weights)
     )
+    c *= weights
     assert np.abs(c @ np.c_[w, np.eye(3)[strata]]).max() < 1e-9
     steps = np.hstack([rank[:, None] > np.arange(12) for rank in ranks.T])
     assert (c @ steps).max() < 0.01 * np.linalg.norm(c)  # backfitting stops early
@@ -129,6 +130,21 @@ def test_the_level_holds(outcome, how):
         for seed in range(50)
     ]
     assert_level([1 - trial["pooled"] for trial in trials], [0.05])
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_sampling_by_outcome_and_exposure_leaves_the_score_centred(rng, size):
+    def z_score():
+        z, y, noise = rng.normal(size=(3, 9000 // size))
+        chance = np.where((noise > 0) & (y > 0), 0.9, 0.12)
+        rows = np.repeat(np.flatnonzero(rng.random(len(z)) < chance), size)
+        x = (4 * z + noise)[rows] + rng.normal(size=len(rows)) / 4
+        sampling = {"clusters": rows} if size > 1 else {}
+        weights = 1 / chance[rows]
+        return pooled(x, y[rows], z[rows], sample_weight=weights, **sampling).statistic
+
+    # Four standard errors. Rows that pull on their own fit give a mean of about 1.
+    assert abs(np.mean([z_score() for _ in range(100)])) < 0.4
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
