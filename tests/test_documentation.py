@@ -1,18 +1,21 @@
-import importlib
+import pkgutil
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
+import pairswap_sklearn
 from benchmarks import pima
 from benchmarks.__main__ import EXPERIMENTS, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+DECIMAL = r"\d+\.\d+(?:e-\d+)?"
 
 
 def blocks(page, language):
@@ -23,9 +26,14 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
-def test_code_in_the_docs_runs(page, capsys):
+def test_code_in_the_docs_prints_what_its_page_quotes(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
-    assert "p-value" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert printed.strip() or plt.get_fignums()
+    plt.close("all")
+    assert [text for text in blocks(page, "text") if text not in printed] == []
+    sentence = " ".join(re.findall("^> (.*)", page.read_text("utf-8"), re.MULTILINE))
+    assert set(re.findall(DECIMAL, sentence)) <= set(re.findall(DECIMAL, printed))
 
 
 @pytest.mark.parametrize(
@@ -42,11 +50,14 @@ def test_ci_runs_the_readmes_test_command():
     assert command.strip() in (ROOT / ".ci" / "run").read_text()
 
 
-@pytest.mark.parametrize("module", ["", ".power", ".plots", ".baselines", ".datasets"])
-def test_the_api_page_lists_every_public_name(module):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    names = importlib.import_module(f"pairswap_sklearn{module}").__all__
-    assert [name for name in names if f"`{name}" not in page] == []
+def test_the_reference_lists_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*"))
+    listed = re.findall(r"auto\w+:: (?:pairswap_sklearn\.)?(\w+)", text)
+    modules = [
+        module.name for module in pkgutil.iter_modules(pairswap_sklearn.__path__)
+    ]
+    public = {*pairswap_sklearn.__all__, *(m for m in modules if m[0] != "_")}
+    assert sorted(listed) == sorted(public)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:causallearn")
