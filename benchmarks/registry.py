@@ -111,33 +111,35 @@ def _fastest_regression(kind, X, columns):
 def speed(run):
     rows = []
     plans = [
-        (paths, 5000),
         (paths, 50_000),
         (paths, 1_000_000),
         (pooled_paths, 10_000),
         (pooled_paths, 100_000),
     ]
     for make, n in run.pick([(paths, 600), (pooled_paths, 600)], plans):
+        tenths = make(run.pick(n, n // 10))
         for name, (ours, other) in make(n).items():
-            # statsmodels' Cox fit grows with the square of the rows.
-            tasks = {"analyze": ours} | (
-                {} if name == "pooled, censored" and n > 10_000 else {"other": other}
-            )
+            tasks = {"analyze": ours, "other": other, "tenth": tenths[name][0]}
+            if name == "pooled, censored" and n > 10_000:
+                del tasks["other"]  # statsmodels' Cox fit grows with the rows squared
             with redirect_stderr(StringIO()):
-                seconds = median_seconds(tasks, run.pick(1, 1 if n > 100_000 else 3))
-                peak = _peak(ours) if n <= 100_000 else np.nan
-            ratio = seconds["analyze"] / seconds.get("other", np.nan)
+                seconds = median_seconds(tasks, run.pick(1, 3 if n > 100_000 else 7))
+                peak, tenth_peak = _peak(ours), _peak(tasks["tenth"])
             rows.append(
                 {
                     "path": name,
                     "n": n,
                     "seconds": seconds["analyze"],
-                    "ratio": ratio,
+                    "ratio": seconds["analyze"] / seconds.get("other", np.nan),
+                    "growth": seconds["analyze"] / seconds["tenth"],
                     "MB": peak,
+                    "MB growth": peak / tenth_peak,
                 }
             )
     run.report(
-        pd.DataFrame(rows), "analyze over the bare test, or over statsmodels if pooled"
+        pd.DataFrame(rows),
+        "analyze over the bare test, or over statsmodels if pooled. Growth is from a "
+        "tenth of the rows",
     )
 
 

@@ -18,14 +18,11 @@ from .one_test import DESIGNS, prepare
 def rows(run):
     table, sizes = [], run.pick([1000], [1000, 10_000, 100_000, 1_000_000])
     designs = run.pick(["default"], DESIGNS)
-    for n in sizes:
-        tasks = {design: prepare(design, n) for design in designs}
-        seconds = median_seconds(tasks, run.pick(1, 3 if n > 10_000 else 9))
-        for design in designs:
-            pairs = "default, 10% exposed" if "exposed" in design else "default"
-            ratio, peak = seconds[design] / seconds[pairs], _peak(design, n)
-            row = {"seconds": seconds[design], "over pairs": ratio, "peak MB": peak}
-            table.append({"design": design, "n": n, **row})
+    # All sizes take turns, so that a slow spell of the machine is not seen as growth.
+    tasks = {(design, n): prepare(design, n) for design in designs for n in sizes}
+    for (design, n), seconds in median_seconds(tasks, run.pick(1, 3)).items():
+        peak = _peak(design, n) if n == sizes[-1] else np.nan
+        table.append({"design": design, "n": n, "seconds": seconds, "peak MB": peak})
     table = pd.DataFrame(table)
     table["growth"] = table["seconds"] / table.groupby("design")["seconds"].shift()
     run.report(table, "One two-sided test; memory is that of the whole process")
