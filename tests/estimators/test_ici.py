@@ -170,8 +170,10 @@ def test_a_users_order_is_respected(rng):
 def test_neighbor_matching_reproduces_the_pima_column(rng, variable):
     columns = pima.load(PIMA)[["Outcome", variable, "Age"]].to_numpy().T
     params = {"matcher": NeighborMatcher(), "alternative": "greater"}
-    halves = (rng.permutation(768)[:384] for _ in range(1400))
-    pvalues = [pairswap_test(*columns[:, half], **params).pvalue for half in halves]
+    pvalues = []
+    while len(pvalues) < 100 or np.std(pvalues) > 0.008 * len(pvalues) ** 0.5:
+        half = rng.permutation(768)[:384]  # until the standard error is 0.008
+        pvalues.append(pairswap_test(*columns[:, half], **params).pvalue)
     assert np.mean(pvalues) == pytest.approx(
         pima.PUBLISHED["neighbor"][variable], abs=0.03
     )
