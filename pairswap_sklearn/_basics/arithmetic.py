@@ -9,6 +9,7 @@ from scipy import sparse
 from .typing import Floats, Ints
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
+_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**18, 1024
 
 
 def exponent(values: Floats) -> int:
@@ -18,7 +19,9 @@ def exponent(values: Floats) -> int:
 
 def rescaled(values: Floats) -> Floats:
     """Scale by a power of two, which is exact, to magnitudes below 1."""
-    return np.ldexp(values, -exponent(values))
+    power = exponent(values)
+    # A product is far quicker than ldexp, but the factor itself must be a float.
+    return values * 2.0**-power if abs(power) < 1000 else np.ldexp(values, -power)
 
 
 def rescale_if_extreme(values: Floats) -> Floats:
@@ -69,15 +72,36 @@ def stable_order(*keys: NDArray[Any]) -> Ints:
         return np.lexsort(keys)
     order = places
     for key in keys:
-        if not key.any():
-            continue
-        key = key[order]
-        along = places
-        if key.dtype.kind == "f":
-            along = np.argsort(key)
-            key = np.r_[0, np.cumsum(np.diff(key[along]) > 0)]
-        order = order[np.sort(key * size + along) % size]
+        if key.any():
+            is_first = order is places
+            along = _stable_argsort(key if is_first else key[order], places)
+            order = along if is_first else order[along]
     return order
+
+
+def _stable_argsort(key: NDArray[Any], places: Ints) -> Ints:
+    """Sort integers that hold a key's rank in their high bits and its place below."""
+    if key.dtype.kind == "f":
+        places = np.argsort(key)
+        if (rises := np.diff(key[places]) > 0).all():
+            return places
+        key = np.r_[0, np.cumsum(rises)]
+    bits = len(key).bit_length()
+    packed = key.astype(np.int64) << bits | places
+    packed.sort()
+    return packed & (2**bits - 1)
+
+
+def lower_quantile(values: Floats, share: float) -> float:
+    """Return ``np.quantile`` with ``method="lower"``, without its large overhead."""
+    place = int(share * (len(values) - 1))
+    return np.partition(values, place)[place]
+
+
+def row_chunks(matrix: Floats) -> list[slice]:
+    """Cut a matrix into runs of rows whose temporary copies are small."""
+    step = max(_MIN_CHUNK_ROWS, _CHUNK_ENTRIES // max(1, matrix.shape[1]))
+    return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
 
 def equal_direction(n_columns: int) -> Floats:

@@ -17,7 +17,7 @@ from .table import Table, check_aligned
 _MAX_PLAIN_LABELS = 50
 _MAX_INDICATORS = 1000
 _MAX_CELLS = 10**8  # rows times indicators
-_RANK_TOLERANCE = 1e-10
+_RANK_TOLERANCE, _WELL_CONDITIONED = 1e-10, 0.01
 _LEAST_SPREAD = 1e-8  # of the bulk, as a share of the range
 
 
@@ -91,7 +91,8 @@ def span_of(table: Table, rows: Ints, strata: Ints) -> Covariates:
         matrix[:, k] = within_strata(values / (values.std() * len(rows) ** 0.5), strata)
     vectors, loadings = _factorised(matrix)
     basis = np.zeros((table.n_rows, vectors.shape[1]))
-    basis[rows] = vectors * len(rows) ** 0.5
+    vectors *= len(rows) ** 0.5
+    basis[rows] = vectors
     return Covariates(table, basis, loadings, owners)
 
 
@@ -138,6 +139,12 @@ def _too_many_labels(column: Column, count: int) -> ValueError:
 
 
 def _factorised(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return orthonormal columns, and the loadings that turn them into the matrix."""
+    squares, rotation = np.linalg.eigh(matrix.T @ matrix)
+    # The Gram matrix is quicker than an SVD, and as precise if far from singular.
+    if squares.min(initial=1) > _WELL_CONDITIONED * squares.max(initial=1):
+        sizes = np.sqrt(squares)
+        return matrix @ (rotation / sizes), (rotation * sizes).T
     vectors, sizes, directions = np.linalg.svd(matrix, full_matrices=False)
     rank = np.count_nonzero(sizes > _RANK_TOLERANCE)
     return vectors[:, :rank], sizes[:rank, None] * directions[:rank]

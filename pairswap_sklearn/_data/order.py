@@ -48,10 +48,10 @@ class Order(Stored):
 
         ``i`` and ``j`` are arrays of rows that broadcast against each other.
         """
-        strata, *ranks = self._compact
-        allowed = strata[i] == strata[j]
-        for rank in ranks:
-            allowed &= rank[i] <= rank[j]
+        (compare, values), *others = self._comparisons
+        allowed = compare(values[i], values[j])
+        for compare, values in others:
+            allowed &= compare(values[i], values[j])
         return allowed
 
     def argsort(self) -> Ints:
@@ -65,10 +65,12 @@ class Order(Stored):
         return self._sorted.copy()
 
     @cached_property
-    def _compact(self) -> list[NDArray[Any]]:
-        """The strata and the ranks in the narrowest types, which compare fastest."""
-        columns = (self.strata, *self.ranks.T)
-        return [c.astype(np.min_scalar_type(c.max(initial=0))) for c in columns]
+    def _comparisons(self) -> list[tuple[np.ufunc, NDArray[Any]]]:
+        """What a pair must pass, on the narrowest types, which compare fastest."""
+        tests: list[tuple[np.ufunc, Ints]] = [(np.less_equal, r) for r in self.ranks.T]
+        if self.strata.any() or not tests:
+            tests.append((np.equal, self.strata))
+        return [(f, c.astype(np.min_scalar_type(c.max(initial=0)))) for f, c in tests]
 
     @cached_property
     def _sorted(self) -> Ints:

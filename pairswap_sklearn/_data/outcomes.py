@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from .._basics.arithmetic import difference, exponent, project, rescaled
+from .._basics.arithmetic import difference, exponent, lower_quantile, project, rescaled
 from .._basics.typing import Bools, Floats, Ints
 from .column import Column
 from .table import Table
@@ -94,7 +94,7 @@ class Outcome:
     def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
         """Return complete rows for the working model, their unit, and any events."""
         x = self.scores(rows)
-        x = x - np.quantile(x, 0.5, method="lower")
+        x = x - lower_quantile(x, 0.5)
         return rescaled(x), 2.0 ** min(exponent(x), 1023), None
 
     def describe(self, rows: Ints) -> list[tuple[str, str]]:

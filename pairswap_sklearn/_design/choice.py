@@ -59,7 +59,7 @@ def _new_matcher(settings: Settings, sample: Sample) -> Matcher:
     if width and settings.mean_model is None:
         default = ResidualMatcher(adjusted_steepness(width))
     matcher = default if settings.matcher is None else clone(settings.matcher)
-    if getattr(matcher, "n_jobs", 0) is None:
+    if settings.n_jobs is not None and getattr(matcher, "n_jobs", 0) is None:
         matcher.set_params(n_jobs=settings.n_jobs)
     return matcher
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import rescaled, within_strata
+from .._basics.arithmetic import lower_quantile, rescaled, within_strata
 from .._basics.parameters import stream
 from .._basics.typing import Floats
 from .._data.covariates import Covariates
@@ -28,7 +28,7 @@ def without_covariates(
 ) -> Residual:
     """Regress the score on the covariates and Z, and take off the covariates' part."""
     basis, strata = covariates.basis[sample.positions], sample.order.strata
-    score = rescaled(score - np.quantile(score, 0.5, method="lower"))
+    score = rescaled(score - lower_quantile(score, 0.5))
     step = np.median(np.abs(score[score != 0])) if score.any() else 0.0
     both = within_strata(np.column_stack([score, normal_scores(sample.order)]), strata)
     # Z's part is found from what the covariates leave of the score and of Z.

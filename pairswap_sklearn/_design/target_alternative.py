@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import difference, rescaled, within_strata
+from .._basics.arithmetic import difference, lower_quantile, rescaled, within_strata
 from .._basics.typing import Floats
 from .._data.order import Order, is_total, normal_scores
 
@@ -29,10 +29,10 @@ def winsorize(y: Floats, reach: float) -> Floats:
     Rows at the median do not count towards the bulk, or a rare treatment would be
     clipped away.
     """
-    y = difference(y, np.full(len(y), np.quantile(y, 0.5, method="lower")))
+    y = difference(y, np.full(len(y), lower_quantile(y, 0.5)))
     if not y.any():
         return y
-    limit = reach * np.quantile(np.abs(y[y != 0]), 0.9, method="lower")
+    limit = reach * lower_quantile(np.abs(y[y != 0]), 0.9)
     return rescaled(np.clip(y, -limit, limit))
 
 

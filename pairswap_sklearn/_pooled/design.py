@@ -110,12 +110,13 @@ class PooledDesign(Stored):
     def _columns(self, places: Ints, splines: list[Spline]) -> Floats:
         parts = [np.empty((len(places), 0))]
         if w := self.sample.adjustment:
-            parts.append(w.basis[self.sample.positions[places]])
+            parts.append(w.basis.take(self.sample.positions[places], axis=0))
         if self.other_labels is not None:
             codes = self.other_labels[places]
             parts.append(1.0 * (codes[:, None] == np.unique(codes[codes > 0])))
         parts += [spline.columns() for spline in splines]
-        return np.asfortranarray(np.hstack(parts))
+        shape = len(places), sum(part.shape[1] for part in parts)
+        return np.concatenate(parts, axis=1, out=np.empty(shape, order="F"))
 
     def _clusters(self, places: Ints) -> Ints | None:
         if (clusters := self.sample.clusters) is None:

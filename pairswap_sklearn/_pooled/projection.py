@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.arithmetic import group_sums
+from .._basics.arithmetic import group_sums, row_chunks
 from .._basics.typing import Floats, Ints
 from .working_models import LinearModel, Moments
 
@@ -26,8 +26,11 @@ class Projection:
 
     @cached_property
     def gram(self) -> Floats:
-        scaled = self.columns * np.sqrt(self.weights)[:, None]
-        return scaled.T @ scaled - (self.means.T * self.totals) @ self.means
+        gram, roots = -(self.means.T * self.totals) @ self.means, np.sqrt(self.weights)
+        for rows in row_chunks(self.columns):
+            scaled = self.columns[rows] * roots[rows, None]
+            gram += scaled.T @ scaled
+        return gram
 
     @cached_property
     def whitener(self) -> Floats:
@@ -36,14 +39,28 @@ class Projection:
         kept = sizes > 1e-11 * self.totals.sum()
         return vectors[:, kept] / np.sqrt(sizes[kept])
 
+    def whitened(self, rows: slice = slice(None)) -> Floats:
+        """Return some rows of the orthonormal columns."""
+        centred = (self.whitener.T @ self.columns[rows].T).T
+        centred -= self.by_row(self._whitened_means, rows)
+        return centred
+
+    def leverage(self) -> Floats:
+        """Return each row's leverage on the columns, without that on its intercept."""
+        parts = map(self.whitened, row_chunks(self.columns))
+        squares = [np.einsum("ij,ij->i", part, part) for part in parts]
+        return self.weights * np.concatenate(squares)
+
+    @cached_property
+    def _whitened_means(self) -> Floats:
+        return self.means @ self.whitener
+
     def first(self, n_columns: int) -> "Projection":
-        part = copy.copy(self)
-        part.columns, part.means = (
-            self.columns[:, :n_columns],
-            self.means[:, :n_columns],
-        )
-        part.gram = self.gram[:n_columns, :n_columns]
-        vars(part).pop("whitener", None)
+        part, kept = copy.copy(self), slice(n_columns)
+        part.columns, part.means = self.columns[:, kept], self.means[:, kept]
+        part.gram = self.gram[kept, kept]
+        for name in ("whitener", "_whitened_means"):
+            vars(part).pop(name, None)
         return part
 
     def moments(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -58,9 +75,9 @@ class Projection:
     def expand(self, slopes: Floats, intercepts: Floats) -> Floats:
         return self.columns @ slopes + self.by_row(intercepts - self.means @ slopes)
 
-    def by_row(self, values: Floats) -> Floats:
+    def by_row(self, values: Floats, rows: slice = slice(None)) -> Floats:
         """Spread one value a stratum over the rows, by broadcasting if there is one."""
-        return values if len(values) == 1 else values[self.strata]
+        return values if len(values) == 1 else values[self.strata[rows]]
 
     def regress(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the slopes and the residuals."""

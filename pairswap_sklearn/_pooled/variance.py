@@ -52,12 +52,8 @@ class Sandwich:
         """``y`` is the exposure less its projection, of weighted length 1 or 0."""
         self._model, self._fit, self._clusters = model, fit, clusters
         moments, projection, w = fit.moments, fit.projection, model.weights
-        centred = (projection.whitener.T @ projection.columns.T).T
-        centred -= projection.by_row(projection.means @ projection.whitener)
-        self._basis, self._y = centred, y
-        leverage = np.einsum("ij,ij->i", centred, centred)
-        self._absorbed = model.has_intercepts / projection.totals[model.strata]
-        self._null_leverage = projection.weights * leverage
+        self._y, self._null_leverage = y, projection.leverage()
+        self._absorbed = projection.by_row(model.has_intercepts / projection.totals)
         # Taking the exposure's own effect off the residuals keeps it out of the noise.
         self._effect = (w * moments.residual) @ y * moments.variance * y
         self._residual = moments.residual - self._effect
@@ -116,7 +112,7 @@ class Sandwich:
         pull = projection.weights * c
         sizes = np.maximum(np.bincount(clusters, pull * c), 1e-300)
         fitted = np.c_[
-            group_sums(self._basis, clusters, pull),
+            group_sums(projection.whitened(), clusters, pull),
             np.bincount(clusters, pull * self._y),
         ]
         cells = refine(clusters, self._model.strata)

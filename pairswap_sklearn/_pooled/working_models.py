@@ -56,7 +56,7 @@ class LinearModel(Stored):
     def information(self) -> int:
         return len(self.x)
 
-    @property
+    @cached_property
     def is_weighted(self) -> bool:
         return bool(np.ptp(self.weights))
 

@@ -11,6 +11,7 @@ step are; those only decide how tight the bound is. docs/arguments.md has the pr
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ def inversion_bound(units: Units) -> float:
     a, variability, owners = _couples(units)
     variability = variability * counts[owners]
     say = variability * np.minimum(1, (a * u[-1]) ** 2)
-    top = np.argsort(-say)[:_SCREENING_TERMS]
+    top = np.argpartition(-say, min(_SCREENING_TERMS, len(say) - 1))[:_SCREENING_TERMS]
     decay = np.maximum(
         variability[top].sum() - _cosine_sums(step * a[top], variability[top], side),
         _taylor_decay(u, a, variability),
@@ -107,17 +108,21 @@ def _coarsened(terms: Floats) -> Floats:
 def _without_repeats(units: Units) -> tuple[Units, Floats]:
     """Merge runs of equal units with a single term, and count their copies."""
     single, others = (np.flatnonzero(m) for m in (units.sizes == 1, units.sizes > 1))
-    terms, chances = (v[units.starts[single]] for v in (units.terms, units.chances))
-    # Chances near 1 can be equal in floating point while their complements differ.
-    keys = (units.prob_no_swap[single], chances, terms)
+    terms = units.terms[units.starts[single]]
     order = np.argsort(terms)
-    if (np.diff(terms[order]) == 0).any():
+    counts = np.ones(len(single))
+    if not np.diff(terms[order]).all():
+        # Chances near 1 can be equal in floating point while their complements differ.
+        keys = (units.prob_no_swap[single], units.chances[units.starts[single]], terms)
         order = stable_order(*keys)
-    new = np.flatnonzero(
-        np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
+        new = np.flatnonzero(
+            np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
+        )
+        order, counts = order[new], np.diff(new, append=len(single))
+    return (
+        units.take(np.concatenate([single[order], others])),
+        np.concatenate([counts, np.ones(len(others))]),
     )
-    counts = np.r_[np.diff(new, append=len(single)), np.ones(len(others))]
-    return units.take(np.r_[single[order[new]], others]), counts
 
 
 def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
@@ -137,6 +142,7 @@ def _saddle_point(units: Units, counts: Floats) -> float:
     """Find the theta that minimises M(theta) / theta."""
     mass = counts[units.owners] * units.terms
 
+    @cache
     def slope(log_theta: float) -> float:
         theta = math.exp(log_theta)
         return float(-(mass @ _tilted(units, theta)[0].chances) - 1 / theta)

@@ -47,9 +47,10 @@ def bracket_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) ->
 
 
 def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
-    """Correct the normal approximation, for a smooth p-value: two or three calls."""
+    """Correct the normal approximation, for a smooth p-value: one to three calls."""
     least, greatest = float(span.min()), float(span.max())
-    value, nudge = _normal_guess(z_score, alpha, span, 0), _spread(span) / 1e4
+    value = _normal_guess(z_score, alpha, span, _CLOSE_ENOUGH / 2)
+    nudge = _spread(span) / 1e4
     fall = z_score(value) - z_score(value + nudge)
     reach = nudge / fall if fall > 0 else (greatest - least) / 1e3  # a standard error
     rejected, accepted, last = -np.inf, np.inf, None

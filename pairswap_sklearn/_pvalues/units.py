@@ -44,9 +44,10 @@ class Units:
         return values if len(values) == len(self) else how.reduceat(values, self.starts)
 
     def take(self, units: Ints) -> "Units":
-        sizes = self.sizes[units]
-        owners = np.repeat(np.arange(len(units)), sizes)
-        places = self.starts[units][owners] + place_in_group(owners)
+        places, owners = units, np.arange(len(units))
+        if len(self.terms) > len(self):
+            owners = owners.repeat(self.sizes[units])
+            places = self.starts[units][owners] + place_in_group(owners)
         return Units(
             self.terms[places], self.chances[places], owners, self.prob_no_swap[units]
         )

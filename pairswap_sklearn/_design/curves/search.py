@@ -21,7 +21,7 @@ from ..._data.order import normal_scores
 from ..._data.sample import Sample
 from ..._data.splines import splines_of
 from ..target_alternative import winsorize
-from .candidates import Factor, Products, product_factors
+from .candidates import Candidate, Factor, Products, product_factors
 
 ADJUSTMENTS = ("auto", "linear")
 
@@ -31,6 +31,7 @@ _BLATANT_T = 4.0  # such a term is added whatever it costs in power
 _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
+_MIN_BATCH = 4
 
 
 def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
@@ -40,11 +41,7 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
     """
     if (w := sample.adjustment) is None or not (y := winsorize(y, 6)).any():
         return sample
-    strata, linear = sample.order.strata, w.basis[sample.positions] / len(sample) ** 0.5
-    ramps = [spline.columns() for spline in splines_of(sample.order.ranks, len(y))]
-    basis = np.hstack(
-        [linear, _orthonormal(np.hstack([linear[:, :0], *ramps]), linear, strata)]
-    )
+    strata, basis = sample.order.strata, _starting_basis(sample, w)
     df = len(y) - basis.shape[1] - strata.max() - 1
     if df < _MIN_DF:
         return sample
@@ -81,9 +78,12 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
         ]
         if not shortlist:
             break
-        columns = np.array([candidate.build() for candidate in shortlist]).T
-        fresh = _fresh(columns, basis, strata)
-        t, errors = _t_statistics(fresh, scaled, clusters)
+        t, errors = np.hstack(
+            [
+                _t_statistics(_fresh(columns, basis, strata), scaled, clusters)
+                for columns in _in_batches(shortlist, len(y))
+            ]
+        )
         handicaps = [c.handicap for c in shortlist]
         if (t / errors - handicaps).max() < threshold:
             break
@@ -92,10 +92,25 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
             break
         if best < len(curves):
             curves[best][1].is_curved = True
-        terms[shortlist[best].name] = columns[:, best].copy()
-        basis = np.c_[basis, fresh[:, best]]
-        residual = residual - fresh[:, best] * (residual @ fresh[:, best])
+        terms[shortlist[best].name] = column = shortlist[best].build()
+        fresh = _fresh(column[:, None], basis, strata)
+        basis, residual = np.c_[basis, fresh], residual - fresh @ (residual @ fresh)
     return replace(sample, covariates=_extended(w, terms, sample))
+
+
+def _starting_basis(sample: Sample, w: Covariates) -> Floats:
+    """Return orthonormal columns for the covariates, and splines in the confounders."""
+    linear = w.basis[sample.positions] / len(sample) ** 0.5
+    splines = splines_of(sample.order.ranks, len(sample))
+    ramps = np.hstack([linear[:, :0], *(spline.columns() for spline in splines)])
+    return np.hstack([linear, _orthonormal(ramps, linear, sample.order.strata)])
+
+
+def _in_batches(candidates: list[Candidate], n_rows: int) -> Iterator[Floats]:
+    """Build a few columns at a time, since judging one takes several copies of it."""
+    step = max(_MIN_BATCH, _SHORTLIST_CELLS // n_rows)
+    for start in range(0, len(candidates), step):
+        yield np.array([c.build() for c in candidates[start : start + step]]).T
 
 
 def _t_statistics(
@@ -164,7 +179,7 @@ def _fresh(columns: Floats, basis: Floats, strata: Ints) -> Floats:
     """Return what the basis leaves of each column, with length 1, or else 0."""
     sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns))
     fresh = within_strata(columns, strata)
-    fresh -= basis @ (basis.T @ fresh)
+    fresh -= (fresh.T @ basis @ basis.T).T
     left = np.sqrt(np.einsum("ij,ij->j", fresh, fresh))
     fresh *= (left > 1e-7 * sizes) / np.maximum(left, 1e-300)
     return fresh

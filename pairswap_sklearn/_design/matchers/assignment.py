@@ -99,8 +99,9 @@ class Problem:
         if not self._is_directed:
             gains = gains + gains.swapaxes(1, 2)
         chosen = np.zeros(padded.shape, np.intp)
+        costs = np.negative(gains, out=gains)
         for k, size in enumerate(sizes.tolist()):
-            chosen[k, :size] = linear_sum_assignment(gains[k, :size, :size], True)[1]
+            chosen[k, :size] = linear_sum_assignment(costs[k, :size, :size])[1]
         real = slots < sizes[:, None]
         return padded[real], rows[(starts[:, None] + chosen)[real]]
 

@@ -80,7 +80,8 @@ def _cells(
     units = rng.permutation(units)
     others = partner[units]
     n_rows = 1 + (others != units)
-    points = (normal_scores(order)[units] + normal_scores(order)[others]) / 2
+    scores = normal_scores(order)
+    points = (scores.take(units, axis=0) + scores.take(others, axis=0)) / 2
     if sweep.blur:
         points += sweep.blur * rng.standard_normal(points.shape)
 

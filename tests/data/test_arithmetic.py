@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pairswap_sklearn._basics.arithmetic import lower_quantile, rescaled, stable_order
+from pairswap_sklearn._data.covariates import _factorised
+from pairswap_sklearn._pooled.projection import Projection
+
+
+@given(st.integers(0, 999), st.lists(st.sampled_from("ufic"), min_size=1, max_size=3))
+def test_the_stable_order_is_that_of_lexsort(seed, kinds):
+    rng, n = np.random.default_rng(seed), 1000 + seed
+    columns = {
+        "u": rng.normal(size=n),
+        "f": rng.normal(size=n).round(1),
+        "i": rng.integers(n // 3, size=n),
+        "c": np.zeros(n, int),
+    }
+    keys = [rng.permutation(columns[kind]) for kind in kinds]
+    assert np.array_equal(stable_order(*keys), np.lexsort(keys))
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9])
+def test_the_lower_quantile_is_numpys(share, rng):
+    for values in (rng.normal(size=n) for n in range(1, 300)):
+        expected = np.quantile(values, share, method="lower")
+        assert lower_quantile(values, share) == expected
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
+def test_rescaling_shifts_only_the_exponents(values):
+    power = np.frexp(np.abs(values).max())[1]
+    assert np.array_equal(rescaled(np.array(values)), np.ldexp(values, -power))
+
+
+@pytest.mark.parametrize(("noise", "rank"), [(1, 3), (0.25, 3), (1e-7, 3), (0, 2)])
+def test_the_basis_is_orthonormal_however_collinear_the_columns(noise, rank, rng):
+    a, b, c = rng.normal(size=(3, 500)) / 500**0.5
+    vectors, loadings = _factorised(matrix := np.c_[a, b, a + noise * c])
+    assert vectors.T @ vectors == pytest.approx(np.eye(rank), abs=1e-13)
+    assert vectors @ loadings == pytest.approx(matrix, abs=1e-13)
+
+
+def test_a_projection_in_chunks_of_rows_has_the_leverage_of_the_hat_matrix(rng):
+    columns, weights = rng.normal(size=(12_000, 50)), rng.uniform(0.5, 2, 12_000)
+    projection = Projection(columns, strata := rng.integers(3, size=12_000), weights)
+    basis = np.linalg.qr(np.c_[np.eye(3)[strata], columns] * weights[:, None] ** 0.5)[0]
+    assert projection.leverage() == pytest.approx((basis[:, 3:] ** 2).sum(axis=1))
