@@ -117,7 +117,8 @@ class PairSwapResult(Stored):
         """Return the p-value that allows for a hidden bias of size ``gamma``.
 
         It is valid even if something unmeasured ties X to Y at equal Z, by odds ratios
-        of up to ``gamma``. At 1 it is ``pvalue``. It does not apply with covariates.
+        of up to ``gamma``. At 1 it is ``pvalue``. It does not apply with covariates,
+        or to the pooled test.
         """
         check_gamma(gamma)
         if len(self.folds) > 1:
@@ -150,8 +151,8 @@ class PairSwapResult(Stored):
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
 
-        Coverage is guaranteed at every sample size under that model, whatever
-        ``method`` the test used.
+        Under that model the coverage is guaranteed at every sample size, whatever
+        ``method`` the test used, except ``"pooled"``, which needs a large sample.
 
         Parameters
         ----------
