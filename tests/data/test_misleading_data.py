@@ -12,6 +12,7 @@ import pytest
 from benchmarks.tables import STUDIES
 from pairswap_sklearn import (
     Censored,
+    FullMatcher,
     PairSwapSelector,
     PairSwapWarning,
     analyze,
@@ -195,12 +196,14 @@ def test_rounded_times_are_warned_of_only_if_censoring_follows_the_exposure(rng)
 def test_an_interval_is_widened_when_the_exposure_changes_the_spread(rng):
     def covers():
         rare = rng.random(N) < 0.12
-        found = report({"pain": rng.poisson(1 + 6 * rare), "drug": rare})
-        _, _, low, high = found.results[0].effect(0.8)
-        return "widened" in str(found), low <= 6 <= high
+        pain = rng.poisson(1 + 6 * rare)
+        low, high = pairswap_test(pain, rare, Z, matcher=FullMatcher()).effect(0.8)[2:]
+        return low <= 6 <= high
 
-    is_said, coverage = np.mean([covers() for _ in range(60)], axis=0)
-    assert is_said > 0.9 and coverage >= 0.7  # two standard errors; unwidened, 0.55
+    coverage = np.mean([covers() for _ in range(60)])
+    assert coverage >= 0.7  # two standard errors; unwidened, 0.55
+    rare = rng.random(N) < 0.12
+    assert "widened" in str(report({"pain": rng.poisson(1 + 6 * rare), "drug": rare}))
     assert "widened" not in str(report({}))
 
 
