@@ -45,7 +45,8 @@ class _Grid(NamedTuple):
 def upper_bound(units: Units) -> float:
     """Bound the p-value from above."""
     # A term that outweighs what all units can take away can never be swapped.
-    free = units.terms <= np.maximum(-units.reduce(units.terms, np.minimum), 0).sum()
+    most = units.total(np.maximum(-units.reduce(units.terms, np.minimum), 0))
+    free = units.terms <= most
     share = 1.0
     if not free.all():
         left = units.prob_no_swap + units.reduce(units.chances * free)
@@ -54,25 +55,25 @@ def upper_bound(units: Units) -> float:
             chances=units.chances / left[units.owners],
             prob_no_swap=units.prob_no_swap / left,
         )
-        units, share = keep_terms(given, free), float(left.prod())
+        units, share = keep_terms(given, free), float((left**units.copies).prod())
     return share * (exact_pvalue if units.bits <= _FEW else inversion_bound)(units)
 
 
 def inversion_bound(units: Units) -> float:
     """Apply the trapezoid rule to the inversion integral; some term is negative."""
-    units, counts = _without_repeats(replace(units, terms=_coarsened(units.terms)))
-    units, log_factors = _tilted(units, _saddle_point(units, counts))  # now theta is 1
-    if (log_m := float(counts @ log_factors)) < math.log(SMALLEST_PVALUE):
+    units = _without_repeats(replace(units, terms=_coarsened(units.terms)))
+    units, log_factors = _tilted(units, _saddle_point(units))  # now theta is 1
+    if (log_m := float(units.copies @ log_factors)) < math.log(SMALLEST_PVALUE):
         return SMALLEST_PVALUE  # Chernoff: p <= M(theta)
 
-    sd = math.sqrt(counts @ units.moments()[1])
+    sd = math.sqrt(units.copies @ units.moments()[1])
     tau, step = _SHIFT / _K, 2 * math.pi / max(8 * sd + 2, 9)
     side = math.ceil(math.sqrt(_REACH / tau / step + 1))
     u = step * np.arange(side**2, dtype=float)
 
     # |factor| <= 1 - sum(variability * (1 - cos(u a))), and 1 - x <= exp(-x).
     a, variability, owners = _couples(units)
-    variability = variability * counts[owners]
+    variability = variability * units.copies[owners]
     say = variability * np.minimum(1, (a * u[-1]) ** 2)
     top = np.argpartition(-say, min(_SCREENING_TERMS, len(say) - 1))[:_SCREENING_TERMS]
     decay = np.maximum(
@@ -90,7 +91,7 @@ def inversion_bound(units: Units) -> float:
     nodes[0] /= 2
     order = np.argsort(-np.bincount(owners, say))
     grid = _Grid(step, side, np.flatnonzero(live))
-    total = _sum_nodes(nodes, grid, units.take(order), counts[order], cutoff)
+    total = _sum_nodes(nodes, grid, units.take(order), cutoff)
     total += envelope[~live].sum() + _ROUNDING * envelope.sum()
     # Past the last node the summand is below a decreasing Gaussian tail.
     reach = tau * u[-1]
@@ -105,12 +106,12 @@ def _coarsened(terms: Floats) -> Floats:
     return rounded - 2.0**-33 * np.abs(rounded)
 
 
-def _without_repeats(units: Units) -> tuple[Units, Floats]:
-    """Merge runs of equal units with a single term, and count their copies."""
+def _without_repeats(units: Units) -> Units:
+    """Merge the equal units with a single term."""
     single, others = (np.flatnonzero(m) for m in (units.sizes == 1, units.sizes > 1))
     terms = units.terms[units.starts[single]]
     order = np.argsort(terms)
-    counts = np.ones(len(single))
+    copies = units.copies[single[order]]
     if not np.diff(terms[order]).all():
         # Chances near 1 can be equal in floating point while their complements differ.
         keys = (units.prob_no_swap[single], units.chances[units.starts[single]], terms)
@@ -118,11 +119,9 @@ def _without_repeats(units: Units) -> tuple[Units, Floats]:
         new = np.flatnonzero(
             np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
         )
-        order, counts = order[new], np.diff(new, append=len(single))
-    return (
-        units.take(np.concatenate([single[order], others])),
-        np.concatenate([counts, np.ones(len(others))]),
-    )
+        order, copies = order[new], np.add.reduceat(units.copies[single[order]], new)
+    merged = units.take(np.concatenate([single[order], others]))
+    return replace(merged, copies=np.concatenate([copies, units.copies[others]]))
 
 
 def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
@@ -133,14 +132,18 @@ def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
     prob_no_swap = units.prob_no_swap * np.exp(-peak)
     total = prob_no_swap + units.reduce(chances)
     tilted = Units(
-        terms, chances / total[units.owners], units.owners, prob_no_swap / total
+        terms,
+        chances / total[units.owners],
+        units.owners,
+        prob_no_swap / total,
+        units.copies,
     )
     return tilted, np.log(total) + peak
 
 
-def _saddle_point(units: Units, counts: Floats) -> float:
+def _saddle_point(units: Units) -> float:
     """Find the theta that minimises M(theta) / theta."""
-    mass = counts[units.owners] * units.terms
+    mass = units.copies[units.owners] * units.terms
 
     @cache
     def slope(log_theta: float) -> float:
@@ -150,7 +153,7 @@ def _saddle_point(units: Units, counts: Floats) -> float:
     # The slope is negative below 1 / sum|a|, and positive in the end because some
     # term is negative.
     low = math.log(0.5 / np.abs(mass).sum())
-    high = math.log(2 * (counts.sum() + 1) / -mass[mass < 0].sum())
+    high = math.log(2 * (units.copies.sum() + 1) / -mass[mass < 0].sum())
     while slope(high) <= 0:
         high += 1
     return math.exp(brentq(slope, low, high, xtol=1e-6))
@@ -204,11 +207,7 @@ def _taylor_decay(u: Floats, a: Floats, weights: Floats) -> Floats:
 
 
 def _sum_nodes(
-    nodes: NDArray[np.complex128],
-    grid: _Grid,
-    units: Units,
-    counts: Floats,
-    cutoff: float,
+    nodes: NDArray[np.complex128], grid: _Grid, units: Units, cutoff: float
 ) -> float:
     """Multiply M(s) / M(theta) into the nodes and sum their real parts.
 
@@ -224,16 +223,16 @@ def _sum_nodes(
         chunk = slice(done, done + 1 if is_large else max(stop, done + 1))
         own = slice(start, ends[chunk][-1])
         angles, chances = -step * units.terms[own], units.chances[own]
+        copies = units.copies[chunk]
         if is_large:  # a matrix product gives all the nodes for less
             fine, coarse = _waves(angles, side)
             factors = ((coarse.T * chances) @ fine).reshape(-1, 1)[live]
         else:
             factors = chances * np.exp(1j * (live[:, None] * angles))
-            if len(angles) > len(counts[chunk]):
+            if len(angles) > len(copies):
                 factors = np.add.reduceat(factors, units.starts[chunk] - start, axis=1)
         factors += units.prob_no_swap[chunk]
-        repeated = counts[chunk] > 1
-        factors[:, repeated] **= counts[chunk][repeated]
+        factors[:, copies > 1] **= copies[copies > 1]
         nodes = nodes * factors.prod(axis=1)
         kept = np.abs(nodes) > cutoff
         retired += np.abs(nodes[~kept]).sum()

@@ -30,7 +30,8 @@ def _subset_sums(terms: Floats) -> Floats:
 def exact_pvalue(units: Units) -> float:
     """Count by meeting in the middle: the root of the number of outcomes a side."""
     halves = [(np.zeros(1), np.ones(1))] * 2
-    for unit in np.argsort(-units.sizes, kind="stable").tolist():
+    order = np.argsort(-units.sizes, kind="stable")
+    for unit in order.repeat(units.copies[order].astype(np.intp)).tolist():
         own = slice(units.starts[unit], units.starts[unit] + units.sizes[unit])
         side = int(len(halves[1][0]) < len(halves[0][0]))
         sums, chances = halves[side]

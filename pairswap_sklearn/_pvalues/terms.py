@@ -5,7 +5,7 @@ Carlo, it may have one value a term.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
@@ -23,6 +23,7 @@ from .counting import (
     random_set_sums,
     random_subset_sums,
 )
+from .repeats import count_copies
 from .units import SortedSets, Units, flip_units
 
 _CHEAP_EXACT = 30
@@ -36,6 +37,8 @@ class Terms(Stored):
     """Terms that each change sign on their own: one a pair, or one a block."""
 
     values: Floats
+    # By term, the number of equal units that its own stands for; see ``merged``.
+    copies: Ints | int = field(default=1, kw_only=True)
 
     # Below this z-score the p-value is at least 1/2, here by symmetry.
     hopeless: ClassVar[float] = 0.0
@@ -43,19 +46,33 @@ class Terms(Stored):
     @property
     def statistic(self) -> float:
         """Centred on 0, and lowered by twice each term that is swapped."""
-        return float(self.values.sum())
+        return float((self.copies * self.values).sum())
 
     @property
     def least_pvalue(self) -> float:
         """The p-value if every term were positive."""
-        return 0.5 ** len(self.values)
+        return 0.5 ** int(self._copies.sum())
 
     @property
     def is_costly(self) -> bool:
-        return len(self.values) > _MANY_TERMS
+        return bool(self._copies.sum() > _MANY_TERMS)
 
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
+
+    def merged(self, *keys: Floats) -> tuple[Self, Ints]:
+        """Keep one of all the units that agree in their terms and in some keys.
+
+        Return the places of the kept terms too. The swaps have the same law as before,
+        and any method but Monte Carlo can test them.
+        """
+        if np.ndim(self.copies) or not self.is_costly:
+            return self, np.arange(len(self.values))
+        copies = count_copies(self._owners, [self.values, *keys])
+        kept = np.flatnonzero(copies)
+        if len(kept) == len(copies):
+            return self, kept
+        return replace(self._take(kept), copies=copies[kept]), kept
 
     def unit_means(self) -> "Terms":
         """Return one term a unit, which changes sign."""
@@ -66,15 +83,15 @@ class Terms(Stored):
         units = self._scaled.units()
         means, variances = units.moments()
         fourth = units.reduce(units.chances * (units.terms - means[units.owners]) ** 4)
-        noise = (fourth + units.prob_no_swap * means**4 - variances**2).sum()
+        noise = units.total(fourth + units.prob_no_swap * means**4 - variances**2)
         return (
-            float((means**2 - variances).sum() / np.sqrt(noise))
-            if noise > 1e-12 * variances @ variances
+            units.total(means**2 - variances) / math.sqrt(noise)
+            if noise > 1e-12 * units.total(variances**2)
             else 0.0
         )
 
     def units(self, log_gamma: Any = 0.0) -> Units:
-        return flip_units(self.values, log_gamma)
+        return flip_units(self.values, log_gamma, self._copies)
 
     def swapped_sums(
         self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
@@ -89,12 +106,12 @@ class Terms(Stored):
         """Return the statistic in standard deviations of its swap distribution."""
         if not self.values.any():
             return 0.0
-        scaled = self._scaled
-        is_tilted = np.any(log_gamma)
-        means, variances = (
-            scaled.units(log_gamma).moments() if is_tilted else scaled._moments()
-        )
-        return float(means.sum() / np.sqrt(variances.sum()))
+        if np.any(log_gamma) or np.ndim(self.copies):
+            units = self._scaled.units(log_gamma)
+            mean, variance = map(units.total, units.moments())
+        else:
+            mean, variance = map(np.sum, self._scaled._moments())
+        return float(mean / np.sqrt(variance))
 
     def test(
         self,
@@ -110,6 +127,7 @@ class Terms(Stored):
         if method == "normal":
             pvalue = ndtr(-self.z_score(log_gamma))
         elif method == "monte-carlo":
+            assert not np.ndim(self.copies), "merged terms cannot be resampled"
             # Zeros stay in, so that which unit gets which draw does not depend on X.
             draw = partial(lowered.swapped_sums, log_gamma=log_gamma)
             pvalue = monte_carlo_pvalue(draw, n_resamples, seed)
@@ -135,6 +153,17 @@ class Terms(Stored):
     def _lowered(self) -> Self:
         return self.with_values(_lowered(self.values))
 
+    @cached_property
+    def _copies(self) -> Floats:
+        return np.broadcast_to(1.0 * self.copies, self.values.shape)
+
+    @property
+    def _owners(self) -> Ints:
+        return np.arange(len(self.values))
+
+    def _take(self, places: Ints) -> Self:
+        return self.with_values(self.values[places])
+
     def _moments(self) -> tuple[Floats, Floats]:
         return self.values / 2, self.values**2 / 4
 
@@ -149,17 +178,19 @@ class SetTerms(Terms):
 
     @property
     def statistic(self) -> float:
-        return float(self.values @ (2 / (1 + np.bincount(self.sets)))[self.sets])
+        shares = (2 / (1 + np.bincount(self.sets)))[self.sets]
+        return float(self.values @ (self.copies * shares))
 
     @property
     def least_pvalue(self) -> float:
-        return float(np.prod(1 / (1 + np.bincount(self.sets))))
+        return float(np.prod((1 / (1 + np.bincount(self.sets))) ** self._set_copies))
 
     def unit_means(self) -> Terms:
-        return Terms(np.bincount(self.sets, self.values) / (1 + np.bincount(self.sets)))
+        means = np.bincount(self.sets, self.values) / (1 + np.bincount(self.sets))
+        return Terms(means, copies=self._set_copies)
 
     def units(self, log_gamma: Any = 0.0) -> Units:
-        return self._sorted.units(log_gamma)
+        return self._sorted.units(log_gamma, self._copies)
 
     def swapped_sums(
         self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
@@ -169,6 +200,20 @@ class SetTerms(Terms):
     @cached_property
     def _sorted(self) -> SortedSets:
         return SortedSets(self.values, self.sets)
+
+    @property
+    def _owners(self) -> Ints:
+        return self.sets
+
+    @property
+    def _set_copies(self) -> Ints | int:
+        if isinstance(self.copies, int):
+            return self.copies
+        return self.copies[np.unique(self.sets, return_index=True)[1]]
+
+    def _take(self, places: Ints) -> Self:
+        sets = np.unique(self.sets[places], return_inverse=True)[1]
+        return replace(self, values=self.values[places], sets=sets)
 
     def _moments(self) -> tuple[Floats, Floats]:
         sizes = np.bincount(self.sets) + 1

@@ -22,6 +22,7 @@ class Units:
     chances: Floats  # of each term's swap
     owners: Ints  # each term's unit, counting up from 0
     prob_no_swap: Floats  # each unit's chance of the value 0
+    copies: Floats  # the number of independent units that each one stands for
 
     def __len__(self) -> int:
         return len(self.prob_no_swap)
@@ -37,7 +38,7 @@ class Units:
     @property
     def bits(self) -> float:
         """The base-2 logarithm of the number of outcomes."""
-        return float(np.log2(self.sizes + 1).sum())
+        return self.total(np.log2(self.sizes + 1))
 
     def reduce(self, values: Floats, how: np.ufunc = np.add) -> Floats:
         """Turn one value a term into one value a unit."""
@@ -49,7 +50,11 @@ class Units:
             owners = owners.repeat(self.sizes[units])
             places = self.starts[units][owners] + place_in_group(owners)
         return Units(
-            self.terms[places], self.chances[places], owners, self.prob_no_swap[units]
+            self.terms[places],
+            self.chances[places],
+            owners,
+            self.prob_no_swap[units],
+            self.copies[units],
         )
 
     def moments(self) -> tuple[Floats, Floats]:
@@ -58,13 +63,19 @@ class Units:
         squares = self.chances * (self.terms - means[self.owners]) ** 2
         return means, self.reduce(squares) + self.prob_no_swap * means**2
 
+    def total(self, values: Floats) -> float:
+        """Sum one value a unit over all copies."""
+        return float((self.copies * values).sum())
 
-def flip_units(terms: Floats, log_gamma: Floats | float) -> Units:
+
+def flip_units(terms: Floats, log_gamma: Floats | float, copies: Floats) -> Units:
     """Make each nonzero term a unit, positive with odds of gamma."""
     nonzero = terms != 0
     log_odds = (log_gamma * -np.sign(terms))[nonzero]
     owners = np.arange(len(log_odds))
-    return Units(terms[nonzero], expit(log_odds), owners, expit(-log_odds))
+    return Units(
+        terms[nonzero], expit(log_odds), owners, expit(-log_odds), copies[nonzero]
+    )
 
 
 class SortedSets:
@@ -91,7 +102,8 @@ class SortedSets:
             sizes[self._owners] + 1.0,
         )
 
-    def units(self, log_gamma: Floats | float) -> Units:
+    def units(self, log_gamma: Floats | float, copies: Floats) -> Units:
+        """Both arguments go by term, and are the same for all terms of a set."""
         if np.ndim(log_gamma):
             log_gamma = np.asarray(log_gamma)[self._first][self._owners]
         gamma, low, size = np.exp(log_gamma), self._low, self._sizes
@@ -104,9 +116,10 @@ class SortedSets:
             / ((low * gamma + (size - low)) * (high * gamma + (size - high)))
         )
         is_zero = self._values == 0
-        return keep_terms(
-            Units(self._values, chances, self._owners, chances[is_zero]), ~is_zero
+        units = Units(
+            self._values, chances, self._owners, chances[is_zero], copies[self._first]
         )
+        return keep_terms(units, ~is_zero)
 
 
 def keep_terms(units: Units, kept: Bools) -> Units:
@@ -114,5 +127,9 @@ def keep_terms(units: Units, kept: Bools) -> Units:
     left = np.bincount(units.owners[kept], minlength=len(units)) > 0
     owners = (np.cumsum(left) - 1)[units.owners[kept]]
     return Units(
-        units.terms[kept], units.chances[kept], owners, units.prob_no_swap[left]
+        units.terms[kept],
+        units.chances[kept],
+        owners,
+        units.prob_no_swap[left],
+        units.copies[left],
     )

@@ -8,6 +8,7 @@ its own gamma. For a censored time the hazard ratio is exp(-t).
 from abc import ABC
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -51,17 +52,23 @@ class TiltedTest(RatioTest):
 
     def pvalue(self, value: float) -> float:
         method = self.method if self.method in ("exact", "bound") else "auto"
-        return self.terms.test(method, log_gamma=self._tilt(value))[0]
+        return self._merged[0].test(method, log_gamma=self._tilt(value))[0]
 
     def z_score(self, value: float) -> float:
-        return self.terms.z_score(self._tilt(value))
+        return self._merged[0].z_score(self._tilt(value))
 
     def excess(self, value: float) -> float:
-        return float(self.terms.units(self._tilt(value, 1)).moments()[0].sum())
+        units = self._merged[0].units(self._tilt(value, 1))
+        return units.total(units.moments()[0])
+
+    @cached_property
+    def _merged(self) -> tuple[Terms, Floats]:
+        terms, kept = self.terms.merged(*self.dy)
+        return terms, self.dy[:, kept]
 
     def _tilt(self, value: float, which: int | None = None) -> Floats:
         # A set's odds are bounded by those of the leaf that favors the hub most.
-        dy = self.dy[which or 2 * (value > 0)]
+        dy = self._merged[1][which or 2 * (value > 0)]
         return np.clip(value * dy, -LARGEST_TILT, LARGEST_TILT)
 
 

@@ -46,4 +46,5 @@ class SensitivityAnalysis(OneSidedTest):
     def _hopeful(self) -> list[Terms]:
         """The best side, and any other whose p-value may be below 1/2."""
         best, *others = sorted(self.sides, key=lambda side: -side.z_score())
-        return [best, *(side for side in others if side.z_score() >= side.hopeless)]
+        sides = [best, *(side for side in others if side.z_score() >= side.hopeless)]
+        return sides if self.method == "monte-carlo" else [s.merged()[0] for s in sides]

@@ -82,7 +82,14 @@ class ShiftedTest(OneSidedTest):
             raise refusal("the weights of the matching do not follow Y")
         return dx, dy, weights
 
-    def _terms(self, slope: float) -> Terms:
+    @cached_property
+    def _merged(self) -> tuple[Terms, Floats, Floats]:
+        """Return the weights and the differences of one unit of each kind."""
         dx, dy, weights = self._differences
+        merged, kept = self.scheme.as_terms(weights).merged(dx, dy)
+        return merged, dx[kept], dy[kept]
+
+    def _terms(self, slope: float) -> Terms:
+        weights, dx, dy = self._merged
         psi = self.kernel.psi(dx - slope * dy, np.zeros(len(dx)))
-        return self.scheme.as_terms(weights * psi)
+        return weights.with_values(weights.values * psi)
