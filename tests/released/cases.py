@@ -139,6 +139,8 @@ def answers(name, stored):
 
 
 def digest(matching):
+    if matching is None:  # the pooled test has no pairs
+        return 0
     return zlib.crc32(str(sorted(matching.pairs.tolist())).encode())
 
 

@@ -18,7 +18,7 @@ from ..references import quiet
 from . import cases
 from .record import cases_of
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 PICKLES = {n: Path(__file__).with_name(f"format{n}.pickle.gz") for n in FORMATS}
 RELEASED = defaultdict(dict)  # by section, and then by format and name
 for number in FORMATS:
@@ -69,13 +69,12 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
-# New fits of blocks, and answers that depended on the order of the rows, have moved.
-@pytest.mark.parametrize(
-    "name", [n for n in SWEEP if RELEASED["order-free"][2, n] and "blocks" not in n]
-)
+@pytest.mark.parametrize("name", SWEEP)
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
-    for number in FORMATS:
+    # Version 0.3 corrected blocks, and answers that depended on the order of the rows.
+    is_unmoved = RELEASED["order-free"].get((2, name)) and "blocks" not in name
+    for number in FORMATS if is_unmoved else FORMATS[2:]:
         if (number, name) in RELEASED["sweep"]:
             assert_same(found, RELEASED["sweep"][number, name])
 
