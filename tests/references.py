@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from scipy.stats import binom
 
 from pairswap_sklearn._pvalues.terms import Terms
@@ -34,10 +35,36 @@ def integer_pvalue(terms):
 
 
 def assert_level(pvalues, alphas=(0.05, 0.2)):
-    """Fail on a rejection count that a valid test exceeds once in 1,000 times."""
+    """Fail on a rejection count that a valid test exceeds once in 1,000 times.
+
+    Also fail if the test is idle, as one that always gives p = 1 holds every level.
+    """
+    assert np.min(pvalues) < 1
     for alpha in alphas:
         count = np.count_nonzero(np.asarray(pvalues) <= alpha)
         assert count <= binom.ppf(0.999, len(pvalues), alpha)
+
+
+def assert_coverage(covered):
+    """Fail on a count of misses that a 95% interval exceeds once in 1,000 times."""
+    assert len(covered) - np.count_nonzero(covered) <= binom.ppf(0.999, len(covered), 0.05)
+
+
+def z_scores(results):
+    """Return the normal score of each two-sided p-value, with its direction."""
+    return np.array([-r.direction * ndtri(r.pvalue / 2) for r in results])
+
+
+def assert_standard_normal(results):
+    """Fail on a biased, liberal or idle test, with far fewer trials than a rate needs.
+
+    The mean and the spread may each be off by 3.3 standard errors, which chance does
+    once in 1,000 times. The spread may be a tenth lower, as a cautious test has it.
+    """
+    z = z_scores(results)
+    error = 3.3 / len(z) ** 0.5
+    assert abs(z.mean()) < error
+    assert 0.9 - error / 2**0.5 < z.std() < 1 + error / 2**0.5
 
 
 def gain(matching, score, variance=None):

@@ -122,8 +122,15 @@ def project(values: Floats, direction: Floats | None) -> Floats:
     return (values * direction).sum(axis=-1)
 
 
+def sums_by(groups: Ints, values: NDArray[Any]) -> Floats:
+    """Return the sum of the values in each group."""
+    return np.bincount(groups, values).astype(float, copy=False)
+
+
 def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
     """Return the weighted sums of the rows of a matrix, one row a group."""
     if not groups.any():
         return (weights @ columns)[None]
-    return sparse.csr_array((weights, (groups, np.arange(len(groups))))) @ columns
+    one_in_each_column = weights, groups, np.arange(len(groups) + 1)
+    shape = groups.max() + 1, len(groups)
+    return sparse.csc_array(one_in_each_column, shape) @ columns

@@ -5,13 +5,15 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-FORMAT = 3
+FORMAT = 4
 
 # The package's stored classes. A pickle gives a private one by its name and no module.
 CLASSES: dict[str, type["Stored"]] = {}
 # By the name of a class, and the format that the step leads away from. A step edits
 # the attributes of the object in place.
 MIGRATIONS: dict[tuple[str, int], Callable[[Any], None]] = {}
+# The class that opens what a format stored under a name which now means another.
+RENAMED: dict[tuple[str, int], type["Stored"]] = {}
 
 _CLASS_KEY = "pairswap_sklearn class"
 
@@ -62,7 +64,8 @@ def _packed(value: Any) -> Any:
 def _unpacked(value: Any) -> Any:
     if type(value) is not dict or _CLASS_KEY not in value:
         return _map_items(_unpacked, value)
-    stored = object.__new__(CLASSES[value[_CLASS_KEY]])
+    name = value[_CLASS_KEY]
+    stored = object.__new__(RENAMED.get((name, value["_format"])) or CLASSES[name])
     stored.__setstate__({k: v for k, v in value.items() if k != _CLASS_KEY})
     return stored
 

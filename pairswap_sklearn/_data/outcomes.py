@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from .._basics.arithmetic import difference, exponent, lower_quantile, project, 
 from .._basics.typing import Bools, Floats, Ints
 from .column import Column
 from .table import Table
+
+ModelName = Literal[
+    "linear", "logistic", "risk difference", "risk ratio", "poisson", "ordinal", "cox"
+]
 
 # The designs that each kind of outcome can take. "kernel" is one other than the sign,
 # "score" the approximate test of pairs with covariates, and "model" any learned
@@ -24,6 +28,7 @@ _SUPPORTED: dict[str, set[str]] = {
     "cut at one value a pair": {"pairs", "kernel"},
     "a rate": set(),
     "a risk": set(),
+    "ordinal with an odds ratio": set(),
 }
 _REFUSALS = {
     "pairs": "No exact test gives an effect on that scale. Use method='pooled', which "
@@ -51,7 +56,7 @@ class Outcome:
     kind: ClassVar[str] = "continuous"
     scale: ClassVar[str | None] = "slope"
     effect_name: ClassVar[str] = ""  # where the field has a name other than the scale's
-    link: ClassVar[str] = "identity"  # of the pooled test's working model
+    model: ClassVar[ModelName] = "linear"  # the pooled test's working model
     linked: ClassVar[str] = ""  # in words, the function of it in which covariates add
     assumptions: ClassVar[tuple[str, ...]] = ()
     uninformative: ClassVar[str] = "constant"  # said of a pair with no sign
@@ -97,6 +102,10 @@ class Outcome:
         x = x - lower_quantile(x, 0.5)
         return rescaled(x), 2.0 ** min(exponent(x), 1023), None
 
+    def for_regression(self) -> "Outcome":
+        """Return the outcome as the pooled test models it."""
+        return self
+
     def describe(self, rows: Ints) -> list[tuple[str, str]]:
         """Return lines for a summary."""
         return []
@@ -111,7 +120,8 @@ class Vector(Outcome):
 
 
 class Ordinal(Outcome):
-    kind, scale = "ordinal", None
+    kind = "ordinal"
+    scale: ClassVar[str | None] = None
 
     def scores(self, rows: Ints) -> Floats:
         """Return mid-ranks."""
@@ -120,9 +130,24 @@ class Ordinal(Outcome):
         )
         return (np.cumsum(counts) - counts / 2)[rank]
 
+    def for_regression(self) -> Outcome:
+        if len(self.table.columns) > 1:
+            return self
+        return ProportionalOdds(self.table, source=self.source)
+
+
+class ProportionalOdds(Ordinal):
+    kind, scale = "ordinal with an odds ratio", "odds ratio"
+    model, linked = "ordinal", "the log odds of a higher "
+
+    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+        return self.values[rows], 1.0, None
+
 
 class Binary(Outcome):
-    kind, scale, link, linked = "binary", "odds ratio", "logit", "the log odds of "
+    kind, scale = "binary", "odds ratio"
+    model: ClassVar[ModelName] = "logistic"
+    linked = "the log odds of "
 
     @cached_property
     def caption(self) -> str:
@@ -140,26 +165,29 @@ class Binary(Outcome):
 
 class RiskDifference(Binary):
     kind, scale, effect_name = "a risk", "slope", "risk difference"
-    link, linked = "identity", "the risk of "
+    model, linked = "risk difference", "the risk of "
 
 
 class RiskRatio(Binary):
     kind, scale, effect_name = "a risk", "rate ratio", "risk ratio"
-    link, linked = "log", "the log risk of "
+    model, linked = "risk ratio", "the log risk of "
 
 
 class Rate(Outcome):
-    kind, scale, link, linked = "a rate", "rate ratio", "log", "the log rate of "
+    kind, scale = "a rate", "rate ratio"
+    model, linked = "poisson", "the log rate of "
     uninformative = "zero or alone"
 
     def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
         x = rescaled(self.table.columns[0].floats()[rows])
-        return x / (x.mean() or 1.0), 1.0, None
+        # In units of a small positive value, the likelihood is on the scale of counts,
+        # for which the tolerances of the fit are chosen.
+        return x / (lower_quantile(x[x > 0], 0.1) if x.any() else 1.0), 1.0, None
 
 
 class CensoredTime(Outcome):
     kind, scale = "censored", "hazard ratio"
-    link, linked = "hazard", "the log hazard of "
+    model, linked = "cox", "the log hazard of "
     assumptions = ("censoring says nothing more about the time",)
     uninformative = "tied or censored"
 
@@ -211,6 +239,7 @@ _RESCALED: dict[tuple[type, str], type[Outcome]] = {
     (Binary, "slope"): RiskDifference,
     (Binary, "rate ratio"): RiskRatio,
     (Binary, "person_time"): Rate,
+    (Ordinal, "odds ratio"): ProportionalOdds,
     (Outcome, "rate ratio"): Rate,
     (Outcome, "person_time"): Rate,
 }
@@ -227,7 +256,8 @@ def on_scale(outcome: Outcome, scale: str | None, sampling: Sequence[Table]) -> 
         scale = asked = "person_time"
     if scale is None or scale == outcome.scale:
         return outcome
-    if (kind := _RESCALED.get((type(outcome), scale))) is None:
+    kind = _RESCALED.get((type(outcome), scale))
+    if kind is None or len(outcome.table.columns) > 1:
         raise ValueError(
             f"{outcome.caption} is {outcome.kind}, so it cannot take {asked}."
         )

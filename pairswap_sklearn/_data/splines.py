@@ -36,15 +36,31 @@ class Spline(Stored):
         return np.interp(self.scores, self.knots, heights)[self.levels]
 
 
-def splines_of(ranks: Ints, information: int) -> list[Spline]:
-    """Give each column of ranks as many pieces as ``information`` rows can fit."""
+def splines_of(
+    ranks: Ints, information: int, clusters: Ints | None = None
+) -> list[Spline]:
+    """Give each column of ranks as many pieces as ``information`` rows can fit.
+
+    The number grows as the cube root, the rate at which a monotone function can be
+    estimated. A column that is shared within clusters has fewer independent values.
+    """
     splines = []
-    n_pieces = int(np.clip(round(information ** (1 / 3) / 1.3), 1, _MAX_PIECES))
     for levels in map(dense, ranks.T):
         counts = np.bincount(levels)
         ends = np.cumsum(counts)
         scores = ndtri((ends - counts / 2) / len(levels))
+        size = min(information, _effective_size(scores[levels], clusters))
+        n_pieces = int(np.clip(round(size ** (1 / 3) / 1.3), 1, _MAX_PIECES))
         places = np.searchsorted(ends, np.linspace(1, len(levels), n_pieces + 1))
         knots = scores if len(scores) <= n_pieces + 1 else scores[np.unique(places)]
         splines.append(Spline(levels, scores, knots))
     return splines
+
+
+def _effective_size(values: Floats, clusters: Ints | None) -> float:
+    """Return the number of rows over Kish's design effect for the values' mean."""
+    centred = values - values.mean()
+    if clusters is None or not centred.any():
+        return len(values)
+    design_effect = (np.bincount(clusters, centred) ** 2).sum() / (centred @ centred)
+    return len(values) / max(float(design_effect), 1.0)

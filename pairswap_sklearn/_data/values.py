@@ -170,5 +170,6 @@ def _encode(items: Sequence[Any]) -> tuple[NDArray[np.intp], tuple[Any, ...]]:
         labels = sorted(set(items))
     except TypeError:
         labels = sorted(set(items), key=repr)
+    labels = [str(label) if isinstance(label, np.str_) else label for label in labels]
     position = {label: code for code, label in enumerate(labels)}
     return np.array([position[item] for item in items], np.intp), tuple(labels)

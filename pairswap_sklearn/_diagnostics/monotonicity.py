@@ -23,7 +23,8 @@ from .._design.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
 from .._design.schemes import Pairs, scheme_of
-from .._pooled.design import PooledDesign, Untestable
+from .._pooled.checks import Untestable
+from .._pooled.design import PooledDesign
 from .._reporting.text import listed
 from .._swap.ratios import ScoreTest
 from .._swap.sides import needs_score_test
@@ -185,7 +186,7 @@ def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
     pvalues = [1.0] * len(sample.ordered_captions)
     design = PooledDesign(sample, np.zeros(len(sample)), None, "greater")
     try:
-        regression, _ = design.regression(outcome)
+        regression = design.regression(outcome.for_regression(), in_bands=False)
     except Untestable as error:
         warn(f"Not tested, so p = 1: {error}.")
         return pvalues

@@ -1,1 +1,18 @@
-"""The pooled test: every row, any outcome, and a large sample."""
+"""The pooled test: every row, any outcome, and a large sample.
+
+It tests b in a model with an intercept for each stratum, in which each f rises:
+
+    link(E X) = b Y + W g + f_1(Z_1) + ... + f_k(Z_k)
+
+The files follow the steps.
+
+design       chooses the rows, the columns and the working model
+models/      the likelihood of each kind of outcome
+fitting      maximises it for a given b, by the least squares of ``projection``
+direction    chooses a direction of the score that no rising f favors
+variance/    gives the score in that direction its null distribution
+regression   puts those steps together, for any value of b
+inversion    turns the tests of all values into an interval
+checks       finds the studies in which the approximation fails
+engine       returns the result
+"""

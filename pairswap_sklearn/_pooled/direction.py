@@ -1,10 +1,17 @@
-"""The direction of the score: one that no rising function of a confounder favors."""
+"""The direction of the score: one that no rising function of a confounder favors.
+
+The sums of linear terms and rising functions form a convex cone. What a projection on
+it leaves, c, lies in the polar cone (Moreau, 1962): with D the weights of the fit,
+c'Dh <= 0 for every h in the cone. This is the pooled form of the paper's idea that a
+rise in Z can only work against the test.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from .._basics.arithmetic import stable_order
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
 from .._data.ties import refine
@@ -12,17 +19,21 @@ from .projection import Projection
 
 _MAX_ROUNDS = 200
 _CONVERGED = 1e-6  # a round's squared change, as a share of the squared result
-_LEAST_SHARE = 0.1  # of a piece's weight that counts as left to the other rows
+# A cluster that fills its piece has no others to be compared with. This share of the
+# piece's weight is always counted as theirs, which caps the correction.
+_LEAST_SHARE = 0.1
+_PATTERN_Z = 2.0  # low, as a false alarm costs only a little power
+_FEWEST_WINDOWS = 10  # a pattern that is any coarser lies in the splines
 
 
-def outside_cone(
+def cone_residual(
     target: Floats, splines: Sequence[Spline], linear: Projection
 ) -> tuple[Floats, list[Ints]]:
     """Return the target less its nearest sum of linear terms and rising functions.
 
-    What is left, c, has sum(weights * c * h) <= 0 for every such sum h. Each round of
-    backfitting ends with the linear terms, for which that sum is therefore 0.
-    Also return, for each rising function, the flat piece in which each row lies.
+    The projection is found by backfitting (Mammen and Yu, 2007, Additive isotone
+    regression). Each round ends with the linear terms, so c'Dh is 0 for those. Also
+    return, for each rising function, the flat piece in which each row lies.
     """
     weights = linear.weights
     masses = [np.bincount(spline.levels, weights) for spline in splines]
@@ -45,18 +56,47 @@ def outside_cone(
     ]
 
 
-def own_pull(
+def leave_one_out_correction(
     c: Floats, pieces: list[Ints], weights: Floats, clusters: Ints | None
 ) -> Floats:
     """Return what c would gain if each row's cluster were left out of its pieces.
 
-    A sampling weight may depend on the outcome. Left in the fit at its own row, it
-    biases the score by a term for each piece, and those outgrow the score's error.
+    In a flat piece, c is the target less its weighted mean. If a row's weight depends
+    on its outcome, so does that mean, and each piece adds a bias to the score. There
+    are so many pieces that the biases rival its standard error. Without the cluster g,
+    the mean falls by  sum_g(weight * c) / (the weight of the other rows).  This is the
+    remedy of jackknife instrumental variables (Angrist, Imbens and Krueger, 1999).
     """
-    pull = np.zeros(len(c))
+    correction = np.zeros(len(c))
     for piece in pieces:
         cells = np.arange(len(c)) if clusters is None else refine(piece, clusters)
-        whole, own = (np.bincount(k, weights)[k] for k in (piece, cells))
+        whole = np.bincount(piece, weights)[piece]
+        own = np.bincount(cells, weights)[cells]
         others = np.maximum(whole - own, _LEAST_SHARE * whole)
-        pull += np.bincount(cells, weights * c)[cells] / others
-    return pull
+        correction += np.bincount(cells, weights * c)[cells] / others
+    return correction
+
+
+def follows_confounder(
+    values: Floats, spline: Spline, weights: Floats, clusters: Ints | None
+) -> bool:
+    """Tell whether neighbors along one confounder have similar values.
+
+    This is the test of von Neumann (1941, Annals of Mathematical Statistics 12), with
+    each value compared to the next 1, 4, 16 and so on, to see coarse patterns as well
+    as fine ones. Rows of one cluster and one level count as one.
+    """
+    if clusters is None:
+        along = (np.sqrt(weights) * values)[stable_order(spline.levels)]
+    else:
+        cells = refine(spline.levels, clusters)
+        along = (
+            np.bincount(cells, weights * values) / np.bincount(cells, weights) ** 0.5
+        )
+    sums, width = np.cumsum(along), 1
+    while width == 1 or width <= len(along) / _FEWEST_WINDOWS:
+        products = along[:-width] * (sums[width:] - sums[:-width])
+        if products.sum() > _PATTERN_Z * np.linalg.norm(products):
+            return True
+        width *= 4
+    return False

@@ -1,8 +1,8 @@
-"""The pooled model, and its score for any value of the exposure's coefficient."""
+"""The pooled model, and its scores for any value of the exposure's coefficient."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,165 +11,231 @@ import numpy as np
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
-from .direction import outside_cone, own_pull
-from .projection import Fit, Projection, newton
-from .variance import NullLaw, Sandwich
-from .working_models import LinearModel
+from .direction import cone_residual, follows_confounder, leave_one_out_correction
+from .fitting import Fit
+from .models.base import WorkingModel
+from .variance.distribution import NullDistribution
+from .variance.model import ModelVariance
+from .variance.sandwich import SandwichVariance
 
 # The direction is the best one against the monotone null for an effect of this many
-# standard errors, and this share of the fitted trend, with a least slope added.
-_TARGET_EFFECT, _TREND_SHARE, _LEAST_SLOPE = 3.0, 0.7, 0.1
+# standard errors, which is about what a test can just detect.
+_TARGET_EFFECT = 3.0
+# It allows for this share of the fitted trend. A larger share cuts the confounder into
+# more flat pieces, each of which costs a row. A smaller one leaves the least favorable
+# statistic further below the efficient one. Power is level from 0.35 to 0.8.
+_TREND_SHARE = 0.5
+_PLAIN_Z = 3.0  # a correlation that chance gives once in 400 times
+_LEAST_DIRECTION = 1e-6  # of the information in c, which is 9 if nothing is taken off
 
 
 @dataclass(frozen=True)
 class Score:
-    """One side's statistic at a value of the coefficient, and its change near there."""
+    """One side's two statistics at a value of the coefficient, and their slopes."""
 
-    law: NullLaw
-    fitted: float  # centred on the fitted spline
-    fitted_slope: float
-    worst: float  # centred on the least favorable rising function
-    worst_slope: float
+    distribution: NullDistribution
+    efficient: float  # which trusts the fitted splines
+    efficient_slope: float
+    # This one has a mean of at most 0 for any rising functions. It is infinite if the
+    # splines fit the exposure, as the first then needs no help.
+    least_favorable: float = math.inf
+    least_favorable_slope: float = 0.0
 
-    def pvalue(self, shift: float, n_sides: int) -> float:
-        """Return the one-sided p-value, which a two-sided test then doubles.
-
-        The least favorable function for one side is far from it for the other, so in a
-        two-sided test its p-value is not doubled.
-        """
-        worst = self.law.pvalue(self.worst - shift * self.worst_slope) / n_sides
-        return max(self.law.pvalue(self.fitted - shift * self.fitted_slope), worst)
-
-
-NO_SCORE = Score(NullLaw(1.0, np.inf, 0.0), -np.inf, 0.0, -np.inf, 0.0)
+    def pvalue(self, shift: float) -> float:
+        """Return the p-value for a coefficient that is larger by ``shift``."""
+        efficient = self.efficient - shift * self.efficient_slope
+        least_favorable = self.least_favorable - shift * self.least_favorable_slope
+        return self.distribution.pvalue(min(efficient, least_favorable))
 
 
 @dataclass(frozen=True, eq=False)
 class Regression(Stored):
     """link(E X) = b y + linear terms + a rising function of each ordered confounder."""
 
-    model: LinearModel
-    y: Floats  # with variance 1
+    model: WorkingModel
     offset: Floats
-    columns: Floats  # the linear terms, and then the splines' ramps
+    # The linear terms, the ramps of the splines, and last the exposure with variance 1.
+    columns: Floats
     splines: Sequence[Spline]
     clusters: Ints | None
+    unit: float  # the effect, in the caller's units, for which b is 1
+    n_rows: int  # of the sample; the model may hold several copies of each
+    bands: Ints | None  # of the ordered confounders, if they are among the strata
 
     @cached_property
-    def null(self) -> "Expansion":
+    def null(self) -> "Scores":
         start = self.model.start(self.offset)
-        fit = newton(self.model, self.columns, start, np.zeros(self.columns.shape[1]))
-        return Expansion(self, fit, 0.0)
+        fit = Fit(start, self.columns, np.zeros(self.columns.shape[1]))
+        return Scores(self, fit.maximised())
 
     @cached_property
-    def free(self) -> Fit:
-        """The fit in which the exposure has a coefficient too, which is the last."""
-        null, columns = self.null.fit, np.c_[self.columns, self.y]
-        return newton(self.model, columns, null.eta, np.r_[null.slopes, 0])
+    def full(self) -> Fit:
+        """The fit in which the exposure's coefficient is free too."""
+        return self.null.fit.maximised(fit_exposure=True)
 
     @cached_property
     def unbounded(self) -> int:
-        """The sign of an infinite estimate, as when one group has no event; or 0."""
+        """The sign of an infinite estimate, as when one group has no event; or 0.
+
+        The fit then stops where almost no information on the exposure is left: far
+        less than at the null, and far less than a single event would give.
+        """
         if self.model.is_linear:
             return 0
-        left = 1 / np.linalg.pinv(self.free.information, hermitian=True)[-1, -1]
-        is_flat = left < min(0.2, 0.01 * self.null.y_length**2)
-        return int(np.sign(self.free.slopes[-1])) * is_flat
+        one_event = float(np.abs(self.columns[:, -1]).max()) ** 2
+        limit = min(0.01 * self.null.fit.exposure_information, 0.001 * one_event)
+        if self.full.exposure_information >= limit:
+            return 0
+        return int(np.sign(self.full.value))
 
     @cached_property
-    def center(self) -> "Expansion":
-        """The expansion from which an estimate and its interval are sought."""
-        if self.model.is_linear or self.unbounded or not self.free.converged:
+    def has_estimate(self) -> bool:
+        return self.full.converged and not self.unbounded
+
+    @cached_property
+    def center(self) -> "Scores":
+        """The scores from which an estimate and its interval are sought."""
+        return Scores(self, self.full) if self.has_estimate else self.null
+
+    @cached_property
+    def variance(self) -> ModelVariance | SandwichVariance:
+        is_plain = self.clusters is None and not self.model.is_weighted
+        if is_plain and self.model.has_known_variance:
+            return ModelVariance()
+        return SandwichVariance(self.center.fit, self.clusters, self.has_estimate)
+
+    @cached_property
+    def weights_follow_outcome(self) -> bool:
+        """Whether a row's weight in the fit may depend on its own outcome.
+
+        Sampling weights may. So does person-time that ends at the event, which shows as
+        a correlation with the residuals.
+        """
+        if self.model.curvature_follows_outcome or self.model.is_weighted:
+            return True
+        if not np.ptp(self.offset):
+            return False
+        fit = self.null.fit
+        products = fit.nuisance.regress(self.offset)[1] * fit.moments.residual
+        return bool(abs(products.sum()) > _PLAIN_Z * np.linalg.norm(products))
+
+    @cached_property
+    def splines_miss_exposure(self) -> bool:
+        """Whether the exposure follows a confounder in a way that its spline cannot.
+
+        Only then can the splines' misfit to the outcome bias the efficient score, since
+        the bias is the product of the two misfits.
+        """
+        rest, weights = self.null.fit.exposure[1], self.null.fit.projection.weights
+        return any(
+            follows_confounder(rest, spline, weights, self.clusters)
+            for spline in self.splines
+        )
+
+    @property
+    def n_linear(self) -> int:
+        return self.columns.shape[1] - 1 - sum(s.n_pieces for s in self.splines)
+
+    def at(self, value: float) -> "Scores":
+        """Return the scores with the exposure's coefficient fixed at ``value``."""
+        if not value:
             return self.null
-        *slopes, value = self.free.slopes
-        fit = newton(self.model, self.columns, self.free.eta, np.array(slopes))
-        return Expansion(self, fit, value)
-
-    def at(self, value: float) -> "Expansion":
-        if self.model.is_linear or not value:
-            return self.null
-        near = self.center
-        shift = value - near.value
-        eta = near.fit.eta + shift * near.y_length * near.y
-        slopes = near.fit.slopes - shift * near.y_slopes
-        return Expansion(self, newton(self.model, self.columns, eta, slopes), value)
+        return Scores(self, self.center.fit.with_value(value).maximised())
 
 
-class Expansion:
-    """The scores at one value of the coefficient, with all else fitted."""
+class Scores:
+    """The tests of one value of the coefficient, with all else fitted."""
 
-    def __init__(self, regression: Regression, fit: Fit, value: float) -> None:
-        self.fit, self.value, self._splines = fit, value, regression.splines
-        self._model, self._raw_y = regression.model, regression.y
-        self._clusters = regression.clusters
-        self.y_slopes, rest = fit.projection.regress(regression.y)
-        self.y_length = math.sqrt(fit.projection.weights @ rest**2)
-        self.y = rest / (self.y_length or 1.0)
-        n_ramps = sum(spline.n_pieces for spline in self._splines)
-        self._n_linear = len(fit.slopes) - n_ramps
-        self._scores: dict[int, Score] = {}
+    def __init__(self, regression: Regression, fit: Fit) -> None:
+        self.regression, self.fit = regression, fit
+        self._linear = fit.projection.first(regression.n_linear)
+        self._by_sign: dict[int, Score | None] = {}
 
-    def score(self, sign: int) -> Score:
-        if sign not in self._scores:
-            self._scores[sign] = self._score(sign) if self.fit.converged else NO_SCORE
-        return self._scores[sign]
+    def side(self, sign: int) -> Score | None:
+        """Return the score for a larger (+1) or smaller coefficient, if any."""
+        if sign not in self._by_sign:
+            self._by_sign[sign] = self._side(sign) if self.fit.converged else None
+        return self._by_sign[sign]
 
     def fall_pvalue(self, column: int, rise: Floats) -> float:
         """Test for a fall along ``rise``, a function of one confounder."""
-        others = [spline for k, spline in enumerate(self._splines) if k != column]
-        c, _ = outside_cone(-rise, [self._splines[column], *others], self._linear)
-        if self.fit.projection.weights @ c**2 < 1e-9 or not self.fit.converged:
+        splines = list(self.regression.splines)
+        splines.insert(0, splines.pop(column))
+        c = self._direction(-rise, splines)
+        if self.fit.information(c) < _LEAST_DIRECTION or not self.fit.converged:
             return 1.0
-        return self._sandwich.law(c).pvalue(self._total(c))
-
-    def trends(self, slopes: Floats) -> list[Floats]:
-        """Split the slopes of all columns into those of each spline."""
-        ends = self._n_linear + np.cumsum([0, *(s.n_pieces for s in self._splines)])
-        return [slopes[start:stop] for start, stop in pairwise(ends)]
+        distribution = self.regression.variance.distribution(self.fit, c)
+        return distribution.pvalue(self._with_trend(c))
 
     @cached_property
-    def _sandwich(self) -> Sandwich:
-        return Sandwich(self._model, self.fit, self.y, self._clusters)
+    def spline_slopes(self) -> list[Floats]:
+        """The fitted rise over each piece, for each ordered confounder."""
+        sizes = [spline.n_pieces for spline in self.regression.splines]
+        ends = self.regression.n_linear + np.cumsum([0, *sizes])
+        return [self.fit.coefficients[start:stop] for start, stop in pairwise(ends)]
 
-    @cached_property
-    def _linear(self) -> Projection:
-        return self.fit.projection.first(self._n_linear)
-
-    @cached_property
-    def _trend(self) -> Floats | float:
-        """The fitted rise with the confounders, in units of the noise."""
-        effect = (self._model.weights * self.fit.moments.residual) @ self.y
-        slopes = self.fit.slopes - effect / self.y_length * self.y_slopes
-        share = _TREND_SHARE / math.sqrt(self._sandwich.dispersion)
-        return sum(
-            share * spline.rising(own) + _LEAST_SLOPE * spline.scores[spline.levels]
-            for spline, own in zip(self._splines, self.trends(slopes), strict=True)
+    def _side(self, sign: int) -> Score | None:
+        fit, exposure = self.fit, self.fit.exposure[1]
+        if fit.exposure_information <= 0:
+            return None
+        # In units in which the score of a direction of length 1 has variance 1.
+        effect = _TARGET_EFFECT * exposure / math.sqrt(fit.exposure_information)
+        c = efficient = sign * effect
+        if self.regression.splines:
+            c = self._direction(c + self._trend, self.regression.splines)
+            efficient = fit.residualize(c)[1]
+        if (information := fit.information(efficient)) < _LEAST_DIRECTION:
+            return None
+        y = sign * fit.columns[:, -1]
+        distribution = self.regression.variance.distribution(fit, efficient)
+        score = Score(distribution, fit.score(efficient), fit.information(efficient, y))
+        if not self.regression.splines_miss_exposure:
+            return score
+        # The part of c that lies in the splines adds to the variance of the second
+        # statistic, which is scaled down to share the distribution of the first.
+        shrink = math.sqrt(information / fit.information(c))
+        return replace(
+            score,
+            least_favorable=shrink * self._with_trend(c),
+            least_favorable_slope=shrink * fit.information(c, y),
         )
 
-    def _score(self, sign: int) -> Score:
-        weights = self.fit.projection.weights
-        target = sign * _TARGET_EFFECT * self.y + self._trend
-        c, pieces = outside_cone(target, self._splines, self._linear)
-        if self._model.is_weighted:
-            pull = own_pull(c, pieces, weights, self._clusters)
-            c = c + self.fit.projection.regress(pull)[1]
-        rest = self.fit.projection.regress(c)[1]
-        if (size := weights @ rest**2) < 1e-6:
-            return NO_SCORE
-        # The share of c that lies in the splines adds to the variance of the total.
-        shrink = math.sqrt(size / (weights @ c**2))
-        y = sign * weights * self._raw_y
-        return Score(
-            self._sandwich.law(rest),
-            float((self._model.weights * self.fit.moments.residual) @ rest),
-            float(y @ rest),
-            shrink * self._total(c),
-            shrink * float(y @ c),
-        )
+    def _direction(self, target: Floats, splines: Sequence[Spline]) -> Floats:
+        if (bands := self.regression.bands) is not None:
+            # The strata absorb these steps, so the projection is the same. But no flat
+            # piece now spans two bands, and backfitting converges at once.
+            target = target + np.ptp(target) * bands.sum(axis=1)
+        c, pieces = cone_residual(target, splines, self._linear)
+        if not self.regression.weights_follow_outcome:
+            return c
+        weights, clusters = self._linear.weights, self.regression.clusters
+        correction = leave_one_out_correction(c, pieces, weights, clusters)
+        return c + self.fit.nuisance.regress(correction)[1]
 
-    def _total(self, c: Floats) -> float:
-        """Return the score plus the fitted trend. For this c its mean is at most 0."""
-        fit, ramps = self.fit, slice(self._n_linear, None)
-        trend = fit.projection.columns[:, ramps] @ fit.slopes[ramps]
-        scores = self._model.weights * fit.moments.residual
-        return float(c @ (scores + fit.projection.weights * trend))
+    @cached_property
+    def _trend(self) -> Floats:
+        """The rise with the confounders that the direction allows for.
+
+        It comes from the fit under the value that is tested, and so is uncorrelated
+        with the score.
+        """
+        fit, exposure = self.fit, self.fit.exposure[1]
+        dispersion = fit.model_variance(exposure) / fit.exposure_information
+        noise = math.sqrt(
+            max(dispersion * self.regression.variance.design_effect, 1e-20)
+        )
+        trend = np.zeros(len(exposure))
+        splines = self.regression.splines
+        for spline, slopes in zip(splines, self.spline_slopes, strict=True):
+            trend += _TREND_SHARE * spline.rising(slopes) / noise
+        return trend
+
+    def _with_trend(self, c: Floats) -> float:
+        """Return the score plus c'D times the fitted trend.
+
+        To first order its mean is c'D times the true trend, whether or not the splines
+        can follow that. For a c in the polar cone this is at most 0.
+        """
+        fit, ramps = self.fit, slice(self.regression.n_linear, -1)
+        trend = fit.columns[:, ramps] @ fit.coefficients[ramps]
+        return fit.score(c) + float((fit.projection.weights * c) @ trend)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy.special import ndtr
 
 from benchmarks.curves import SHAPES
 from benchmarks.tables import STUDIES
@@ -19,6 +20,7 @@ from pairswap_sklearn import (
     pairswap_test,
     plots,
 )
+from pairswap_sklearn._design.curves.search import with_curves
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, quiet
@@ -87,6 +89,64 @@ def test_terms_are_named_drawn_and_chosen_without_the_outcome(rng):
     labels = plots.plot_balance(reports[0], ax=Figure().subplots()).get_yticklabels()
     assert "age squared" in [label.get_text() for label in labels]
     assert "Added" not in str(analyze(data, "x", "y", **roles, adjust="linear"))
+
+
+def added_terms(y, z, w, **more):
+    design = PairSwapICI(method="pooled", **more).fit(y, z, covariates=w).design_
+    return [column.caption for column in design.sample.covariates.added]
+
+
+# Each kind of term, as a function of a table, and the start of its name.
+TERMS = {
+    "a squared": lambda d: d.a**2,
+    "a > 0.": lambda d: 3.0 * (d.a > 0.4),
+    "a beyond 0.": lambda d: 4 * np.maximum(d.a - d.a.quantile(0.75), 0),
+    "normal score of skewed": lambda d: 3 * np.log(d.skewed),
+    "a * b": lambda d: d.a * d.b,
+    "rank of a * rank of skewed": lambda d: (
+        20 * (ndtr(d.a) - 0.5) * (d.skewed.rank(pct=True) - 0.5)
+    ),
+    "a * z": lambda d: d.a * d.z,
+    "a * site = 1": lambda d: 2 * d.a * d.site,
+    "predicted Y": lambda d: 4 * np.maximum(d.a + d.b + d.c, 0),
+}
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_each_kind_of_term_is_found_first_where_it_is_the_truth(rng, name):
+    data = pd.DataFrame(rng.normal(size=(1500, 4)), columns=list("abcz"))
+    data = data.assign(skewed=rng.lognormal(size=1500), site=np.arange(1500) % 2)
+    y = (TERMS[name](data) + rng.normal(size=1500) / 3).to_numpy()
+    z, w = data[["z", "site"]], data[["a", "b", "c", "skewed"]]
+    assert added_terms(y, z, w, monotone=[1, 0])[0].startswith(name)
+
+
+@pytest.mark.parametrize("exposure", ["normal", "rare", "curved in Z"])
+def test_chance_seldom_adds_a_term(rng, exposure):
+    def n_terms():
+        (z, y), w = rng.normal(size=(2, 400)), rng.lognormal(0, 0.5, size=(400, 5))
+        if exposure == "curved in Z":  # which the spline takes, whatever W does
+            y, w[:, 0] = y + 2 * np.abs(z - np.median(z)), z + rng.normal(size=400)
+        return len(added_terms(y > 1.9 if exposure == "rare" else y, z, w))
+
+    assert np.mean([n_terms() for _ in range(30)]) < 0.4
+
+
+def test_a_faint_curve_is_added_only_if_the_rows_can_afford_it():
+    w = np.tile([-1.0, 0, 1], 40)[:, None]
+    noise = np.repeat(np.tile([-1.0, 1], 20), 3)
+    y = noise + 0.68 * w[:, 0] ** 2  # a t statistic of 3.5
+    sample = PairSwapICI(adjust="linear").fit(y, covariates=w).design_.sample
+    y = y[sample.positions]
+    assert [len(with_curves(sample, y, room).covariates.added) for room in (1, 0)] == [
+        1,
+        0,
+    ]
+
+
+def test_the_search_stops_at_twelve_terms(rng):
+    w = rng.normal(size=(3000, 16))
+    assert len(added_terms((w**2).sum(axis=1), None, w)) == 12
 
 
 def test_the_selector_adds_curves(rng):

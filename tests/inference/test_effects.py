@@ -26,7 +26,7 @@ from pairswap_sklearn import (
 from pairswap_sklearn.baselines import GCM
 from pairswap_sklearn.datasets import make_additive
 
-from ..references import assert_level, count_pvalues, quiet
+from ..references import assert_coverage, assert_level, count_pvalues, quiet
 
 X, Y, Z = make_additive(300, effect=0.6)
 TIME, EVENT = np.exp(X), np.arange(300) % 4 > 0
@@ -114,7 +114,7 @@ def test_sensitivity_holds_its_level_under_hidden_bias(design):
 @pytest.mark.parametrize("outcome", ["binary", "censored"])
 def test_ratio_intervals_cover(outcome):
     trials = [simulations._interval_trial(s, outcome, "step", 50) for s in range(80)]
-    assert_level([float(trial["coverage"]) for trial in trials], [0.05])
+    assert_coverage([trial["coverage"] for trial in trials])
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 from scipy.stats import chi2
 from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.stats.proportion import confint_proportions_2indep
 
 from benchmarks import pooled as simulations
 from benchmarks.tables import STUDIES
@@ -28,10 +30,8 @@ from pairswap_sklearn import (
     plots,
 )
 from pairswap_sklearn._data.splines import splines_of
-from pairswap_sklearn._pooled.direction import outside_cone
+from pairswap_sklearn._pooled.direction import cone_residual
 from pairswap_sklearn._pooled.projection import Projection
-
-from ..references import assert_level, quiet
 
 N = 300
 Z, W, BLUR, NOISE = np.random.default_rng(3).normal(size=(4, N))
@@ -66,7 +66,7 @@ def test_with_no_z_it_is_close_to_the_regression(outcome, how):
     result = pooled(x, y, covariates=w, adjust="linear", **more)
     scale, *found = result.effect()
     found = np.array(found if scale == "slope" else np.log(found))
-    assert found[0] == pytest.approx(slope, rel=0.005) and not result.guaranteed
+    assert found[0] == pytest.approx(slope, rel=1e-4) and not result.guaranteed
     assert found[1:] == pytest.approx(ends, abs=0.12 * np.ptp(ends))
 
 
@@ -81,6 +81,59 @@ def test_a_risk_ratio_and_a_risk_difference_have_closed_forms():
         report = analyze(table, "ill", "arm", counts="n", scale=scale)
         assert report.to_frame().estimate[0] == pytest.approx(value, rel=1e-3)
         assert name in str(report) and f"scale={scale!r}" in str(report)
+
+
+def test_a_risk_difference_has_the_score_interval():
+    y, x = np.arange(1030) < 30, np.isin(np.arange(1030), np.arange(18, 130))
+    expected = confint_proportions_2indep(12, 30, 100, 1000, method="score")
+    found = pooled(x, y, scale="slope").effect()[2:]
+    assert found == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("n_strata", [1, 4])
+def test_an_ordinal_outcome_has_the_odds_ratio_of_a_cumulative_logit(n_strata):
+    grade, strata = pd.Series(pd.qcut(X, 5)), np.arange(N) % n_strata
+    columns = np.c_[Y, W, np.eye(n_strata)[strata][:, 1:]]
+    fit = OrderedModel(grade, columns, distr="logit").fit(method="newton", disp=0)
+    result = pooled(grade, Y, strata, monotone=0, covariates=W, adjust="linear")
+    scale, *found = result.effect()
+    assert scale == "odds ratio"
+    assert np.log(found[0]) == pytest.approx(fit.params.iloc[0], rel=1e-4)
+    ends = fit.conf_int().to_numpy()[0]
+    assert np.log(found[1:]) == pytest.approx(ends, abs=0.02 * np.ptp(ends))
+
+
+def test_an_ordinal_sandwich_allows_for_the_thresholds(rng):
+    """The thresholds take much of the information here, and each row is a cluster."""
+    y = rng.normal(size=4000)
+    grade = pd.Categorical(np.digitize(3 * y + rng.logistic(size=4000), [-3, 0, 3]))
+    grade = grade.as_ordered()
+    by_model = np.log(pooled(grade, y).effect()[2:])
+    robust = np.log(pooled(grade, y, clusters=np.arange(4000)).effect()[2:])
+    assert np.ptp(robust) == pytest.approx(np.ptp(by_model), rel=0.05)
+
+
+def test_asking_for_an_ordinal_odds_ratio_runs_the_pooled_test():
+    data = pd.DataFrame({"grade": pd.qcut(X, 4), "y": Y, "z": Z})
+    report = analyze(data, "grade", "y", rises_with="z", scale="odds ratio")
+    row = report.to_frame().iloc[0]
+    assert row.design == "pooled" and 1 < row.low < row.estimate < row.high
+
+
+@pytest.mark.parametrize(
+    ("outcome", "clause"),
+    [
+        ("continuous", "the confounders act additively on X"),
+        ("binary", "the confounders act additively on the log odds of X"),
+        ("count", "a row's rate is constant over its person_time"),
+        ("ordinal", "each confounder has one odds ratio at all cuts of X"),
+        ("censored", "the hazards are proportional in Z and covariates"),
+    ],
+)
+def test_the_result_says_what_it_assumes(outcome, clause):
+    x, _, y, z, w, more = simulated(outcome, n=100)
+    result = pooled(x, y, z, covariates=w[:, 0], **more)
+    assert clause in " ".join(str(result).split())
 
 
 def test_small_strata_give_the_conditional_logistic_fit(rng):
@@ -110,41 +163,13 @@ def test_no_rising_function_and_no_covariate_favors_the_direction(seed, n_column
     rng = np.random.default_rng(seed)
     ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, 2))
     weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % 3
-    c, _ = outside_cone(
+    c, _ = cone_residual(
         rng.normal(size=60), splines_of(ranks, 60), Projection(w, strata, weights)
     )
     c *= weights
     assert np.abs(c @ np.c_[w, np.eye(3)[strata]]).max() < 1e-9
     steps = np.hstack([rank[:, None] > np.arange(12) for rank in ranks.T])
     assert (c @ steps).max() < 0.01 * np.linalg.norm(c)  # backfitting stops early
-
-
-@quiet
-@pytest.mark.parametrize(
-    "how", [{"trend": "step"}, {"trend": "flat", "clusters": 15}], ids=str
-)
-@pytest.mark.parametrize("outcome", simulations.OUTCOMES)
-def test_the_level_holds(outcome, how):
-    trials = [
-        simulations.trial(seed, outcome, n=200, rival=False, **how)
-        for seed in range(50)
-    ]
-    assert_level([1 - trial["pooled"] for trial in trials], [0.05])
-
-
-@pytest.mark.parametrize("size", [1, 3])
-def test_sampling_by_outcome_and_exposure_leaves_the_score_centred(rng, size):
-    def z_score():
-        z, y, noise = rng.normal(size=(3, 9000 // size))
-        chance = np.where((noise > 0) & (y > 0), 0.9, 0.12)
-        rows = np.repeat(np.flatnonzero(rng.random(len(z)) < chance), size)
-        x = (4 * z + noise)[rows] + rng.normal(size=len(rows)) / 4
-        sampling = {"clusters": rows} if size > 1 else {}
-        weights = 1 / chance[rows]
-        return pooled(x, y[rows], z[rows], sample_weight=weights, **sampling).statistic
-
-    # Four standard errors. Rows that pull on their own fit give a mean of about 1.
-    assert abs(np.mean([z_score() for _ in range(100)])) < 0.4
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
@@ -256,6 +281,8 @@ def test_the_assumption_is_checked(outcome):
         ((Censored(np.exp(X), np.arange(N) < 4), Y), {}, "too few events"),
         ((X, Y), {"clusters": GROUPS % 3}, "too few clusters"),
         ((X, GROUPS == 0), {"clusters": GROUPS}, "too few clusters"),
+        ((X, GROUPS == 0), {"clusters": GROUPS, "covariates": W}, "too few clusters"),
+        ((X, GROUPS < 2), {"clusters": GROUPS}, "too few clusters"),
         ((X, Y), {"sample_weight": np.r_[1e4, np.ones(N - 1)]}, "of the total"),
     ],
 )
@@ -267,7 +294,7 @@ def test_what_cannot_be_tested_gets_a_warning_and_no_small_pvalue(
 
 
 def test_a_fit_that_does_not_converge_is_not_tested(monkeypatch):
-    monkeypatch.setattr("pairswap_sklearn._pooled.projection._MAX_STEPS", 1)
+    monkeypatch.setattr("pairswap_sklearn._pooled.fitting._MAX_STEPS", 1)
     with pytest.warns(PairSwapWarning, match="did not converge"):
         assert pooled(X > 0, Y, Z).pvalue == 1
 

@@ -101,7 +101,7 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
 def _starting_basis(sample: Sample, w: Covariates) -> Floats:
     """Return orthonormal columns for the covariates, and splines in the confounders."""
     linear = w.basis[sample.positions] / len(sample) ** 0.5
-    splines = splines_of(sample.order.ranks, len(sample))
+    splines = splines_of(sample.order.ranks, len(sample), sample.clusters)
     ramps = np.hstack([linear[:, :0], *(spline.columns() for spline in splines)])
     return np.hstack([linear, _orthonormal(ramps, linear, sample.order.strata)])
 

@@ -12,30 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from ._basics.parameters import stream
-from ._basics.storage import CLASSES, MIGRATIONS, Stored
-from ._basics.typing import Ints
-from ._data.confounders import read_confounders
-from ._data.order import Order, RelationOrder
-from ._data.outcomes import MANY_TIED_EVENTS
-from ._data.sample import Sample, digest_seed, rank_columns
-from ._data.table import Table
-from ._data.ties import has_ties
-from ._design.folds import FoldPlan
-from ._design.schemes import scheme_of
-from ._design.settings import Settings
-from ._pvalues.terms import SetTerms, Terms
-from ._reporting.details import Details, PlotData
-from ._reporting.effects import Inversion
-from ._reporting.findings import ColumnFinding, Findings
-from ._reporting.table import ReportLine, ReportTable
-from ._reporting.text import pairs_line
-from ._swap.ratios import ScoreTest, TiltedTest, on_one_span
-from ._swap.sensitivity import SensitivityAnalysis
-from ._swap.slopes import ShiftedTest
-from .baselines._base import Shuffle
-from .power import PowerBounds
+from .._basics.parameters import stream
+from .._basics.storage import CLASSES, MIGRATIONS, RENAMED, Stored
+from .._basics.typing import Ints
+from .._data.confounders import read_confounders
+from .._data.order import Order, RelationOrder
+from .._data.outcomes import MANY_TIED_EVENTS
+from .._data.sample import Sample, digest_seed, rank_columns
+from .._data.table import Table
+from .._data.ties import has_ties
+from .._design.folds import FoldPlan
+from .._design.schemes import scheme_of
+from .._design.settings import Settings
+from .._pvalues.terms import SetTerms, Terms
+from .._reporting.details import Details, PlotData
+from .._reporting.effects import Inversion
+from .._reporting.findings import ColumnFinding, Findings
+from .._reporting.table import ReportLine, ReportTable
+from .._reporting.text import pairs_line
+from .._swap.ratios import ScoreTest, TiltedTest, on_one_span
+from .._swap.sensitivity import SensitivityAnalysis
+from .._swap.slopes import ShiftedTest
+from ..baselines._base import Shuffle
+from ..power import PowerBounds
+from .format3_pooled import inversion, models, regression
 
+_PACKAGE = "pairswap_sklearn"
 _FORMER_MODULES = """
 _cv _design _ici _inputs _inputs.column _inputs.table _interval _kernels _matchers
 _matchers.adaptive _matchers.base _matchers.heuristics _matchers.max_weight
@@ -82,7 +84,7 @@ _FORMER_CLASSES = {
 def install() -> None:
     """Let each former module resolve its names, and register the steps."""
     for former in _FORMER_MODULES.split():
-        name = f"{__package__}.{former}"
+        name = f"{_PACKAGE}.{former}"
         module = sys.modules.setdefault(name, type(sys)(name))
         vars(module)["__getattr__"] = _resolve
     MIGRATIONS["Order", 1] = _order_from_1
@@ -96,10 +98,16 @@ def install() -> None:
     MIGRATIONS["PairSwapResult", 2] = _result_from_2
     MIGRATIONS["PairSwapSelector", 2] = _selector_from_2
     MIGRATIONS["Report", 2] = _report_from_2
+    RENAMED["PooledTest", 3] = inversion.Format3PooledTest
+    RENAMED["Regression", 3] = regression.Format3Regression
+    RENAMED["LinearModel", 3] = models.Format3LinearModel
+    RENAMED["LogisticModel", 3] = models.Format3LogisticModel
+    RENAMED["PoissonModel", 3] = models.Format3PoissonModel
+    RENAMED["CoxModel", 3] = models.Format3CoxModel
 
 
 def _resolve(name: str) -> Any:
-    package = sys.modules[str(__package__)]
+    package = sys.modules[_PACKAGE]
     if name in package.__all__:
         return getattr(package, name)
     if found := _FORMER_CLASSES.get(name, CLASSES.get(name)):

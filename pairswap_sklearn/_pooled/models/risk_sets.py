@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from .._basics.arithmetic import place_in_group, stable_order
-from .._basics.typing import Bools, Floats, Ints
-from .._data.ties import refine
+from ..._basics.arithmetic import place_in_group, stable_order
+from ..._basics.typing import Bools, Floats, Ints
+from ..._data.ties import refine
 
 
 class RiskSets:
@@ -26,9 +26,10 @@ class RiskSets:
         self._removed = place_in_group(own) / sizes
         self.weights = np.bincount(own, weights[self.events])[own] / sizes
         self._all, self._failing = (
-            sparse.csr_array((values, (periods, np.arange(len(time)))))
+            sparse.csc_array((values, periods, np.arange(len(time) + 1)))
             for values in (np.ones(len(time)), 1.0 * event)
         )
+        self._event = event
         self._has_ties = bool(self._removed.any())
         stratum = np.zeros(self._n_periods, np.intp)
         stratum[periods] = strata
@@ -49,12 +50,15 @@ class RiskSets:
     def accumulate(self, values: Floats) -> Floats:
         """Sum one value an event over the events at which each row was at risk."""
         whole, removed = (self._by_period(values * k) for k in (1, self._removed))
-        return self._cumulated(whole, -1)[self._periods] - removed @ self._failing
+        return (
+            self._cumulated(whole, -1)[self._periods]
+            - removed[self._periods] * self._event
+        )
 
     def at_events(self, values: Floats) -> Floats:
         """Give each row with an event the mean value of its period's events."""
         counts = np.maximum(self._by_period(np.ones(len(values))), 1)
-        return (self._by_period(values) / counts) @ self._failing
+        return (self._by_period(values) / counts)[self._periods] * self._event
 
     def _by_period(self, values: Floats) -> Floats:
         return np.bincount(self._own, values, self._n_periods).astype(float)

@@ -1,4 +1,4 @@
-"""The null law of a score: from the model, and from a sandwich within clusters."""
+"""The null distribution of a score in version 0.3."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincc, stdtr
 
-from .._basics.arithmetic import SMALLEST_PVALUE, group_sums
-from .._basics.typing import Floats, Ints
-from .._data.ties import refine
-from .projection import Fit
-from .working_models import LinearModel
+from ..._basics.arithmetic import SMALLEST_PVALUE, group_sums
+from ..._basics.typing import Floats, Ints
+from ..._data.ties import refine
+from .fitting import Fit
+from .models import Format3LinearModel
 
 _TRUSTED_DF = 30  # past it, the sandwich may be ever further below the model's variance
 _MAX_LEVERAGE = 0.999
@@ -47,7 +47,7 @@ class Sandwich:
     """What the laws of all directions share at one fit."""
 
     def __init__(
-        self, model: LinearModel, fit: Fit, y: Floats, clusters: Ints | None
+        self, model: Format3LinearModel, fit: Fit, y: Floats, clusters: Ints | None
     ) -> None:
         """``y`` is the exposure less its projection, of weighted length 1 or 0."""
         self._model, self._fit, self._clusters = model, fit, clusters

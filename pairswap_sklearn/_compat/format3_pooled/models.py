@@ -1,4 +1,4 @@
-"""The regression that each kind of outcome is tested in, as moments row by row."""
+"""The working models of version 0.3."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from .._basics.arithmetic import within_strata
-from .._basics.storage import Stored
-from .._basics.typing import Bools, Floats, Ints
-from .._data.ties import dense
-from .risk_sets import RiskSets
+from ..._basics.storage import Stored
+from ..._basics.typing import Bools, Floats, Ints
+from ..._data.ties import dense
+from ..._pooled.models.logistic import given_totals
+from ..._pooled.models.risk_sets import RiskSets
 
 _MAX_CONDITIONED_CASES = 5  # with more, the recursion loses digits
 _MAX_PREDICTOR = 50.0  # past it, exp would overflow in a sum of squares
@@ -39,7 +39,7 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel(Stored):
+class Format3LinearModel(Stored):
     """Least squares, and the base of the other working models."""
 
     x: Floats
@@ -48,21 +48,12 @@ class LinearModel(Stored):
     event: Bools | None = None
 
     is_linear: ClassVar[bool] = True
-    counted: ClassVar[str] = "rows"  # what the information is counted in
     has_intercepts: ClassVar[bool] = True
     trusts_variance: ClassVar[bool] = True  # where the mean implies one
-
-    @property
-    def information(self) -> int:
-        return len(self.x)
 
     @cached_property
     def is_weighted(self) -> bool:
         return bool(np.ptp(self.weights))
-
-    def is_informative(self) -> Bools:
-        """Mark the rows whose stratum can say anything about an effect."""
-        return np.bincount(self.strata)[self.strata] > 1
 
     def start(self, offset: Floats) -> Floats:
         return offset
@@ -71,29 +62,19 @@ class LinearModel(Stored):
         residual = self.x - eta
         return Moments(self.weights @ residual**2 / 2, residual, np.ones(len(eta)))
 
-    def separates(self, moments: Moments) -> bool:
-        return False
-
     def _stratum_means(self, values: Floats) -> Floats:
         totals = (np.bincount(self.strata, self.weights * v) for v in (values, 1.0))
         return np.divide(*totals)[self.strata]
 
 
-class LogisticModel(LinearModel):
+class Format3LogisticModel(Format3LinearModel):
     """Logistic regression given each stratum's number of cases.
 
     A fitted intercept for k rows would inflate every coefficient by about k / (k - 1).
     Large strata allow for that factor. Those with few cases are conditioned exactly.
     """
 
-    is_linear, counted = False, "rows of the rarer outcome"
-
-    @property
-    def information(self) -> int:
-        return int(min(self.x.sum(), (1 - self.x).sum()))
-
-    def is_informative(self) -> Bools:
-        return (self._stratum_means(self.x) > 0) & (self._stratum_means(1 - self.x) > 0)
+    is_linear = False
 
     def start(self, offset: Floats) -> Floats:
         return offset + logit(self._stratum_means(self.x)) / self._inflation
@@ -106,16 +87,14 @@ class LogisticModel(LinearModel):
         losses[rows], loss = 0, 0.0
         if len(rows):
             is_rarer = self.x[rows] == (sign > 0)
-            loss, chances = _given_totals(
+            by_stratum, chances = given_totals(
                 sign * eta[rows], is_rarer, dense(self.strata[rows])
             )
+            loss = by_stratum.sum()
             mean[rows] = np.where(sign > 0, chances, 1 - chances)
         variance = inflation * mean * (1 - mean)
         third = inflation * variance * (1 - 2 * mean)
         return Moments(loss + self.weights @ losses, self.x - mean, variance, third)
-
-    def separates(self, moments: Moments) -> bool:
-        return bool((np.abs(moments.residual) < 0.5).all())
 
     @cached_property
     def _inflation(self) -> Floats:
@@ -134,35 +113,10 @@ class LogisticModel(LinearModel):
         return rows, np.where(cases <= others, 1, -1)[rows]
 
 
-def _given_totals(eta: Floats, is_case: Bools, strata: Ints) -> tuple[float, Floats]:
-    """Return the conditional loss, and each row's chance of being one of the cases.
-
-    The chances for m cases follow from those for m - 1 (Chen, Dempster and Liu, 1994).
-    """
-    eta = np.clip(within_strata(eta, strata), -_MAX_PREDICTOR, _MAX_PREDICTOR)
-    odds, n_cases = np.exp(eta), np.bincount(strata, is_case)
-    loss, chances = -eta[is_case].sum(), np.zeros(len(eta))
-    for m in range(1, int(n_cases.max()) + 1):
-        parts = odds * np.maximum(1 - chances, 1e-15)
-        totals = np.bincount(strata, parts) / m
-        chances = np.where(
-            n_cases[strata] >= m, np.minimum(parts / totals[strata], 1), chances
-        )
-        loss += np.log(totals[n_cases >= m]).sum()
-    return float(loss), chances
-
-
-class PoissonModel(LinearModel):
+class Format3PoissonModel(Format3LinearModel):
     """A log link with a free dispersion, for counts, amounts and risks."""
 
-    is_linear, counted = False, "rows with an event"
-
-    @property
-    def information(self) -> int:
-        return int(np.count_nonzero(self.x))
-
-    def is_informative(self) -> Bools:
-        return super().is_informative() & (self._stratum_means(self.x) > 0)
+    is_linear = False
 
     def start(self, offset: Floats) -> Floats:
         expected = self._stratum_means(np.exp(offset))
@@ -173,22 +127,14 @@ class PoissonModel(LinearModel):
         return Moments(self.weights @ (mean - self.x * eta), self.x - mean, mean)
 
 
-class CoxModel(LinearModel):
+class Format3CoxModel(Format3LinearModel):
     """Proportional hazards, with a baseline for each stratum and Efron's rule for ties.
 
     The predictor is minus the log hazard, so that it rises with the time.
     """
 
-    is_linear, counted, has_intercepts = False, "events", False
+    is_linear = has_intercepts = False
     trusts_variance = False  # real hazards are only nearly proportional
-
-    @property
-    def information(self) -> int:
-        return len(self._risk_sets.events)
-
-    def is_informative(self) -> Bools:
-        has_events = self._stratum_means(1.0 * np.asarray(self.event)) > 0
-        return super().is_informative() & has_events
 
     def moments(self, eta: Floats) -> Moments:
         sets, eta = self._risk_sets, np.clip(eta, -_MAX_PREDICTOR, _MAX_PREDICTOR)
@@ -242,11 +188,3 @@ class CoxMoments(Moments):
     def _expected(self, values: Floats) -> Floats:
         hazards = self.sets.weights / self.at_risk
         return self.risk * self.sets.accumulate(values * hazards)
-
-
-WORKING_MODELS: dict[str, type[LinearModel]] = {
-    "identity": LinearModel,
-    "logit": LogisticModel,
-    "log": PoissonModel,
-    "hazard": CoxModel,
-}

@@ -1,0 +1,98 @@
+"""The pooled test in random studies: screen for faults, then confirm on fresh seeds."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from . import pooled
+from .random_studies import Study, pooled_test, simulate
+
+_N_STUDIES, _N_CONFIRMED = 300, 15
+# Studies 0 to 599 were used to find faults, so the figures come from later ones.
+_FIRST = 1000
+_RIVALS = {  # the outcomes that statsmodels' regression takes, and its name for each
+    "normal": "continuous",
+    "skewed": "continuous",
+    "unequal variances": "continuous",
+    "odds ratio": "binary",
+    "count": "count",
+    "events per person-time": "count",
+}
+
+
+def _null_trial(seed, study, first_seed=0):
+    study = Study.drawn(study)
+    result = pooled_test(study, simulate(study, first_seed + seed))
+    is_rejected, is_tested = result.pvalue <= 0.05, bool(result.n_paired_rows)
+    z = -result.direction * ndtri(result.pvalue / 2) if is_tested else np.nan
+    return {
+        "rejected": is_rejected,
+        "unwarned": is_rejected and not result.notes,
+        "warned": is_tested and bool(result.notes),
+        "untested": not is_tested,
+        "z": z,
+        "z squared": z**2,
+    }
+
+
+def _by_study(table):
+    """Add the rate that the z-scores' mean and spread predict, which is steadier."""
+    wide = table.pivot(index="study", columns="measure", values="value")
+    spread = np.sqrt(np.maximum(wide.pop("z squared") - wide.z**2, 1e-6))
+    tails = ndtr((wide.z - 1.96) / spread) + ndtr((-wide.z - 1.96) / spread)
+    predicted = tails * (1 - wide.warned - wide.untested)
+    features = [str(Study.drawn(number)) for number in wide.index]
+    wide = wide.assign(spread=spread, predicted=predicted.fillna(0), features=features)
+    return wide.sort_values("predicted", ascending=False).reset_index()
+
+
+def level(run):
+    numbers = range(_FIRST, _FIRST + run.pick(3, _N_STUDIES))
+    screened = _by_study(run.simulate(_null_trial, 80, study=numbers))
+    screened.to_csv(run.output / f"{run.name}-all.csv", index=False)
+    means = screened[["rejected", "unwarned", "warned", "untested"]].mean()
+    run.report(means.rename("value").reset_index(), "Means over all null studies")
+    worst = screened.study[: run.pick(1, _N_CONFIRMED)]
+    again = run.simulate(_null_trial, 1000, study=worst, first_seed=[10**6])
+    run.report(_by_study(again), "The worst of them, on fresh seeds", "-confirmed")
+
+
+def _power_trial(seed, study):
+    """Plant an effect of about three standard errors, if the rows were independent."""
+    study = Study.drawn(study)
+    kind, found = _RIVALS[study.outcome], {}
+    size = pooled.EFFECTS[kind] / simulate(study, seed).y.std() / study.n**0.5
+    for name, effect in (("power", 1.3 * size), ("level", 0.0)):
+        frame = simulate(study, seed, effect)
+        found[f"pooled {name}"] = pooled_test(study, frame).pvalue <= 0.05
+        found[f"regression {name}"] = _regression(study, frame, kind) <= 0.05
+    return found
+
+
+def _regression(study, frame, kind):
+    columns = [frame.y, frame.filter(regex=r"^w\d")]
+    columns += [
+        pooled.spline(z.to_numpy()) for _, z in frame.filter(regex="^z").items()
+    ]
+    if study.strata != "none":
+        columns.append(pd.get_dummies(frame.stratum, drop_first=True))
+    given = {"person_time": "years", "sample_weight": "weight"}
+    if study.clusters != "none":
+        given["clusters"] = "cluster"
+    more = {k: frame[name].to_numpy() for k, name in given.items() if name in frame}
+    return pooled.regression(kind, frame.x, np.column_stack(columns), **more)[2]
+
+
+def power(run):
+    studies = {
+        k: Study.drawn(k) for k in range(_FIRST, _FIRST + run.pick(9, _N_STUDIES))
+    }
+    # The regression has no conditional form, so matched sets would be unfair to it.
+    numbers = [
+        k for k, s in studies.items() if s.outcome in _RIVALS and s.strata != "matched"
+    ]
+    table = run.simulate(_power_trial, 20, study=numbers)
+    table["clusters"] = [studies[k].clusters != "none" for k in table.study]
+    table["rows"] = [studies[k].n for k in table.study]
+    means = table.pivot_table("value", ["clusters", "rows"], "measure").reset_index()
+    run.report(means, f"Means over {len(numbers)} studies, beside a spline regression")

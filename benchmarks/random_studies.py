@@ -1,0 +1,223 @@
+"""Studies that are drawn at random from all combinations of the pooled test's features.
+
+Changing one thing at a time misses the faults that need two. Each study here is a
+random choice of every feature, and its exposure has no effect unless one is planted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pairswap_sklearn import Censored, pairswap_test
+
+FEATURES = {
+    "outcome": [
+        "normal",
+        "skewed",
+        "unequal variances",
+        "odds ratio",
+        "risk ratio",
+        "risk difference",
+        "count",
+        "events per person-time",
+        "censored",
+        "ordinal",
+    ],
+    "confounders": ["none", "smooth", "step", "five values", "two", "of the cluster"],
+    "covariates": [0, 2, 6],
+    "strata": ["none", "few", "matched"],
+    "clusters": ["none", "none", "few", "many", "uneven", "crossed"],
+    "weights": ["none", "none", "harmless", "by outcome", "by outcome and exposure"],
+    "follow_up": ["equal", "unequal"],
+    "exposure": ["normal", "binary", "rare", "skewed"],
+    "assigned_to": ["rows", "clusters"],
+    "n": [120, 500, 2000],
+}
+_N_CLUSTERS = {"few": 14, "many": 60, "uneven": 30, "crossed": 30}
+_OVERSAMPLE = 3  # rows in the population for each row that unequal chances keep
+
+
+class Study(NamedTuple):
+    """One choice of each feature."""
+
+    outcome: str = "normal"
+    confounders: str = "none"
+    covariates: int = 0
+    strata: str = "none"
+    clusters: str = "none"
+    weights: str = "none"
+    follow_up: str = "equal"
+    exposure: str = "normal"
+    assigned_to: str = "rows"
+    n: int = 500
+
+    @classmethod
+    def drawn(cls, number):
+        rng = np.random.default_rng([number, 1])
+        study = cls(**{k: v[rng.integers(len(v))] for k, v in FEATURES.items()})
+        if study.clusters == "none":
+            study = study._replace(assigned_to="rows")
+            if study.confounders == "of the cluster":
+                study = study._replace(confounders="smooth")
+        if study.outcome not in ("count", "events per person-time", "censored"):
+            study = study._replace(follow_up="equal")
+        return study
+
+    def __str__(self):
+        plain = self._field_defaults
+        others = [f"{k} {v}" for k, v in self._asdict().items() if v != plain[k]]
+        return "; ".join(others) or "plain"
+
+
+def simulate(study, seed, effect=0.0):
+    """Return a frame, in which ``effect`` is the exposure's coefficient."""
+    rng = np.random.default_rng(seed)
+    n = study.n * (_OVERSAMPLE if study.weights.startswith("by outcome") else 1)
+    stratum, cluster = _groups(study, n, rng)
+
+    def shared(labels):
+        return rng.standard_normal(labels.max() + 1)[labels]
+
+    z, in_x, in_y = _confounders(study.confounders, n, rng, shared(cluster))
+    w = rng.standard_normal((n, study.covariates))
+    common = w.sum(axis=1) / max(study.covariates, 1) ** 0.5
+    if study.strata != "none":
+        common += shared(stratum)
+    if study.assigned_to == "clusters":
+        means = np.bincount(cluster, in_y + common / 2) / np.bincount(cluster)
+        pull = means[cluster] * (study.confounders == "of the cluster") + shared(
+            cluster
+        )
+    else:
+        pull = in_y + common / 2 + rng.standard_normal(n)
+    y = _exposure(study.exposure, pull)
+    eta = in_x + common / 2
+    if study.clusters != "none":
+        eta += 0.4 * shared(cluster)
+    names = [*_names("z", z.shape[1]), *_names("w", w.shape[1])]
+    frame = pd.DataFrame(np.c_[z, w], columns=names)
+    frame = frame.assign(y=y, stratum=stratum, cluster=cluster)
+    frame = frame.assign(**_outcome(study, eta, effect * (y - y.mean()), y, rng))
+    return _sampled(study, frame, rng)
+
+
+def _names(letter, count):
+    return [f"{letter}{k}" for k in range(count)]
+
+
+def _groups(study, n, rng):
+    """Clusters lie within few strata, and matched sets hold rows or whole clusters."""
+    n_clusters = _N_CLUSTERS.get(study.clusters, n)
+    sizes = np.ones(n_clusters)
+    if study.clusters == "uneven":
+        sizes = rng.lognormal(0, 0.8, n_clusters)
+    extra = rng.choice(n_clusters, n - n_clusters, p=sizes / sizes.sum())
+    cluster = np.sort(np.r_[np.arange(n_clusters), extra])
+    if study.clusters == "crossed":
+        return rng.permutation(n) % (
+            n // 4 if study.strata == "matched" else 4
+        ), cluster
+    if study.strata != "matched":
+        return cluster % 4, cluster
+    if study.clusters == "none":
+        return cluster // (2 if study.covariates else 5), cluster
+    if study.assigned_to == "clusters":
+        return cluster // 2, cluster
+    return np.unique(cluster * n + np.arange(n) // 4, return_inverse=True)[1], cluster
+
+
+def _confounders(kind, n, rng, of_cluster):
+    """Return the columns, and their parts in the outcome and in the exposure."""
+    z = rng.standard_normal(n)
+    if kind == "none":
+        return np.empty((n, 0)), np.zeros(n), np.zeros(n)
+    if kind == "step":
+        return z[:, None], 1.2 * (z > 0.3) - 0.5, 1.5 * (z > 0.3)
+    if kind == "two":
+        other = z / 2 + rng.standard_normal(n)
+        in_x = 0.4 * z + 0.8 * (other > 0) - 0.4
+        return np.c_[z, other], in_x, 1.0 * (other > 0) - z / 2
+    if kind == "five values":
+        z = np.clip(z.round(), -2, 2)
+    if kind == "of the cluster":
+        z = of_cluster
+    return z[:, None], 0.6 * z, z / 2
+
+
+def _exposure(kind, pull):
+    if kind == "normal":
+        return pull
+    if kind == "skewed":
+        return np.exp(0.7 * pull / pull.std())
+    return 1.0 * (pull > np.quantile(pull, 0.9 if kind == "rare" else 0.5))
+
+
+def _outcome(study, eta, shift, y, rng):
+    """Return the columns of the outcome, which is x, and of its follow-up."""
+    n, kind, total = len(eta), study.outcome, eta + shift
+    is_high = y > np.median(y)
+    follow_up = np.where(is_high & (study.follow_up == "unequal"), 0.6, 2.5)
+    stop = follow_up * rng.uniform(0.1, 1, n)
+    if kind == "normal":
+        return {"x": total + rng.standard_normal(n)}
+    if kind == "skewed":
+        return {"x": total + rng.exponential(size=n)}
+    if kind == "unequal variances":
+        return {"x": total + (1 + 2 * is_high) * rng.standard_normal(n) / 2}
+    if kind == "odds ratio":
+        return {"x": rng.random(n) < expit(total - 1)}
+    if kind == "risk ratio":
+        return {"x": rng.random(n) < 0.15 * np.exp(eta / 2 + shift)}
+    if kind == "risk difference":
+        return {"x": rng.random(n) < 0.3 + 0.07 * eta + shift}
+    if kind == "count":
+        rate = np.exp(total) * rng.gamma(1.5, 1 / 1.5, n)
+        return {"x": rng.poisson(stop * rate), "years": stop}
+    if kind == "ordinal":
+        return {"x": np.digitize(total + rng.logistic(size=n), [0.3, 1.3, 2.5])}
+    if kind == "censored":  # the time rises with the predictor
+        time = rng.exponential(np.exp(total))
+        return {"x": np.minimum(time, stop), "event": time <= stop}
+    time = rng.exponential(np.exp(-total))
+    return {"x": time <= stop, "years": np.minimum(time, stop)}
+
+
+def _sampled(study, frame, rng):
+    if study.weights == "none":
+        return frame
+    if study.weights == "harmless":
+        return frame.assign(weight=rng.lognormal(0, 0.5, len(frame)))
+    x = frame["event" if "event" in frame else "x"]
+    is_favored = x > x.mean()
+    if study.weights == "by outcome and exposure":
+        is_favored &= frame.y > frame.y.median()
+    chance = np.where(is_favored, 0.8, 0.2)
+    return frame.assign(weight=1 / chance)[rng.random(len(frame)) < chance]
+
+
+def pooled_test(study, frame):
+    """Run the pooled test, with the defaults that it ships with."""
+    x, scale = frame.x, None
+    if study.outcome == "censored":
+        x = Censored(frame.x, frame.event)
+    elif study.outcome == "ordinal":
+        x = pd.Categorical(frame.x, ordered=True)
+    elif study.outcome.startswith("risk"):
+        scale = "rate ratio" if study.outcome == "risk ratio" else "slope"
+    monotone = dict.fromkeys(frame.filter(regex="^z"), 1)
+    if study.strata != "none":
+        monotone["stratum"] = 0
+    return pairswap_test(
+        x,
+        frame.y,
+        frame[list(monotone)] if monotone else None,
+        monotone=monotone or 1,
+        covariates=frame.filter(regex=r"^w\d") if study.covariates else None,
+        clusters=None if study.clusters == "none" else frame.cluster,
+        sample_weight=frame.get("weight"),
+        person_time=frame.get("years"),
+        method="pooled",
+        scale=scale,
+    )

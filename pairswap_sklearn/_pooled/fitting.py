@@ -1,0 +1,192 @@
+"""Maximum likelihood by Newton's method, with the exposure's coefficient fixed or free.
+
+Each step is a weighted least squares fit (McCullagh and Nelder, 1989, section 2.5).
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._basics.typing import Floats
+from .models.base import Moments
+from .projection import Projection, inverse_root
+
+# Where a label has no events, its coefficient falls by 1 in each step for ever, and the
+# gain shrinks by a factor e. Sixty steps leave room for that.
+_MAX_STEPS = 60
+_MAX_HALVINGS = 30
+# Twice the gain in log likelihood that a further step promises. The fit is then within
+# 0.003 standard errors of the maximum, and the efficient score removes that remainder.
+_CONVERGED = 1e-5
+_ROUNDING = 1e-16  # of a sum of squares
+_MAX_CHANGE = 10.0  # of any row's predictor in one step, far past a quadratic's reach
+_LEAST_WEIGHT = 1e-12  # so that every stratum and level has a weighted mean
+
+
+class Fit:
+    """A working model at some coefficients. The last column is the exposure."""
+
+    def __init__(
+        self,
+        moments: Moments,
+        columns: Floats,
+        coefficients: Floats,
+        projection: Projection | None = None,
+    ) -> None:
+        self.moments, self.columns, self.coefficients = moments, columns, coefficients
+        self.model = model = moments.model
+        self.converged = False
+        if projection is None:
+            weights = np.maximum(model.weights * moments.curvature, _LEAST_WEIGHT)
+            projection = Projection(columns, model.strata, weights)
+        self.projection = projection
+
+    @property
+    def value(self) -> float:
+        """The exposure's coefficient."""
+        return float(self.coefficients[-1])
+
+    @cached_property
+    def exposure(self) -> tuple[Floats, Floats]:
+        """The slopes of the exposure on the other columns, and what they leave."""
+        return self.residualize(self.columns[:, -1])
+
+    @cached_property
+    def exposure_information(self) -> float:
+        return self.information(self.exposure[1])
+
+    @cached_property
+    def nuisance(self) -> Projection:
+        """The projection on all columns but the exposure."""
+        return self.projection.first(self.columns.shape[1] - 1)
+
+    def score(self, c: Floats) -> float:
+        """Return the slope of the log likelihood in the direction c."""
+        score = (self.model.weights * self.moments.residual) @ c
+        if (baseline := self._baseline_score) is not None:
+            score -= baseline @ self._loadings_of(c)
+        return float(score)
+
+    def information(self, c: Floats, other: Floats | None = None) -> float:
+        """Return c'Dc - |Bc|^2, or the like product of two directions.
+
+        c must be centred within strata.
+        """
+        own = self._loadings_of(c)
+        if other is None:
+            return max(float(self.projection.weights @ c**2 - own @ own), 0.0)
+        lost = own @ self._loadings_of(other)
+        return float((self.projection.weights * c) @ other - lost)
+
+    def model_variance(self, c: Floats) -> float:
+        """Return the variance of the score by the model, for frequency weights."""
+        lost = self._loadings_of(c)
+        whole = (self.model.weights * self.moments.variance) @ c**2
+        return max(float(whole - lost @ lost), 0.0)
+
+    def residualize(self, c: Floats) -> tuple[Floats, Floats]:
+        """Regress c on the nuisance columns, in the metric of the information.
+
+        The score of what is left is the efficient score (Neyman, 1959): to first order,
+        errors in the fitted coefficients do not move it.
+        """
+        products, intercepts = self.nuisance.moments(self.projection.weights * c)
+        products -= self._loadings_of(c) @ self._loadings[:, :-1]
+        slopes = self._nuisance_root @ (products @ self._nuisance_root)
+        return slopes, c - self.nuisance.expand(slopes, intercepts)
+
+    def with_value(self, value: float) -> "Fit":
+        """Move the exposure's coefficient, and the others to first order with it."""
+        shift, (slopes, rest) = value - self.value, self.exposure
+        coefficients = self.coefficients + shift * np.r_[-slopes, 1]
+        return self._at(self.moments.moved(shift * rest), coefficients)
+
+    def maximised(self, fit_exposure: bool = False) -> "Fit":
+        """Return the maximum, or the last step with ``converged`` false."""
+        fit = self._at(self.moments, self.coefficients, same_weights=True)
+        for n_steps in range(_MAX_STEPS):
+            step, change, baseline_step, gain = fit._newton_step(fit_exposure)
+            if (
+                self.model.is_linear
+            ):  # one step is exact, unless rounding needs a second
+                is_rounding = gain <= _ROUNDING * fit.moments.loss
+                fit.converged = is_rounding or n_steps == 2
+            else:
+                fit.converged = gain < _CONVERGED
+            if fit.converged:
+                break
+            if (better := fit._line_search(step, change, baseline_step)) is None:
+                break
+            fit = better
+        return fit
+
+    def _newton_step(
+        self, fit_exposure: bool
+    ) -> tuple[Floats, Floats, Floats | None, float]:
+        """Return the step in the coefficients, eta and the baseline, and its gain."""
+        scores = self.model.weights * self.moments.residual
+        gradient, intercepts = self.projection.moments(scores)
+        gain = float(intercepts**2 @ self.projection.totals)
+        if (baseline := self._baseline_score) is not None:
+            gradient -= baseline @ self._loadings
+            gain += float(baseline @ baseline)
+        root = self._root if fit_exposure else self._nuisance_root
+        step = np.zeros(len(gradient))
+        step[: len(root)] = root @ (gradient[: len(root)] @ root)
+        if baseline is not None:
+            baseline = baseline - self._loadings @ step
+        change = self.projection.expand(step, intercepts)
+        return step, change, baseline, gain + float(step @ gradient)
+
+    def _line_search(
+        self, step: Floats, change: Floats, baseline_step: Floats | None
+    ) -> "Fit | None":
+        """Halve the step until the likelihood does not fall."""
+        if self.model.is_linear:
+            return self._at(self.moments.moved(change), self.coefficients + step)
+        size = _MAX_CHANGE / max(float(np.abs(change).max()), _MAX_CHANGE)
+        loss = self.moments.loss
+        for _ in range(_MAX_HALVINGS):
+            baseline = None if baseline_step is None else size * baseline_step
+            trial = self.moments.moved(size * change, baseline)
+            if trial.loss <= loss or math.isclose(trial.loss, loss, rel_tol=1e-12):
+                return self._at(trial, self.coefficients + size * step)
+            size /= 2
+        return None
+
+    def _at(
+        self, moments: Moments, coefficients: Floats, same_weights: bool = False
+    ) -> "Fit":
+        if not (same_weights or self.model.is_linear):
+            return Fit(moments, self.columns, coefficients)
+        fit = Fit(moments, self.columns, coefficients, self.projection)
+        # All that depends on the weights alone still holds.
+        vars(fit).update({k: v for k, v in vars(self).items() if k in _BY_WEIGHTS})
+        return fit
+
+    def _loadings_of(self, c: Floats) -> Floats:
+        return self.moments.loadings(c[:, None])[:, 0]
+
+    @cached_property
+    def _baseline_score(self) -> Floats | None:
+        return self.moments.baseline_score()
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        return self.moments.loadings(self.columns)
+
+    @cached_property
+    def _information(self) -> Floats:
+        return self.projection.gram - self._loadings.T @ self._loadings
+
+    @cached_property
+    def _root(self) -> Floats:
+        return inverse_root(self._information, self.projection.totals.sum())
+
+    @cached_property
+    def _nuisance_root(self) -> Floats:
+        return inverse_root(self._information[:-1, :-1], self.projection.totals.sum())
+
+
+_BY_WEIGHTS = {"exposure", "nuisance", "_loadings", "_information", "_nuisance_root"}

@@ -1,0 +1,1 @@
+"""The regression in which each kind of outcome is tested."""

@@ -1,0 +1,133 @@
+"""Choose an outcome's working model, and the rows and strata that it is fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._basics.typing import Bools, Floats, Ints
+from ..._data.outcomes import Outcome
+from ..._data.sample import Sample
+from ..._data.ties import dense, refine
+from .base import Untestable, WorkingModel, has_many_strata
+from .cox import CoxModel
+from .linear import LinearModel, RiskDifferenceModel
+from .logistic import ConditionalLogisticModel, LogisticModel
+from .ordinal import CumulativeLogitModel
+from .poisson import PoissonModel, RiskRatioModel
+
+_MODELS: dict[str, type[WorkingModel]] = {
+    "linear": LinearModel,
+    "risk difference": RiskDifferenceModel,
+    "poisson": PoissonModel,
+    "risk ratio": RiskRatioModel,
+    "logistic": LogisticModel,
+    "ordinal": CumulativeLogitModel,
+}
+_MAX_CUTS = 5  # of an ordinal scale; six categories keep 97% of the information
+# A further baseline hazard costs about 4 events' worth of information, or 3% of these.
+_EVENTS_PER_BASELINE = 130
+_MAX_BANDS = 10  # of one confounder
+
+
+@dataclass(frozen=True)
+class Modelled:
+    model: WorkingModel
+    places: Ints  # in the sample, of each of the model's rows
+    unit: float  # of the outcome
+    information: int
+    repeats_rows: bool = False
+    bands: Ints | None = None  # by row and ordered confounder; see ``_bands``
+
+
+def working_model(
+    outcome: Outcome, sample: Sample, places: Ints, weights: Floats, in_bands: bool
+) -> Modelled:
+    """Model some places of the sample, less those of strata that can say nothing."""
+    x, unit, event = outcome.response(sample.positions[places])
+    strata, bands = dense(sample.order.strata[places]), None
+    if event is not None and in_bands:
+        bands = _bands(strata.max() + 1, sample.order.ranks[places], event)
+    if bands is not None:
+        strata = refine(strata, *bands.T)
+    kind = _MODELS.get(outcome.model, CoxModel)
+    model, kept = _informative(kind, outcome, x, weights[places], strata, event)
+    places, information = places[kept], model.information
+    if bands is not None:
+        return Modelled(model, places, unit, information, bands=bands[kept])
+    if not has_many_strata(model.strata):
+        return Modelled(model, places, unit, information)
+    if kind is CumulativeLogitModel:
+        model, kept = _at_each_cut(model, outcome)
+        return Modelled(model, places[kept], unit, information, repeats_rows=True)
+    if kind is LogisticModel:
+        model = ConditionalLogisticModel.of(model)
+    return Modelled(model, places, unit, information)
+
+
+def _informative(
+    kind: type[WorkingModel],
+    outcome: Outcome,
+    x: Floats,
+    weights: Floats,
+    strata: Ints,
+    event: Bools | None = None,
+) -> tuple[WorkingModel, Ints]:
+    """Return the model of the informative rows, and which rows those are."""
+    kept = np.arange(len(x))
+    while True:
+        scaled = weights[kept] / weights[kept].max()
+        given = x[kept], scaled / scaled.mean(), dense(strata[kept])
+        model = kind(*given) if event is None else CoxModel(*given, event[kept])
+        is_informative = model.is_informative()
+        if is_informative.all():
+            return model, kept
+        if not is_informative.any():
+            raise Untestable(
+                f"{outcome.caption} is {outcome.uninformative} in every stratum"
+            )
+        kept = kept[is_informative]
+
+
+def _at_each_cut(model: WorkingModel, outcome: Outcome) -> tuple[WorkingModel, Ints]:
+    """Turn an ordinal outcome in many strata into a binary one at each cut.
+
+    Each cut has a conditional likelihood with the same odds ratio. Their sum, with a
+    sandwich over the copies of a row, is the blow-up and cluster estimator of
+    Baetschmann, Staub and Winkelmann (2015, JRSS A 178).
+    """
+    cuts = np.unique(model.x)[:-1]
+    if len(cuts) > _MAX_CUTS:
+        shares = np.arange(1, _MAX_CUTS + 1) / (_MAX_CUTS + 1)
+        cuts = np.unique(
+            np.quantile(model.x, shares, method="lower").clip(max=cuts[-1])
+        )
+    cut, rows = np.divmod(np.arange(len(cuts) * len(model.x)), len(model.x))
+    stacked, kept = _informative(
+        LogisticModel,
+        outcome,
+        (model.x[rows] > cuts[cut]).astype(float),
+        model.weights[rows],
+        refine(cut, model.strata[rows]),
+    )
+    return ConditionalLogisticModel.of(stacked), rows[kept]
+
+
+def _bands(n_strata: int, ranks: Ints, event: Bools) -> Ints | None:
+    """Cut each ordered confounder into bands, if the events allow a baseline each.
+
+    A confounder's effect often wanes. With one baseline hazard, the misfit is credited
+    to an exposure whose share of those at risk changes with time. Stratifying is the
+    standard remedy (Therneau and Grambsch, 2000, section 6.5).
+    """
+    affordable = 1 + event.sum() / (_EVENTS_PER_BASELINE * n_strata)
+    n_bands = min(int(affordable ** (1 / max(ranks.shape[1], 1))), _MAX_BANDS)
+    if not ranks.size or n_bands < 2:
+        return None
+    bands = []
+    for levels in map(dense, ranks.T):
+        if levels.max() >= n_bands:  # bands with equal shares of the events
+            events = np.bincount(levels, event)
+            middles = (np.cumsum(events) - events / 2) / events.sum()
+            levels = np.minimum(n_bands * middles, n_bands - 1).astype(np.intp)[levels]
+        bands.append(dense(levels))
+    return np.column_stack(bands)

@@ -1,0 +1,103 @@
+"""Proportional hazards (Cox, 1972), with Efron's (1977) rule for tied events.
+
+The model is written in its Poisson form (Whitehead, 1980, Applied Statistics 29): a row
+has an observed and an expected number of events, and the baseline hazard has one
+parameter for each event. The predictor is minus the log hazard, so that it rises with
+the time, as it does with every other outcome.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._basics.arithmetic import group_sums
+from ..._basics.typing import Bools, Floats
+from .base import MAX_PREDICTOR, Moments, WorkingModel
+from .risk_sets import RiskSets
+
+
+@dataclass(frozen=True, eq=False)
+class CoxModel(WorkingModel):
+    """``x`` holds the times, and each stratum has its own baseline hazard."""
+
+    event: Bools
+
+    counted = "events"
+    curvature_follows_outcome = True  # the expected events grow with a row's own time
+
+    @property
+    def information(self) -> int:
+        return int(self.event.sum())
+
+    @property
+    def fits_intercepts(self) -> bool:
+        return False
+
+    def is_informative(self) -> Bools:
+        return self.stratum_means(self.compared.astype(float)) > 0
+
+    def start(self, offset: Floats) -> Moments:
+        return self.moments(offset)
+
+    def moments(self, eta: Floats) -> Moments:
+        sets, clipped = self.risk_sets, np.clip(eta, -MAX_PREDICTOR, MAX_PREDICTOR)
+        risk = np.exp(-clipped)
+        at_risk = sets.totals(self.weights * risk)
+        expected = risk * sets.accumulate(sets.weights / at_risk)
+        loss = (self.weights * clipped)[sets.events].sum()
+        return CoxMoments(
+            model=self,
+            eta=eta,
+            loss=float(loss + sets.weights @ np.log(at_risk)),
+            residual=expected - self.compared,
+            curvature=expected,
+            variance=expected,
+            third=-expected,
+            risk=risk,
+            at_risk=at_risk,
+        )
+
+    @cached_property
+    def compared(self) -> Bools:
+        """The events at which another row was at risk.
+
+        The others add nothing to the likelihood, yet would count as leverage.
+        """
+        last = np.full(self.strata.max() + 1, -np.inf)
+        np.maximum.at(last, self.strata, self.x)
+        is_last = self.x == last[self.strata]
+        is_alone = is_last & (np.bincount(self.strata, is_last)[self.strata] == 1)
+        return self.event & ~is_alone
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        return RiskSets(self.x, self.compared, self.weights, self.strata)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CoxMoments(Moments):
+    """Here a direction counts by its distance from the mean of those at risk."""
+
+    model: CoxModel
+    risk: Floats  # by row
+    at_risk: Floats  # the weighted total of the risks, by event
+
+    def scores(self, c: Floats) -> Floats:
+        """Return the score residuals of Lin and Wei (1989, JASA 84)."""
+        sets, means = self.model.risk_sets, self._risk_set_means(c[:, None])[:, 0]
+        expected = self.risk * sets.accumulate(means * sets.weights / self.at_risk)
+        return c * self.residual - expected + sets.at_events(means)
+
+    def loadings(self, columns: Floats) -> Floats:
+        """Return the means of the risk sets, centred within strata."""
+        sets, means = self.model.risk_sets, self._risk_set_means(columns)
+        strata = self.model.strata[sets.events]
+        totals = np.bincount(strata, sets.weights)
+        means -= (group_sums(means, strata, sets.weights) / totals[:, None])[strata]
+        means *= np.sqrt(sets.weights)[:, None]
+        return means
+
+    def _risk_set_means(self, columns: Floats) -> Floats:
+        weighted = columns * (self.model.weights * self.risk)[:, None]
+        return self.model.risk_sets.totals(weighted) / self.at_risk[:, None]

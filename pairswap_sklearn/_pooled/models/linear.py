@@ -1,0 +1,45 @@
+"""The identity link: a slope, or a risk difference."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._basics.typing import Floats
+from .base import Moments, WorkingModel, binomial_cumulants
+
+
+class LinearModel(WorkingModel):
+    """Least squares: E X = eta, with a variance that is left free."""
+
+    is_linear = True
+    has_known_variance = False
+
+    def start(self, offset: Floats) -> Moments:
+        return self.moments(offset)
+
+    def moments(self, eta: Floats) -> Moments:
+        residual, ones = self.x - eta, np.ones(len(eta))
+        return Moments(
+            model=self,
+            eta=eta,
+            loss=float(self.weights @ residual**2) / 2,
+            residual=residual,
+            curvature=ones,
+            variance=ones,
+            third=np.zeros(len(eta)),
+        )
+
+
+class RiskDifferenceModel(LinearModel):
+    """The linear probability model, with the binomial variance of each fitted risk.
+
+    Taking that variance at each value that is tested gives the score interval of
+    Miettinen and Nurminen (1985, Statistics in Medicine 4), but for the use of least
+    squares to fit the risks.
+    """
+
+    has_known_variance = True
+
+    def moments(self, eta: Floats) -> Moments:
+        variance, third = binomial_cumulants(eta)
+        return replace(super().moments(eta), variance=variance, third=third)

@@ -1,0 +1,1 @@
+"""The null distribution of a score: by the model, or by the CR2 sandwich."""

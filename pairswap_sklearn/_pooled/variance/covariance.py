@@ -1,0 +1,79 @@
+"""A rough model of how residuals vary, which the sandwich leans on in small samples.
+
+Row i has the variance  v_i (a + b m_i),  where v is the working model's variance and m
+its curvature. Only counts and amounts have a b, which makes this the negative binomial
+variance. Two rows of one cluster have the covariance  t m_i m_j,  as a random intercept
+of variance t would give them. The three numbers are estimated by moments, as in Liang
+and Zeger (1986, Biometrika 73). Nothing in a large sample depends on them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._basics.arithmetic import sums_by
+from ..._basics.typing import Floats, Ints
+from ..fitting import Fit
+
+_LEAST_SHARE = 0.05  # of a cluster's variance that its rows' correlation cannot cancel
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingCovariance:
+    dispersion: float  # a
+    overdispersion: float  # b
+    between: float  # t
+    clusters: Ints | None
+
+    @classmethod
+    def of(cls, fit: Fit, clusters: Ints | None) -> "WorkingCovariance":
+        """Match the moments of the weighted residuals, which are what a score sums.
+
+        That keeps the scale right even if the weights depend on the outcome.
+        """
+        moments, weights = fit.moments, fit.model.weights
+        residuals, variances = weights * moments.residual, weights**2 * moments.variance
+        whole = float(residuals @ residuals / max(variances.sum(), 1e-300))
+        dispersion, overdispersion = min(whole, fit.model.dispersion_near_zero), 0.0
+        if dispersion < whole:
+            typical_mean = float(np.average(moments.curvature, weights=variances))
+            overdispersion = (whole - dispersion) / typical_mean
+        between = 0.0
+        if clusters is not None:
+            pairs = _pair_products(fit.projection.weights, clusters).sum()
+            if pairs > 1e-9 * (fit.projection.weights**2).sum():
+                between = max(_pair_products(residuals, clusters).sum(), 0.0) / pairs
+        return cls(dispersion, overdispersion, between, clusters)
+
+    def variance(self, fit: Fit, c: Floats) -> float:
+        """Return the variance of the score in the direction c."""
+        alone, together = self._by_cluster(fit, c)
+        return float(np.maximum(alone + together, _LEAST_SHARE * alone).sum())
+
+    def relative_variances(self, fit: Fit, c: Floats) -> Floats:
+        """Return how much more each row adds to that variance than the model says."""
+        variances = np.ones(len(c))
+        if self.overdispersion:
+            variances = self._dispersions(fit)
+        if self.clusters is not None and self.between:
+            alone, together = self._by_cluster(fit, c)
+            ratios = together / np.maximum(alone, 1e-9 * alone.mean() + 1e-300)
+            variances *= np.maximum(1 + ratios, _LEAST_SHARE)[self.clusters]
+        return variances / variances.mean()
+
+    def _dispersions(self, fit: Fit) -> Floats:
+        return self.dispersion + self.overdispersion * fit.moments.curvature
+
+    def _by_cluster(self, fit: Fit, c: Floats) -> tuple[Floats, Floats]:
+        """Return the sums of the rows' variances, and of their covariances."""
+        alone = (fit.model.weights * c) ** 2 * fit.moments.variance
+        alone *= self._dispersions(fit)
+        if self.clusters is None:
+            return alone, np.zeros(len(c))
+        together = _pair_products(fit.projection.weights * c, self.clusters)
+        return sums_by(self.clusters, alone), self.between * together
+
+
+def _pair_products(values: Floats, clusters: Ints) -> Floats:
+    """Sum the products of two different rows, in each cluster."""
+    return sums_by(clusters, values) ** 2 - sums_by(clusters, values**2)

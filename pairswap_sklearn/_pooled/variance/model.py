@@ -1,0 +1,50 @@
+"""The model's variance at the null fit, which gives Rao's (1948) score test.
+
+It serves a binary, ordinal or censored outcome with neither clusters nor weights.
+"""
+
+import numpy as np
+
+from ..._basics.typing import Floats
+from ..fitting import Fit
+from .distribution import NullDistribution
+
+_MAX_LEVERAGE = (
+    0.9  # a row that is fitted almost exactly has its variance raised tenfold
+)
+LEAST_VARIANCE = 1e-20  # per unit of information: all that rounding can leave
+
+
+class ModelVariance:
+    design_effect = 1.0
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Floats] | None = None
+
+    def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
+        """Return that of the score in the direction c, if ``fit`` is the truth."""
+        shares = fit.moments.variance * c**2
+        variance = fit.model_variance(c)
+        if shares.any():
+            # A fitted mean lies nearer to its own outcome than the true mean does, so
+            # the variance that it implies is too small by the factor 1 - leverage.
+            # For a 2 x 2 table this gives the variance of Mantel and Haenszel (1959).
+            variance *= float(np.average(1 / (1 - self._leverage(fit)), weights=shares))
+        variance = max(variance, LEAST_VARIANCE * float(fit.projection.weights @ c**2))
+        return NullDistribution(variance, skewness=model_skewness(fit, c))
+
+    def _leverage(self, fit: Fit) -> Floats:
+        projection = fit.nuisance
+        if self._last is None or self._last[0] is not projection:
+            leverage = projection.leverage()
+            if fit.model.fits_intercepts:
+                leverage += projection.weights / projection.by_row(projection.totals)
+            self._last = projection, np.minimum(leverage, _MAX_LEVERAGE)
+        return self._last[1]
+
+
+def model_skewness(fit: Fit, c: Floats) -> float:
+    """Return the third cumulant of the score over its variance to the power 3/2."""
+    weighted = fit.model.weights * c**2
+    variance = float(weighted @ fit.moments.variance)
+    return float((weighted * c) @ fit.moments.third) / max(variance, 1e-100) ** 1.5

@@ -1,0 +1,100 @@
+"""The sandwich variance of a score, for clusters, weights or a free dispersion.
+
+The CR2 sandwich is taken from the residuals of the full fit, so that an effect does not
+count as noise. Its ratio to the model's variance there is a design effect, which then
+scales the model's variance at the value under test (Rao and Scott, 1984, Annals of
+Statistics 12). For least squares the two fits have one model variance, and the result
+is the usual t test with CR2 errors.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+from ..._basics.arithmetic import sums_by
+from ..._basics.typing import Floats, Ints
+from ..fitting import Fit
+from .covariance import WorkingCovariance
+from .cr2 import CR2
+from .distribution import NullDistribution
+from .model import LEAST_VARIANCE, model_skewness
+
+_LEAST_DF = 1e-3  # keeps the t distribution defined where nothing shows the variance
+_LEAST_SEEN = 1e-9
+# The short tail makes up for a part of the shortfall. By the Edgeworth expansion of a t
+# statistic, what is left is (2 z^2 + 1) / (3 z^2), which is this at z = 2.
+_SHORTFALL_SHARE = 0.75
+
+
+class Robust(NamedTuple):
+    design_effect: float
+    model_variance: float  # at the full fit
+    df: float
+    seen: float  # the share of the score whose variance some residual shows
+
+
+class SandwichVariance:
+    def __init__(self, full: Fit, clusters: Ints | None, has_estimate: bool) -> None:
+        """With no estimate, as when one arm has no event, ``full`` is the null fit."""
+        self._full, self._clusters, self._has_estimate = full, clusters, has_estimate
+        self._covariance = WorkingCovariance.of(full, clusters)
+        # CR2 is unbiased, and its df are right, for a working covariance. Large
+        # clusters and large counts vary more than the plain one says, so it is
+        # estimated (Imbens and Kolesar, 2016, Review of Economics and Statistics 98).
+        variances = self._covariance.relative_variances(full, full.exposure[1])
+        self._cr2 = CR2(full.projection, full.model.weights * variances, clusters)
+
+    @cached_property
+    def of_exposure(self) -> Robust:
+        return self.robust(self._full.exposure[1])
+
+    @property
+    def design_effect(self) -> float:
+        return self.of_exposure.design_effect
+
+    def robust(self, c: Floats) -> Robust:
+        """Return the CR2 variance of the score in the direction c, at the full fit."""
+        full = self._full
+        c = full.projection.centred(c)
+        direction, seen, df = self._cr2.adjust(c)
+        scores = full.model.weights * full.moments.scores(direction)
+        if self._clusters is not None:
+            scores = sums_by(self._clusters, scores)
+        # Clusters that are fitted exactly are taken to vary as the others do.
+        variance = float(scores @ scores) / max(seen, _LEAST_SEEN)
+        least = LEAST_VARIANCE * float(full.projection.weights @ c**2)
+        by_model = max(full.model_variance(c), least, 1e-300)
+        design_effect = max(variance / by_model, LEAST_VARIANCE)
+        return Robust(design_effect, by_model, max(df, _LEAST_DF), seen)
+
+    def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
+        """Return that of the score in the direction c, if ``fit`` is the truth."""
+        design_effect, at_estimate, df, _ = self.robust(c)
+        at_null = max(fit.model_variance(c), 1e-300)
+        variance = design_effect * at_null
+        # Where the null expects more events than were seen, the sandwich has no
+        # residuals for the missing ones. They are taken to vary as all rows do.
+        unseen = at_null - at_estimate if self._has_estimate else at_null
+        if unseen > 1e-9 * at_null:
+            common = self._covariance.variance(fit, c) / at_null
+            variance += max(common - design_effect, 0) * unseen
+        if fit.model.is_linear and not fit.model.has_known_variance:
+            return NullDistribution(variance, df, shortfall=self._shortfall(fit, c))
+        skewness = math.sqrt(variance / at_null) * model_skewness(fit, c)
+        return NullDistribution(variance, df, skewness)
+
+    def _shortfall(self, fit: Fit, c: Floats) -> float:
+        """Return the fall of the sandwich for each unit of the score, if it falls.
+
+        A skewed score and its sandwich have the third cumulant as their covariance
+        (Johnson, 1978, JASA 73). If a small group happens to lack the long tail, its
+        mean is off and its variance is too small. The regression of the sandwich on the
+        score is the third cumulant over the second, and both are taken from all rows.
+        """
+        weights = fit.model.weights
+        residuals, q = weights * fit.moments.residual, weights * c
+        second = (q @ q) * (residuals @ residuals) / (weights @ weights)
+        third = (
+            (q * q @ q) * (residuals * residuals @ residuals) / (weights**2 @ weights)
+        )
+        return _SHORTFALL_SHARE * max(-float(third), 0.0) / max(float(second), 1e-300)
