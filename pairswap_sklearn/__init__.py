@@ -39,7 +39,7 @@ from ._reporting.effects import ConfidenceInterval, Effect
 from ._reporting.report import Report
 from ._reporting.result import PairSwapResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdaptiveMatcher",

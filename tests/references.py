@@ -47,7 +47,9 @@ def assert_level(pvalues, alphas=(0.05, 0.2)):
 
 def assert_coverage(covered):
     """Fail on a count of misses that a 95% interval exceeds once in 1,000 times."""
-    assert len(covered) - np.count_nonzero(covered) <= binom.ppf(0.999, len(covered), 0.05)
+    assert len(covered) - np.count_nonzero(covered) <= binom.ppf(
+        0.999, len(covered), 0.05
+    )
 
 
 def z_scores(results):

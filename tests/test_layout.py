@@ -1,6 +1,8 @@
 """The rules of docs/architecture.md that can be read off the source."""
 
 import ast
+import copy
+import inspect
 import pickle
 import re
 from importlib.util import resolve_name
@@ -9,7 +11,11 @@ from pathlib import Path
 import pytest
 
 import pairswap_sklearn
-from pairswap_sklearn._basics import storage
+from pairswap_sklearn import baselines
+from pairswap_sklearn._basics import notes, storage
+
+from .references import quiet
+from .released import cases3
 
 ROOT = Path(pairswap_sklearn.__file__).parent
 STAGES = ["_basics", "_data", "_pvalues", "_design", "_reporting", "_swap"]
@@ -66,3 +72,62 @@ def test_a_pickle_from_a_later_format_is_refused_with_advice(monkeypatch):
         written = pickle.dumps(pairswap_sklearn.PairSwapICI())
     with pytest.raises(ValueError, match="Upgrade the package"):
         pickle.loads(written)
+
+
+def test_two_stored_classes_cannot_share_a_name():
+    with pytest.raises(TypeError, match="both store a class named Sample"):
+        type(
+            "Sample", (storage.Stored,), {"__module__": "pairswap_sklearn._pooled.new"}
+        )
+    type("Sample", (storage.Stored,), {"__module__": "a_users_module"})
+    assert storage.CLASSES["Sample"].__module__ == "pairswap_sklearn._data.sample"
+
+
+@pytest.mark.parametrize("module", [pairswap_sklearn, baselines])
+def test_every_public_name_has_its_source(module):
+    for name in module.__all__:
+        assert re.search(
+            f"(class|def) {name}", inspect.getsource(getattr(module, name))
+        )
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_public_objects_can_be_copied(duplicate):
+    effect = pairswap_sklearn.Effect("slope", 1.0, 0.0, 2.0)
+    assert duplicate(effect) == effect and type(duplicate(effect)) is type(effect)
+    assert duplicate(pairswap_sklearn.PairSwapICI(n_resamples=7)).n_resamples == 7
+
+
+def test_every_kind_of_note_has_words():
+    without = set(notes.Kind) - set(notes.PHRASINGS)
+    assert without == {notes.Kind.STORED, notes.Kind.STORED_DOUBT}
+
+
+@quiet
+def test_rewording_every_message_changes_no_behavior(monkeypatch):
+    """The new words hold all that code ever searched for."""
+
+    def behavior():
+        small = cases3.study(40)
+        reports = [cases3.exact_report(name, small) for name in cases3.EXACT_REPORTS]
+        reports += [cases3.pooled_report(name, "weights") for name in cases3.OUTCOMES]
+        spread = cases3.spread_test(cases3.DATA).test(cases3.DATA.x * cases3.DATA.y)
+        frames = [one.to_frame().drop(columns="notes") for one in [*reports, spread]]
+        counts = [(len(one.notes), len(one.details.footnotes())) for one in reports]
+        return [frame.to_csv() for frame in frames], counts
+
+    expected = behavior()
+    for kind in notes.PHRASINGS:
+        words = f"spread with {kind.name} cannot reach p = 1, guaranteed"
+        monkeypatch.setitem(notes.PHRASINGS, kind, lambda w=words, **f: f"{w} {f}")
+    assert behavior() == expected
+
+
+def test_few_files_ask_whether_the_test_is_pooled():
+    asking = {
+        str(path)
+        for path, tree in SOURCES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare) and "'pooled'" in ast.unparse(node)
+    }
+    assert len(asking) <= 4, asking

@@ -62,6 +62,29 @@ def within_strata(values: Floats, strata: Ints) -> Floats:
     return values - (sums.T / np.bincount(strata)).T[strata]
 
 
+def regress(
+    values: Floats, columns: Floats, tall: bool = False
+) -> tuple[Floats, Floats]:
+    """Return the slopes and residuals of least squares. Redundant columns are ignored.
+
+    ``tall`` solves the normal equations, which is far quicker for many rows, and as
+    precise if the columns are near to orthogonal.
+    """
+    slopes: Any
+    if tall:
+        slopes = np.linalg.lstsq(columns.T @ columns, columns.T @ values, rcond=1e-12)[
+            0
+        ]
+    else:
+        slopes = np.linalg.lstsq(columns, values, rcond=1e-9)[0]
+    return slopes, values - columns @ slopes
+
+
+def mid_ranks(counts: NDArray[Any]) -> Floats:
+    """Return, for each level with these counts, those below it plus half its own."""
+    return np.cumsum(counts) - counts / 2
+
+
 def stable_order(*keys: NDArray[Any]) -> Ints:
     """Do what ``np.lexsort`` does, by the unstable sorts, which are much quicker.
 

@@ -5,6 +5,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
+
+from .notes import Note
+from .storage import reduce_publicly
 
 _LIBRARIES = {"pairswap_sklearn", "sklearn", "joblib"}
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
@@ -13,9 +17,13 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 class PairSwapWarning(UserWarning):
     """The test ran, but its result needs care; the message says why."""
 
+    def __reduce__(self) -> Any:
+        return reduce_publicly(self, self.args)
 
-def warn(*messages: str) -> None:
+
+def warn(*notes: Note | str) -> None:
     """Issue each message at the user's line, however deep the call is."""
+    messages = [str(note) for note in notes]
     if (held := _HELD.get()) is not None:
         held.extend(messages)
         return
@@ -35,7 +43,3 @@ def holding_warnings() -> Iterator[list[str]]:
         yield held
     finally:
         _HELD.reset(token)
-
-
-class Doubt(str):
-    """A warning which puts the level in doubt, so that the result is not guaranteed."""

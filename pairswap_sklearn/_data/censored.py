@@ -2,13 +2,13 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._basics.storage import Stored
 from .._basics.typing import Data
-from .column import ROLES, Column, zero_or_one
+from .column import ROLES, CensoredColumn, Column, zero_or_one
 from .containers import read_table
 from .quality.records import missing_time_defect
 from .table import check_aligned
@@ -65,7 +65,7 @@ class Censored(Stored):
         return part
 
     def __repr__(self) -> str:
-        n_events = np.asarray(self._table.columns[0].event).sum()
+        n_events = cast(CensoredColumn, self._table.columns[0]).event.sum()
         return f"Censored({len(self):,} times, {n_events:,} events)"
 
 
@@ -82,7 +82,7 @@ def as_censored(data: Data, argument: str) -> Data:
     return replace(table.select([0], argument), index=table.index)
 
 
-def _censored_column(time: Column, event: Column) -> Column:
+def _censored_column(time: Column, event: Column) -> CensoredColumn:
     time.check_readable()
     event.check_readable()
     codes = (
@@ -111,10 +111,10 @@ def _censored_column(time: Column, event: Column) -> Column:
         raise ValueError(
             f"{time.title} is negative in {count} row(s). Times start at 0."
         )
-    return replace(
-        time,
-        missing=time.missing | event.missing,
-        defect=missing_time_defect(time, event),
-        event=event.values == 1,
-        event_name=event.name,
+    changed = {
+        "missing": time.missing | event.missing,
+        "defect": missing_time_defect(time, event),
+    }
+    return CensoredColumn(
+        **{**vars(time), **changed}, event=event.values == 1, event_name=event.name
     )

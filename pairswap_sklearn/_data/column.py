@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +36,6 @@ class Column(Stored):
     tick: float = 1.0
     # Why the column cannot be taken as it is, worded to follow its title.
     defect: str | None = None
-    event: Bools | None = None  # for a censored time, where its event was seen
-    event_name: Hashable = None
     first_label: Any = None  # of declared categories, before they were sorted
 
     @property
@@ -75,11 +73,8 @@ class Column(Stored):
         """Forget a declared order, where it plays no part."""
         return replace(self, kind="unordered") if self.labels else self
 
-    def take(self, rows: Ints) -> "Column":
-        event = None if self.event is None else self.event[rows]
-        return replace(
-            self, values=self.values[rows], missing=self.missing[rows], event=event
-        )
+    def take(self, rows: Ints) -> Self:
+        return replace(self, values=self.values[rows], missing=self.missing[rows])
 
     def check_readable(self) -> None:
         if self.defect:
@@ -135,6 +130,17 @@ class Column(Stored):
         if self.kind != "unordered":
             return self.floats(origin)
         return np.fromiter(self.labels, object, len(self.labels))[self.values]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CensoredColumn(Column):
+    """The times of a censored outcome, which never part from their flags."""
+
+    event: Bools  # where the event was seen
+    event_name: Hashable
+
+    def take(self, rows: Ints) -> Self:
+        return replace(super().take(rows), event=self.event[rows])
 
 
 def zero_or_one(column: Column) -> Column:

@@ -1,25 +1,45 @@
 """Z together with the directions that ``monotone`` declares for it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._basics.storage import Stored, StoredEnum
 from .._basics.typing import Ints
 from .column import Column
 from .order import Order, Relation, RelationOrder
 from .table import Table
 
 Monotone: TypeAlias = int | Sequence[int] | Mapping[Any, int] | Relation
-# Each column's caption with +1, -1 or 0; None for all of Z under a function.
-Directions: TypeAlias = tuple[tuple[str, int | None], ...]
+
+
+class Shape(StoredEnum):
+    """How the outcome is declared to vary with a confounder."""
+
+    RISES = 1
+    FALLS = -1
+    ANY = 0  # the column is a stratum
+    RELATION = "relation"  # all of Z, in the order that a function gives
+
+
+@dataclass(frozen=True)
+class Confounder(Stored):
+    caption: str
+    shape: Shape
+    position: int | None  # in Z; None for all of it
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.shape is not Shape.ANY
 
 
 class Confounders(NamedTuple):
     table: Table
     order: Order  # of all the caller's rows, unshuffled
-    directions: Directions
+    declared: tuple[Confounder, ...]  # the ordered ones as in the order's ranks
 
     def ranks(self, rows: Ints) -> list[Ints]:
         """Return the ranks of every column that is not a stratum."""
@@ -33,21 +53,22 @@ def read_confounders(z: Table, monotone: Monotone) -> Confounders:
     if callable(monotone):
         no_ranks = np.empty((z.n_rows, 0), np.intp)
         order = RelationOrder(no_ranks, strata, monotone, _exact_values(z))
-        return Confounders(z, order, ((z.caption, None),))
-    ranks: list[Ints] = []
-    signed = list(zip(z, _read_signs(z, monotone), strict=True))
+        return Confounders(z, order, (Confounder(z.caption, Shape.RELATION, None),))
+    shapes = dict(enumerate(map(Shape, _read_signs(z, monotone))))
     # A constant column restricts nothing, and must not make a total order look partial.
-    if any(sign and not column.is_constant() for column, sign in signed):
-        signed = [(column, sign) for column, sign in signed if not column.is_constant()]
-    for column, sign in signed:
-        rank = column.ranks()
-        if sign == 0:
+    varying = {k: s for k, s in shapes.items() if not z.columns[k].is_constant()}
+    if any(shape is not Shape.ANY for shape in varying.values()):
+        shapes = varying
+    ranks: list[Ints] = []
+    for position, shape in shapes.items():
+        rank = z.columns[position].ranks()
+        if shape is Shape.ANY:
             strata = np.unique(strata * z.n_rows + rank, return_inverse=True)[1]
         else:
-            ranks.append(rank if sign > 0 else rank.max() - rank)
+            ranks.append(rank if shape is Shape.RISES else rank.max() - rank)
     table = np.array(ranks, np.intp).reshape(len(ranks), z.n_rows).T
-    directions = tuple((column.caption, sign) for column, sign in signed)
-    return Confounders(z, Order(table, strata), directions)
+    declared = (Confounder(z.columns[k].caption, s, k) for k, s in shapes.items())
+    return Confounders(z, Order(table, strata), tuple(declared))
 
 
 def _read_signs(z: Table, monotone: Any) -> list[int]:

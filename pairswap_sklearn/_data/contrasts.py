@@ -1,11 +1,13 @@
 """An exposure as the rows of a report: a trend, or each label against a reference."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._basics.notes import Kind, Note
+from .._basics.storage import Stored
 from .._basics.typing import Bools, Ints
 from .column import Column
 from .quality.text import label_notes, missing_as_text
@@ -14,15 +16,38 @@ from .table import Table
 _MAX_LABELS = 50
 
 
+@dataclass(frozen=True, eq=False)
+class Labels(Stored):
+    """An exposure that has further labels, beside the two that a contrast compares."""
+
+    column: Column
+    compared: tuple[int, int]
+
+
 class Contrast(NamedTuple):
-    """One row of a report."""
+    """An exposure as one column of numbers, or two of its labels as a flag."""
 
     y: Table
-    caption: str  # what one unit of it means
-    others: Ints | None = None  # from 1 in the rows of any further labels, else 0
-    remarks: tuple[str, ...] = ()  # how to read it
-    advice: tuple[str, ...] = ()  # what the caller may have meant, short of a warning
-    notes: tuple[str, ...] = ()
+    caption: str = ""  # what one unit of it means
+    labels: Labels | None = None
+    remarks: tuple[Note, ...] = ()  # how to read it
+    advice: tuple[Note, ...] = ()  # what the caller may have meant, short of a warning
+    notes: tuple[Note, ...] = ()
+
+    def compared_rows(self) -> Ints | None:
+        """Return the rows that have no further label, or None if that is all."""
+        if self.labels is None:
+            return None
+        column = self.labels.column
+        return np.flatnonzero(
+            np.isin(column.values, self.labels.compared) | column.missing
+        )
+
+    def take(self, rows: Ints) -> "Contrast":
+        labels = self.labels and replace(
+            self.labels, column=self.labels.column.take(rows)
+        )
+        return self._replace(y=self.y.take(rows), labels=labels)
 
 
 def read_contrasts(exposures: Table, complete: Bools, reference: Any) -> list[Contrast]:
@@ -74,8 +99,7 @@ def _contrasts(y: Table, complete: Bools, reference: Any) -> list[Contrast]:
             f"the labels {labels}."
         )
     advice = [
-        f"Every row of {column.caption} = {label!r} has a missing value, so that label "
-        "is left out."
+        Kind.LABEL_LEFT_OUT.note(exposure=column.caption, label=label)
         for label in present
         if label not in labels
     ]
@@ -85,10 +109,8 @@ def _contrasts(y: Table, complete: Bools, reference: Any) -> list[Contrast]:
         gaps = missing_as_text(labels)
         reference = min(labels, key=lambda label: label in gaps)
         if (first := column.first_label) in labels and first not in (reference, *gaps):
-            advice.append(
-                f"The reference of {column.caption} is {reference!r}, the first in "
-                f"sorted order. For its first category, pass reference={first!r}."
-            )
+            facts = {"reference": reference, "first": first}
+            advice.append(Kind.SORTED_REFERENCE.note(exposure=column.caption, **facts))
     notes, base = tuple(label_notes(column.as_labels())), column.labels.index(reference)
     return [
         _against(y, column, column.labels.index(label), base)._replace(
@@ -102,16 +124,13 @@ def _contrasts(y: Table, complete: Bools, reference: Any) -> list[Contrast]:
 def _against(y: Table, column: Column, code: int, base: int) -> Contrast:
     names = column.shown(base), column.shown(code)
     labels = column.labels[base], column.labels[code]
-    flag = replace(
-        column, kind="unordered", values=1 * (column.values == code), labels=labels
-    )
-    others = (column.values + 1) * ~(
-        np.isin(column.values, [base, code]) | column.missing
-    )
+    values = (column.values == code).astype(np.int8)
+    flag = replace(column, kind="unordered", values=values, labels=labels)
+    has_others = len(column.present_labels()) > 2
     return Contrast(
         replace(y, columns=(flag,)),
         f"{names[1]} vs {names[0]}",
-        others if others.any() else None,
+        Labels(column, (base, code)) if has_others else None,
     )
 
 
@@ -138,14 +157,8 @@ def _trend(y: Table, used: Column) -> Contrast:
         return Contrast(y, "per unit" if used.kind == "number" else "per second")
     levels = range(values[0], values[-1] + 1)
     names = [used.shown(k) for k in levels]
-    order = " < ".join(names if len(names) <= 12 else [*names[:5], "...", *names[-5:]])
-    remarks = [
-        f"{used.caption} is tested as a trend along {order}. For one row a label, pass "
-        f"reference={used.labels[values[0]]!r}."
-    ]
-    if empty := [repr(used.labels[k]) for k in levels if k not in values]:
-        remarks.append(
-            f"No row of {used.caption} is {' or '.join(empty[:5])}, which still counts "
-            "as a level."
-        )
+    first = used.labels[values[0]]
+    remarks = [Kind.TREND.note(exposure=used.caption, levels=names, first=first)]
+    if empty := [used.labels[k] for k in levels if k not in values]:
+        remarks.append(Kind.EMPTY_LEVEL.note(exposure=used.caption, labels=empty))
     return Contrast(y, "per level", remarks=tuple(remarks))

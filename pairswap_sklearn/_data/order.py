@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .._basics.arithmetic import stable_order
+from .._basics.arithmetic import mid_ranks, stable_order
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats, Ints
 
@@ -81,7 +81,7 @@ class Order(Stored):
         shares = np.empty(self.ranks.shape)
         for k, rank in enumerate(self.ranks.T):
             counts = np.bincount(rank)
-            shares[:, k] = (np.cumsum(counts) - counts / 2)[rank] / len(self)
+            shares[:, k] = mid_ranks(counts)[rank] / len(self)
         return ndtri(shares)
 
 

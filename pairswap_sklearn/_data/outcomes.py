@@ -1,15 +1,24 @@
 """The kinds of outcome, and the table of which works with which design."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, cast
 
 import numpy as np
 
-from .._basics.arithmetic import difference, exponent, lower_quantile, project, rescaled
+from .._basics.arithmetic import (
+    difference,
+    exponent,
+    lower_quantile,
+    mid_ranks,
+    project,
+    rescaled,
+)
+from .._basics.notes import Kind, Note
 from .._basics.typing import Bools, Floats, Ints
-from .column import Column
+from .column import CensoredColumn, Column
+from .sampling import Sampling
 from .table import Table
 
 ModelName = Literal[
@@ -57,9 +66,7 @@ class Outcome:
     scale: ClassVar[str | None] = "slope"
     effect_name: ClassVar[str] = ""  # where the field has a name other than the scale's
     model: ClassVar[ModelName] = "linear"  # the pooled test's working model
-    linked: ClassVar[str] = ""  # in words, the function of it in which covariates add
-    assumptions: ClassVar[tuple[str, ...]] = ()
-    uninformative: ClassVar[str] = "constant"  # said of a pair with no sign
+    assumptions: ClassVar[tuple[Kind, ...]] = ()
 
     @property
     def caption(self) -> str:
@@ -96,21 +103,21 @@ class Outcome:
         """Return numbers for complete rows that rise with the outcome, to regress."""
         return self.values[rows]
 
-    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
-        """Return complete rows for the working model, their unit, and any events."""
+    def response(self, rows: Ints) -> tuple[Floats, float]:
+        """Return complete rows for the working model, and their unit."""
         x = self.scores(rows)
         x = x - lower_quantile(x, 0.5)
-        return rescaled(x), 2.0 ** min(exponent(x), 1023), None
+        return rescaled(x), 2.0 ** min(exponent(x), 1023)
 
     def for_regression(self) -> "Outcome":
         """Return the outcome as the pooled test models it."""
         return self
 
-    def describe(self, rows: Ints) -> list[tuple[str, str]]:
+    def describe(self, rows: Ints) -> list[Note]:
         """Return lines for a summary."""
         return []
 
-    def ratio_notes(self, pairs: Ints) -> tuple[str, ...]:
+    def ratio_notes(self, pairs: Ints) -> tuple[Note, ...]:
         """Return the warnings for a ratio that is estimated from these pairs."""
         return ()
 
@@ -128,7 +135,7 @@ class Ordinal(Outcome):
         _, rank, counts = np.unique(
             self.values[rows], return_inverse=True, return_counts=True
         )
-        return (np.cumsum(counts) - counts / 2)[rank]
+        return mid_ranks(counts)[rank]
 
     def for_regression(self) -> Outcome:
         if len(self.table.columns) > 1:
@@ -138,16 +145,15 @@ class Ordinal(Outcome):
 
 class ProportionalOdds(Ordinal):
     kind, scale = "ordinal with an odds ratio", "odds ratio"
-    model, linked = "ordinal", "the log odds of a higher "
+    model = "ordinal"
 
-    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
-        return self.values[rows], 1.0, None
+    def response(self, rows: Ints) -> tuple[Floats, float]:
+        return self.values[rows], 1.0
 
 
 class Binary(Outcome):
     kind, scale = "binary", "odds ratio"
     model: ClassVar[ModelName] = "logistic"
-    linked = "the log odds of "
 
     @cached_property
     def caption(self) -> str:
@@ -159,50 +165,48 @@ class Binary(Outcome):
         top = repr(column.labels[values[-1]]) if column.labels else None
         return f"{column.caption} = {top or column.shown(values[-1])}"
 
-    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
-        return 1.0 * (self.values[rows] == np.nanmax(self.values)), 1.0, None
+    def response(self, rows: Ints) -> tuple[Floats, float]:
+        return 1.0 * (self.values[rows] == np.nanmax(self.values)), 1.0
 
 
 class RiskDifference(Binary):
     kind, scale, effect_name = "a risk", "slope", "risk difference"
-    model, linked = "risk difference", "the risk of "
+    model = "risk difference"
 
 
 class RiskRatio(Binary):
     kind, scale, effect_name = "a risk", "rate ratio", "risk ratio"
-    model, linked = "risk ratio", "the log risk of "
+    model = "risk ratio"
 
 
 class Rate(Outcome):
     kind, scale = "a rate", "rate ratio"
-    model, linked = "poisson", "the log rate of "
-    uninformative = "zero or alone"
+    model = "poisson"
 
-    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
+    def response(self, rows: Ints) -> tuple[Floats, float]:
         x = rescaled(self.table.columns[0].floats()[rows])
         # In units of a small positive value, the likelihood is on the scale of counts,
         # for which the tolerances of the fit are chosen.
-        return x / (lower_quantile(x[x > 0], 0.1) if x.any() else 1.0), 1.0, None
+        return x / (lower_quantile(x[x > 0], 0.1) if x.any() else 1.0), 1.0
 
 
 class CensoredTime(Outcome):
     kind, scale = "censored", "hazard ratio"
-    model, linked = "cox", "the log hazard of "
-    assumptions = ("censoring says nothing more about the time",)
-    uninformative = "tied or censored"
+    model = "cox"
+    assumptions = (Kind.NONINFORMATIVE_CENSORING,)
 
     @property
     def event(self) -> Bools:
-        return np.asarray(self.table.columns[0].event)
+        return cast(CensoredColumn, self.table.columns[0]).event
 
     def ranks(self, rows: Ints) -> list[Ints]:
         return [*super().ranks(rows), 1 * self.event[rows]]
 
-    def response(self, rows: Ints) -> tuple[Floats, float, Bools | None]:
-        return self.values[rows], 1.0, self.event[rows]
+    def response(self, rows: Ints) -> tuple[Floats, float]:
+        return self.values[rows], 1.0
 
-    def describe(self, rows: Ints) -> list[tuple[str, str]]:
-        return [("events", f"{self.event[rows].sum():,} in {len(rows):,} rows")]
+    def describe(self, rows: Ints) -> list[Note]:
+        return [Kind.EVENTS.note(count=int(self.event[rows].sum()), n_rows=len(rows))]
 
     def signs(self, pairs: Ints) -> Floats:
         # The earlier time must be an event, and at equal times an event is earlier.
@@ -222,16 +226,12 @@ class CensoredTime(Outcome):
         at_risk = np.cumsum(np.bincount(rank)[::-1])[::-1]
         return np.cumsum(np.bincount(rank, event) / at_risk)[rank] - event
 
-    def ratio_notes(self, pairs: Ints) -> tuple[str, ...]:
+    def ratio_notes(self, pairs: Ints) -> tuple[Note, ...]:
         signs = self.signs(pairs)
         n_tied = np.sum((signs == 0) & self.event[pairs].all(axis=1))
-        return (MANY_TIED_EVENTS,) * bool(n_tied > 0.1 * max(np.abs(signs).sum(), 1))
-
-
-MANY_TIED_EVENTS = (
-    "Many paired events share a time. The interval is then for the odds ratio of an "
-    "event at each time, which is further from 1 than the hazard ratio."
-)
+        if n_tied <= 0.1 * max(np.abs(signs).sum(), 1):
+            return ()
+        return (Kind.MANY_TIED_EVENTS.note(),)
 
 
 SCALES = (None, "slope", "odds ratio", "rate ratio", "hazard ratio")
@@ -245,10 +245,15 @@ _RESCALED: dict[tuple[type, str], type[Outcome]] = {
 }
 
 
-def on_scale(outcome: Outcome, scale: str | None, sampling: Sequence[Table]) -> Outcome:
+def outcome_of(x: Table, rows: Ints, scale: str | None, sampling: Sampling) -> Outcome:
+    """Settle the kind of outcome from the rows that are used, and from the scale."""
+    return _on_scale(classify(x, rows), scale, sampling)
+
+
+def _on_scale(outcome: Outcome, scale: str | None, sampling: Sampling) -> Outcome:
     """Return the outcome as the kind that has the scale which was asked for."""
     asked, (column, *_) = f"scale={scale!r}", outcome.table
-    if any(table.argument == "person_time" for table in sampling):
+    if sampling.person_time is not None:
         if scale not in (None, "rate ratio"):
             raise ValueError(
                 f"person_time gives a rate ratio, so it cannot go with {asked}."
@@ -271,7 +276,7 @@ def on_scale(outcome: Outcome, scale: str | None, sampling: Sequence[Table]) -> 
 def classify(x: Table, rows: Ints | None = None) -> Outcome:
     """Settle the kind of outcome, from the given rows or else from all."""
     (first, *others), used = x, x if rows is None else x.take(rows)
-    if first.event is not None:
+    if isinstance(first, CensoredColumn):
         return CensoredTime(x)
     if not others and used.columns[0].is_binary():
         return Binary(x)

@@ -115,7 +115,7 @@ def _with_direction(column: Column) -> Column:
         )
     raise ValueError(
         f"{column.title} has unordered labels, such as {labels[:3]}, and the test "
-        f"depends on its direction. {' '.join(label_notes(column)) or fix}"
+        f"depends on its direction. {' '.join(map(str, label_notes(column))) or fix}"
     )
 
 

@@ -11,11 +11,12 @@ from .._basics.arithmetic import stable_order
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints, RandomState
-from .confounders import Confounders, Directions
+from .confounders import Confounder, Confounders
 from .covariates import Covariates, absorbed_column, span_of
 from .order import Order, number_by_appearance, suborder
 from .outcomes import Outcome
 from .roles import complete_rows
+from .sampling import NO_SAMPLING, Sampling
 from .table import Table
 from .ties import canonical_classes, has_ties, refine, shuffled_by_class
 
@@ -24,20 +25,25 @@ from .ties import canonical_classes, has_ties, refine, shuffled_by_class
 class Sample(Stored):
     y: Table  # Y and Z hold all the caller's rows
     z: Table
-    directions: Directions
+    confounders: tuple[Confounder, ...]
     positions: Ints  # in the caller's rows; they may reveal X, so no matcher gets them
     order: Order
     seed: int
     covariates: Covariates | None = None
     ties: Ints | None = None  # the class of each row, if some are equal in all of these
-    sampling: tuple[Table, ...] = ()  # any clusters, sample_weight and person_time
+    sampling: Sampling = NO_SAMPLING
 
     def __len__(self) -> int:
         return len(self.positions)
 
     @property
     def ordered_captions(self) -> list[str]:
-        return [caption for caption, sign in self.directions if sign != 0]
+        return [one.caption for one in self.confounders if one.is_ordered]
+
+    @property
+    def strata_positions(self) -> list[int | None]:
+        """The columns of Z that are strata."""
+        return [one.position for one in self.confounders if not one.is_ordered]
 
     @property
     def tables(self) -> list[Table]:
@@ -51,18 +57,28 @@ class Sample(Stored):
     @property
     def given(self) -> str:
         """A caption for all that is controlled for."""
-        return given_caption(*(table.caption for table in self.tables[1:]))
+        return given_caption(*(t.caption for t in self.tables[1:] if t.columns))
 
-    def role(self, argument: str, default: Floats) -> Floats:
-        """Return one of the sampling columns as numbers, in the sample's order."""
-        found = [t.columns[0].floats() for t in self.sampling if t.argument == argument]
-        return found[0][self.positions] if found else default
+    @property
+    def weights(self) -> Floats:
+        """Each row's sampling weight, in the sample's order like the next two."""
+        return self._amounts(self.sampling.weights)
+
+    @property
+    def person_time(self) -> Floats:
+        return self._amounts(self.sampling.person_time)
 
     @property
     def clusters(self) -> Ints | None:
-        """Each row's cluster, numbered from 0, in the sample's order."""
-        found = [t.columns[0] for t in self.sampling if t.argument == "clusters"]
-        return found[0].take(self.positions).ranks() if found else None
+        """Each row's cluster, numbered from 0."""
+        if (table := self.sampling.clusters) is None:
+            return None
+        return table.columns[0].take(self.positions).ranks()
+
+    def _amounts(self, table: Table | None) -> Floats:
+        if table is None:
+            return np.ones(len(self))
+        return table.columns[0].floats()[self.positions]
 
     def take(self, some: Ints) -> "Sample":
         order = suborder(self.order, some)
@@ -94,7 +110,7 @@ class Sample(Stored):
 
 
 def given_caption(*captions: str) -> str:
-    return " and ".join(c for c in captions if c != "nothing") or "nothing"
+    return " and ".join(captions) or "nothing"
 
 
 def prepare_sample(
@@ -104,7 +120,7 @@ def prepare_sample(
     random_state: RandomState,
     *others: Table,
     w: Table | Covariates | None = None,
-    sampling: tuple[Table, ...] = (),
+    sampling: Sampling = NO_SAMPLING,
 ) -> Sample:
     """Keep the rows that are complete in every table, and shuffle them.
 
@@ -113,7 +129,7 @@ def prepare_sample(
     rows are used as they are.
     """
     tables = [y] if w is None else [y, w if isinstance(w, Table) else w.table]
-    tables += sampling
+    tables += sampling.tables
     rows = complete_rows(nan_policy, y, z.table, *others, *tables[1:])
     if isinstance(w, Table) and (absorbed := absorbed_column(w)):
         z = z._replace(
@@ -131,7 +147,7 @@ def prepare_sample(
     if isinstance(w, Table):
         w = span_of(w, positions, order.strata)
     ties = classes[places] if has_ties(classes) else None
-    return Sample(y, z.table, z.directions, positions, order, seed, w, ties, sampling)
+    return Sample(y, z.table, z.declared, positions, order, seed, w, ties, sampling)
 
 
 def second_shuffle(sample: Sample) -> Ints:

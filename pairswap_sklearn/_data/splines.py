@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
+from .._basics.arithmetic import mid_ranks
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .ties import dense
@@ -48,7 +49,7 @@ def splines_of(
     for levels in map(dense, ranks.T):
         counts = np.bincount(levels)
         ends = np.cumsum(counts)
-        scores = ndtri((ends - counts / 2) / len(levels))
+        scores = ndtri(mid_ranks(counts) / len(levels))
         size = min(information, _effective_size(scores[levels], clusters))
         n_pieces = int(np.clip(round(size ** (1 / 3) / 1.3), 1, _MAX_PIECES))
         places = np.searchsorted(ends, np.linspace(1, len(levels), n_pieces + 1))

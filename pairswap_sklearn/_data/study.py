@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._basics.notes import Note
 from .._basics.parameters import as_list
 from .._basics.typing import Data, Ints
 from .censored import Censored
 from .column import Column, zero_or_one
-from .confounders import read_confounders
 from .containers import columns_at, is_frame, read_table
 from .contrasts import Contrast, read_contrasts
-from .outcomes import Outcome, classify, on_scale
+from .given import Given
+from .outcomes import Outcome, outcome_of
 from .quality.records import aggregate_notes
 from .roles import complete_rows, read_response
 from .sampling import read_sampling
@@ -29,22 +30,8 @@ _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 class Study(NamedTuple):
     outcome: Outcome
     contrasts: list[Contrast]
-    z: Table
-    monotone: list[int]
-    w: Table | None
-    sampling: tuple[Table, ...]
-    notes: list[str]
-
-    def has_covariates(self) -> bool:
-        """Tell whether any covariate varies within a stratum."""
-        strata = read_confounders(self.z, self.monotone).order.strata
-        for column in self.w or ():
-            values, groups = column.values[~column.missing], strata[~column.missing]
-            sample = np.empty(strata.max() + 1, values.dtype)
-            sample[groups] = values
-            if (sample[groups] != values).any():
-                return True
-        return False
+    given: Given
+    notes: list[Note]
 
 
 def read_study(
@@ -71,23 +58,17 @@ def read_study(
         for role, keys in roles.items()
     }
     for role, table in parts.items():
-        if role not in (
-            "strata",
-            "outcome",
-            "clusters",
-        ):  # there, any text can be a label
+        if role not in ("strata", "outcome", "clusters"):  # where any text is a label
             table.check_readable()
     parts["outcome"], notes = _outcome(parts["outcome"], parts["event"]), []
-    read_sampling(**{role: parts[role] for role in _SAMPLING if roles[role]})
+    sampling = read_sampling(**{role: parts[role] for role in _SAMPLING if roles[role]})
     complete_rows(nan_policy, *parts.values())
     for counts in parts["counts"]:
         rows = _counted_rows(counts)
-        notes += (
-            aggregate_notes(parts["outcome"].columns[0], counts)
-            if not roles["event"]
-            else []
-        )
+        if not roles["event"]:
+            notes += aggregate_notes(parts["outcome"].columns[0], counts)
         parts = {role: table.take(rows) for role, table in parts.items()}
+        sampling = sampling.take(rows)
     for role in ("rises_with", "falls_with"):
         for column in parts[role]:
             if zero_or_one(column).kind == "unordered":
@@ -103,14 +84,13 @@ def read_study(
     monotone = [sign for role, sign in _SIGNS.items() for _ in roles[role]]
     w = parts["covariates"] if roles["covariates"] else None
     x = parts["outcome"]
-    sampling = tuple(parts[role] for role in _SAMPLING if roles[role])
     complete = ~np.any(
-        [t.missing for t in (x, z, parts["covariates"], *sampling)], axis=0
+        [t.missing for t in (x, z, parts["covariates"], *sampling.tables)], axis=0
     )
     contrasts = read_contrasts(parts["exposure"], complete, reference)
     # One kind of outcome for the whole report, whichever rows a contrast uses.
-    outcome = on_scale(classify(x, np.flatnonzero(complete)), scale, sampling)
-    return Study(outcome, contrasts, z, monotone, w, sampling, notes)
+    outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
+    return Study(outcome, contrasts, Given(z, monotone, w, sampling), notes)
 
 
 def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:

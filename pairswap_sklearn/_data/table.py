@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._basics.notes import Kind
 from .._basics.parameters import is_integer
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Ints
@@ -84,10 +85,9 @@ class Table(Stored):
             elif isinstance(key, int | np.integer) and -len(names) <= key < len(names):
                 positions.append(int(key) % len(names))
                 if names != list(range(len(names))) and any(map(is_integer, names)):
+                    facts = {"argument": self.argument, "label": names[key]}
                     warn(
-                        f"{parameter} names {key}, which is not a label of "
-                        f"{self.argument}, whose labels include integers. It is taken "
-                        f"as a position: the column labelled {names[key]!r}."
+                        Kind.KEY_AS_POSITION.note(parameter=parameter, key=key, **facts)
                     )
             else:
                 raise ValueError(

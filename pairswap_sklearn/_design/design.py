@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._data.order import Order
@@ -11,10 +12,9 @@ from .._data.outcomes import Outcome
 from .._data.roles import has_direction, study_values
 from .._data.sample import Sample, second_shuffle
 from .._data.table import Table
-from .blocks import balance, max_covariates
-from .check import check_combination
-from .choice import match_sides
-from .contest import best_blocks
+from .balance.best_design import best_blocks
+from .balance.blocks import balance, max_covariates
+from .balance.residual_score import without_covariates
 from .curves.search import with_curves
 from .kernels import Kernel, is_shift_invariant, split_kernel
 from .matchers.base import Matcher
@@ -23,8 +23,9 @@ from .matching import Matching
 from .models.plug_in import has_frozen_part, is_learned, training_sketch
 from .models.scores import model_score
 from .models.sketch import Sketch
-from .residual import without_covariates
 from .settings import Settings
+from .sides import match_sides
+from .validity import check_combination
 
 _PAIRED_SHARE = 0.47  # pairs a row, with covariates
 
@@ -41,7 +42,7 @@ class Design(Stored):
     projection: Floats | None
     y_values: Floats | None  # Y as one number a row, if it is that
     higher_label: object
-    why_no_pairs: str
+    why_no_pairs: Note
     sketch: Sketch | None
     matchers: tuple[Matcher, ...] = ()
     has_frozen_part: bool = False  # a regressor whose training rows are unknown
@@ -99,7 +100,7 @@ def build_design(sample: Sample, settings: Settings) -> Design:
             sample = with_curves(sample, exposure, room)
         residual = without_covariates(score, sample, sample.covariates or w)
         if not residual.rest.any():
-            why_no_pairs = f"the covariates and the strata determine {y.caption}"
+            why_no_pairs = Kind.DETERMINED.note(exposure=y.caption)
 
     matchers, names_rows = match_sides(score, variance, residual, sample, settings)
     matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
@@ -128,15 +129,11 @@ def build_design(sample: Sample, settings: Settings) -> Design:
     )
 
 
-def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> str:
+def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> Note:
     if len(order) < 2:
-        return "fewer than two rows are complete"
+        return Kind.NO_ROWS.note()
     if is_constant:
-        return f"{y.caption} is constant"
+        return Kind.CONSTANT.note(name=y.caption)
     if np.bincount(order.strata).max() < 2:
-        return "every row is alone in its stratum. Use fewer or coarser strata"
-    score = "the mean model's prediction" if modelled else y.caption
-    return (
-        f"there are no comparable rows between which {score} moves against the "
-        "confounders. Either few rows are comparable, or they all but determine it"
-    )
+        return Kind.ALONE_IN_STRATA.note()
+    return Kind.NONE_COMPARABLE.note(exposure=None if modelled else y.caption)

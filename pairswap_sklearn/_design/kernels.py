@@ -12,7 +12,7 @@ from .._basics.arithmetic import difference, project
 from .._basics.parameters import check_between, check_instance
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats
-from .probe import check_anti_monotone, check_domain, check_pairwise, probe_grid
+from .kernel_checks import check_anti_monotone, check_domain, check_pairwise, probe_grid
 
 
 class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._basics.arithmetic import difference, exponent, rescaled
+from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.ties import dense
@@ -27,7 +28,7 @@ class Pairs(Stored):
     group_name: ClassVar[str] = "pairs"
     # Why only the linear kernel will do, if that is so.
     needs_differences: ClassVar[str] = ""
-    assumptions: ClassVar[tuple[str, ...]] = ()
+    assumptions: ClassVar[tuple[Kind, ...]] = ()
 
     def __len__(self) -> int:
         return len(self.matching)
@@ -83,7 +84,7 @@ class Pairs(Stored):
         """Return the least, mean and greatest difference in Y of each pair's unit."""
         return np.broadcast_to(dy, (3, len(dy)))
 
-    def describe(self, pvalue: float) -> list[tuple[str, str]]:
+    def describe(self, pvalue: float) -> list[Note]:
         """Return lines for a summary, given the one-sided p-value."""
         return []
 
@@ -125,16 +126,16 @@ class Sets(Pairs):
         np.maximum.at(greatest, sets, dy)
         return np.array([least, np.bincount(sets, dy) / sizes, greatest])[:, sets]
 
-    def describe(self, pvalue: float) -> list[tuple[str, str]]:
+    def describe(self, pvalue: float) -> list[Note]:
         sizes = np.bincount(self.groups) + 1
-        return [("sets", f"{len(sizes):,}, of up to {sizes.max(initial=1):,} rows")]
+        return [Kind.SETS.note(count=len(sizes), largest=int(sizes.max(initial=1)))]
 
 
 class Blocks(Pairs):
     """All pairs of a block are swapped at once, and it balances the covariates."""
 
     name = "blocks"
-    assumptions = ("the errors have one law at all covariates, or are symmetric",)
+    assumptions = (Kind.COMMON_OR_SYMMETRIC_ERRORS,)
     needs_differences = (
         "Covariates need the linear kernel: only in plain differences of X does their "
         "effect cancel."
@@ -157,17 +158,16 @@ class Blocks(Pairs):
         kept = (dy > 0) | (2 * np.sum(dy > 0) <= len(dy))
         return dx[kept], dy[kept], np.ones(kept.sum())
 
-    def describe(self, pvalue: float) -> list[tuple[str, str]]:
-        text = f"{len(self.totals(self.matching.weights)):,}, each balanced"
-        if pvalue <= 1.001 * self.least_pvalue < 0.5:
-            text += f"; {AT_FLOOR}"
-        return [("blocks", text)]
+    def describe(self, pvalue: float) -> list[Note]:
+        is_at_floor = pvalue <= 1.001 * self.least_pvalue < 0.5
+        kind = Kind.BLOCKS_AT_FLOOR if is_at_floor else Kind.BLOCKS
+        return [kind.note(count=len(self.totals(self.matching.weights)))]
 
 
 class BlocksOfSets(Blocks, Sets):
     """The hubs of several sets are swapped at once, each with its k-th leaf."""
 
-    assumptions = ("the errors have one law at all covariates",)
+    assumptions = (Kind.COMMON_ERRORS,)
 
     @cached_property
     def units(self) -> Ints:
@@ -182,7 +182,6 @@ class BlocksOfSets(Blocks, Sets):
 
 
 _SCHEMES = (Pairs, Sets), (Blocks, BlocksOfSets)
-AT_FLOOR = "the p-value is the least that they allow"
 
 
 def scheme_of(matching: Matching) -> Pairs:

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import difference, lower_quantile, rescaled, within_strata
+from .._basics.arithmetic import (
+    difference,
+    lower_quantile,
+    regress,
+    rescaled,
+    within_strata,
+)
 from .._basics.typing import Floats
 from .._data.order import Order, is_total, normal_scores
 
@@ -51,7 +57,7 @@ def target_alternative(y: Floats, order: Order) -> TargetAlternative:
     scores = normal_scores(order)
     y_within = within_strata(y, order.strata)
     scores_within = within_strata(scores, order.strata)
-    slopes = np.linalg.lstsq(scores_within, y_within, rcond=1e-9)[0]
+    slopes, rest = regress(y_within, scores_within)
     trend = scores.sum(axis=1)
     trend /= trend.std() if trend.std() > 1e-9 else 1.0
 
@@ -61,7 +67,7 @@ def target_alternative(y: Floats, order: Order) -> TargetAlternative:
         steps, gaps = np.diff(y[rows])[together], np.diff(trend[rows])[together]
         variance = (steps**2).sum() / max(2 * len(steps), 1)
     else:
-        variance, gaps = (y_within - scores_within @ slopes).var(), _gaps(trend, order)
+        variance, gaps = rest.var(), _gaps(trend, order)
     spread = np.sqrt(variance) if variance > 1e-18 else 0.0
     # Where comparable rows are far apart, only a larger effect can outweigh the trend.
     gap = np.median(gaps) if len(gaps) else 0.0

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._basics.arithmetic import rescaled, within_strata
+from .._basics.arithmetic import regress, rescaled, within_strata
+from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._data.covariates import Covariates
@@ -13,7 +14,6 @@ from .._data.order import is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
 from .._pvalues.terms import Terms
-from .._reporting.text import reversal_note
 from .monotonicity_pairs import pairs_along
 
 _REVERSAL_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
@@ -54,9 +54,9 @@ class AdjustedGuard(Stored):
         values = x.scores(self._positions[known])
         both = np.c_[rescaled(values - values[0]), self._columns[known]]
         both = within_strata(both, number_by_appearance(self._strata[known]))
-        solve = np.linalg.pinv(both[:, 1:], rcond=1e-9)
-        slopes = solve @ both[:, 0]
-        errors = np.sqrt(solve**2 @ (both[:, 0] - both[:, 1:] @ slopes) ** 2) + 1e-9
+        slopes, rest = regress(both[:, 0], both[:, 1:])
+        influence = np.linalg.pinv(both[:, 1:], rcond=1e-9) * rest
+        errors = np.linalg.norm(influence, axis=1) + 1e-9
         return [
             c
             for k, c in enumerate(self._captions)
@@ -76,9 +76,11 @@ def make_guard(sample: Sample) -> Guard:
 
 def direction_notes(
     guard: Guard | None, x: Outcome, projection: Floats | None
-) -> list[str]:
-    response = (
-        x.caption if len(x.table.columns) == 1 else f"The projection of {x.caption}"
-    )
-    reversed_ = guard.reversals(replace(x, projection=projection)) if guard else []
-    return [reversal_note(response, confounder) for confounder in reversed_]
+) -> list[Note]:
+    if guard is None:
+        return []
+    facts = {"outcome": x.caption, "is_projected": len(x.table.columns) > 1}
+    return [
+        Kind.REVERSED.note(confounder=confounder, **facts)
+        for confounder in guard.reversals(replace(x, projection=projection))
+    ]

@@ -1,31 +1,34 @@
 """Tests of the assumption itself: that X does not fall along the order on Z."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from .._basics.notes import Kind
 from .._basics.parameters import check_choice, check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
 from .._basics.warnings import warn
-from .._data.confounders import Monotone, read_confounders
+from .._data.confounders import Monotone
 from .._data.containers import read_table
 from .._data.covariates import read_covariates
+from .._data.given import Given
 from .._data.order import normal_scores
-from .._data.outcomes import SCALES, Outcome, classify, on_scale
+from .._data.outcomes import SCALES, Outcome, outcome_of
 from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
-from .._data.sample import Sample, prepare_sample
-from .._data.sampling import needs_pooled, read_sampling
-from .._design.blocks import balance
+from .._data.sample import Sample
+from .._data.sampling import read_sampling
+from .._design.balance.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
 from .._design.schemes import Pairs, scheme_of
-from .._pooled.checks import Untestable
 from .._pooled.design import PooledDesign
-from .._reporting.text import listed
+from .._pooled.models.base import Untestable
+from .._reporting.guarantee import is_guaranteed
+from .._reporting.words.phrases import listed
 from .._swap.ratios import ScoreTest
 from .._swap.sides import needs_score_test
 from .monotonicity_pairs import pairs_along
@@ -49,7 +52,7 @@ class MonotonicityResult(Stored):
     n_dropped_rows : int
         Rows left out for missing values.
     guaranteed : bool
-        False if the p-value is a large-sample approximation.
+        False if the p-value is approximate, or a warning puts its level in doubt.
     """
 
     pvalue: float
@@ -65,7 +68,7 @@ class MonotonicityResult(Stored):
         if len(self.pvalues) > 1:
             lines += [f"  {name}: p = {p:.3g}" for name, p in self.pvalues.items()]
         if not self.guaranteed:
-            lines.append("  Not guaranteed: this is a large-sample approximation.")
+            lines.append("  Not guaranteed: it is approximate, or came with a warning.")
         if self.n_dropped_rows:
             lines.append(
                 f"  {self.n_dropped_rows:,} rows with missing values were left out."
@@ -138,33 +141,23 @@ def check_monotonicity(
     sampling = read_sampling(
         x, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
     )
-    if sampling and method != "pooled":
-        raise needs_pooled(sampling[0])
-    w = read_covariates(covariates, x, z)
-    confounders = read_confounders(z, monotone)
-    sample = prepare_sample(
-        z.select([], "Y"),
-        confounders,
-        nan_policy,
-        random_state,
-        x,
-        w=w,
-        sampling=sampling,
-    )
+    check: Callable[[Sample, Outcome], list[float]] = _pooled_pvalues
+    if method != "pooled":
+        sampling.require_none()
+        check = partial(_swap_pvalues, method=method)
+    given = Given(z, monotone, read_covariates(covariates, x, z), sampling)
+    sample = given.sample(z.select([], "Y"), nan_policy, random_state, x)
     if not (captions := sample.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
-    warn(*sample_notes(sample, x))
-    outcome = on_scale(classify(x, sample.positions), scale, sampling)
+    warn(*(notes := sample_notes(sample, x)))
+    outcome = outcome_of(x, sample.positions, scale, sampling)
     outcome = sample.deal(replace(outcome, projection=projection))
-    check = (
-        _pooled_pvalues if method == "pooled" else partial(_swap_pvalues, method=method)
-    )
     pvalues = check(sample, outcome)
     return MonotonicityResult(
         min(1.0, len(pvalues) * min(pvalues)),
         dict(zip(captions, pvalues, strict=True)),
         x.n_rows - len(sample),
-        method not in ("normal", "pooled"),
+        is_guaranteed([method], notes),
     )
 
 
@@ -178,7 +171,7 @@ def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
             pvalues[column] = min(pvalues[column], pvalue / share)
             n_pairs += len(matching)
     if not n_pairs:
-        warn("No usable pairs, so p = 1: no two rows differ in Z and are comparable.")
+        warn(Kind.NO_PAIRS.note(reason=Kind.NONE_DIFFER.note()))
     return pvalues
 
 
@@ -188,7 +181,7 @@ def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
     try:
         regression = design.regression(outcome.for_regression(), in_bands=False)
     except Untestable as error:
-        warn(f"Not tested, so p = 1: {error}.")
+        warn(Kind.UNTESTED.note(reason=error.reason))
         return pvalues
     for column, spline in enumerate(regression.splines):
         for window, share in _windows(sample, column):

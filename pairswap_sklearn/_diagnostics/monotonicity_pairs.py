@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._basics.arithmetic import within_strata
+from .._basics.arithmetic import regress, within_strata
 from .._data.order import is_total, normal_scores
 from .._data.sample import Sample
 from .._design.matchers.max_weight import MaxWeightMatcher
@@ -17,7 +17,7 @@ def pairs_along(sample: Sample, column: int) -> Matching:
     score = scores.sum(axis=1) - 2 * scores[:, column]
     if (w := sample.adjustment) is not None:
         basis = within_strata(w.basis[sample.positions], order.strata)
-        fitted = basis @ np.linalg.lstsq(basis, scores[:, column], rcond=1e-9)[0]
+        fitted = basis @ regress(scores[:, column], basis)[0]
         score = np.round(score + fitted, 9)
     if is_total(order) and w is None:
         # The optimum in closed form: in each stratum the ends meet, working inward.

@@ -1,37 +1,31 @@
 """From a dataframe and the names of its columns to a report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.utils.parallel import delayed
 
+from .._basics.notes import Kind, Note
 from .._basics.parameters import check_between, check_choice, check_n_jobs, draw_seed
+from .._basics.storage import compact
 from .._basics.typing import Data, RandomState
 from .._basics.warnings import warn
-from .._data.confounders import read_confounders
-from .._data.contrasts import Contrast
-from .._data.quality.notes import sample_notes
-from .._data.sample import prepare_sample
-from .._data.sampling import needs_pooled
 from .._data.study import Study, read_study
-from .._design.design import build_design
 from .._design.matchers.full import FullMatcher
 from .._design.settings import Settings
-from .._pooled.design import PooledDesign
 from .._pvalues.corrections import CORRECTIONS
+from .._reporting.lines import ReportLine
 from .._reporting.report import Report
-from .._reporting.result import with_notes
-from .._reporting.table import ReportLine, ReportTable, assumed
-from .._reporting.text import listed
-from .core import guard_for, run, seed_of
+from .._reporting.table import ReportTable, assumed
 from .ici import PairSwapICI
-from .progress import streaming, with_progress
+from .progress import Progress, streaming
+from .questions import Question, answer
+from .routes import PooledRoute, Route
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
 _MANY_ROWS = 300_000  # with which it appears at once
-_N_STEPS = 4
+_N_STEPS = 3  # the design, the test and the interval
 
 
 def analyze(
@@ -149,69 +143,70 @@ def analyze(
     )
     settings = replace(Settings.of(test), random_state=draw_seed(random_state))
     study = read_study(data, roles, reference, scale, nan_policy)
-    why_pooled = _why_no_exact_test(study) if method == "auto" else ""
-    if why_pooled or method == "pooled":
-        settings = replace(settings, method="pooled")
-    elif study.sampling:
-        raise needs_pooled(study.sampling[0])
-    elif study.w is None and study.outcome.supports("sets"):
+    route, why = _route_for(study, replace(settings, nan_policy="omit"))
+    questions = [
+        Question(study.outcome, c._replace(notes=(*study.notes, *c.notes)), study.given)
+        for c in study.contrasts
+    ]
+    lines = _lines(questions, route, confidence_level, n_jobs)
+    advice = dict.fromkeys(note.text for c in study.contrasts for note in c.advice)
+    sentence = " ".join([*map(str, why), assumed(lines[0].result.details)])
+    table = ReportTable(lines, confidence_level, correction, sentence, tuple(advice))
+    warn(*table.warnings())
+    return Report(table)
+
+
+def _route_for(study: Study, settings: Settings) -> tuple[Route, list[Note]]:
+    """Choose the test, and say why if it is not the exact one that was asked for."""
+    why = _why_no_exact_test(study) if settings.method == "auto" else []
+    if why or settings.method == "pooled":
+        return PooledRoute(replace(settings, method="pooled")), why
+    study.given.sampling.require_none()
+    if study.given.w is None and study.outcome.supports("sets"):
         settings = replace(settings, matcher=FullMatcher())
-    contrasts, shared = study.contrasts, study._replace(contrasts=[])
-    how = shared, settings, confidence_level
-    if len(contrasts) == 1:
-        patience = _PATIENCE * (study.z.n_rows < _MANY_ROWS)
-        done = with_progress(_steps(contrasts[0], *how), _N_STEPS, "steps", patience)
-    else:
-        tests = streaming(n_jobs)(delayed(_line)(c, *how) for c in contrasts)
-        done = with_progress(tests, len(contrasts), "tests", _PATIENCE)
-    lines = [line for line in done if line is not None]
-    advice = tuple(dict.fromkeys(text for c in contrasts for text in c.advice))
-    sentence = why_pooled + assumed(lines[0].result.details)
-    report = Report(ReportTable(lines, confidence_level, correction, sentence, advice))
-    warn(*(note for note in report.notes if note not in advice))
-    return report
+    return Route(settings), []
 
 
-def _why_no_exact_test(study: Study) -> str:
-    x, causes = study.outcome, [table.argument for table in study.sampling]
-    if not x.supports("pairs") and "person_time" not in causes:
-        causes.append(f"scale={x.scale!r} for {x.caption}")
-    elif x.supports("pairs") and not x.supports("blocks") and study.has_covariates():
-        causes.append(f"covariates when the outcome is {x.kind}")
-    return (
-        f"The pooled test ran, as no exact test takes {listed(causes)}. "
-        if causes
-        else ""
+def _why_no_exact_test(study: Study) -> list[Note]:
+    x, given = study.outcome, study.given
+    arguments, scale, kind = (
+        [table.argument for table in given.sampling.tables],
+        None,
+        None,
     )
+    if not x.supports("pairs"):
+        scale = None if given.sampling.person_time else x.scale
+    elif not x.supports("blocks") and given.has_covariates():
+        kind = x.kind
+    if not (arguments or scale or kind):
+        return []
+    facts = {"arguments": arguments, "scale": scale, "kind": kind}
+    return [Kind.WHY_POOLED.note(outcome=x.caption, **facts)]
 
 
-def _line(*arguments: Any) -> ReportLine | None:
-    return list(_steps(*arguments))[-1]
-
-
-def _steps(
-    contrast: Contrast, study: Study, settings: Settings, level: float
-) -> Iterator[ReportLine | None]:
-    """Yield nothing after the sample, the design and the test, and then the line."""
-    x, y, z, w = study.outcome, contrast.y, study.z, study.w
-    is_pooled = settings.method == "pooled"
-    if contrast.others is not None and not is_pooled:  # pairs use two labels alone
-        rows = np.flatnonzero(contrast.others == 0)
-        x, y, z, w = x.take(rows), y.take(rows), z.take(rows), w and w.take(rows)
-    confounders, seed = read_confounders(z, study.monotone), seed_of(settings)
-    sample = prepare_sample(
-        y, confounders, "omit", seed, x.table, w=w, sampling=study.sampling
+def _lines(
+    questions: list[Question], route: Route, level: float, n_jobs: int | None
+) -> list[ReportLine]:
+    """Answer the questions, and keep of each answer only what its methods need."""
+    if len(questions) == 1:
+        is_large = questions[0].given.z.n_rows >= _MANY_ROWS
+        progress = Progress(_N_STEPS, "steps", 0 if is_large else _PATIENCE)
+        return [compact(_line(questions[0], route, level, progress.advance))]
+    lines: Iterable[ReportLine] = streaming(n_jobs)(
+        delayed(_line)(question, route, level) for question in questions
     )
-    if is_pooled and contrast.others is not None:
-        sample = sample.distinguish(contrast.others)
-    yield None
-    plan = (
-        PooledDesign.of(sample, settings, contrast.others)
-        if is_pooled
-        else build_design(sample, settings)
-    )
-    yield None
-    result = run(plan, x, settings, guard_for(sample, settings))
-    notes = [*study.notes, *contrast.notes, *sample_notes(sample, x.table)]
-    yield None
-    yield ReportLine.of(with_notes(result, notes), contrast, level)
+    arrays: dict[Any, Any] = {}
+    progress = Progress(len(questions), "tests", _PATIENCE)
+    return [compact(line, arrays) for line in progress.over(lines)]
+
+
+def _line(
+    question: Question,
+    route: Route,
+    level: float,
+    after_step: Callable[[], None] = lambda: None,
+) -> ReportLine:
+    result = answer(question, route, after_step=after_step)
+    line = ReportLine.of(result, question.contrast, level)
+    after_step()
+    return line

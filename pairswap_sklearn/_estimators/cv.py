@@ -1,7 +1,7 @@
 """Learning the design from the data that is tested, without losing the guarantee."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
@@ -10,19 +10,19 @@ from sklearn.utils.validation import check_is_fitted
 from .._basics.parameters import check_choice, check_instance, check_n_jobs
 from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
-from .._data.confounders import read_confounders
 from .._data.containers import read_table
+from .._data.contrasts import Contrast
+from .._data.given import Given
 from .._data.roles import complete_rows, read_inputs, read_response
-from .._data.sample import prepare_sample
 from .._data.table import check_aligned
-from .._design.folds import check_cv, plan_folds
+from .._design.folds import FoldPlan, check_cv
 from .._design.models.plug_in import PlugInMeanModel
 from .._design.settings import Settings
-from .._diagnostics.guard import make_guard
 from .._reporting.result import PairSwapResult
 from .._swap.tails import TARGETS, check_distribution
-from .core import conclude
 from .ici import PairSwapICI
+from .questions import Plan, answer_fitted, make_plan
+from .routes import FoldRoute
 
 
 class PairSwapCV(Stored, BaseEstimator):
@@ -103,10 +103,9 @@ class PairSwapCV(Stored, BaseEstimator):
             check_aligned(table, y, z)
             complete_rows("raise", table, fix="Give every row a group.")
             groups = table.columns[0].ranks()
-        confounders = read_confounders(z, settings.monotone)
-        sample = prepare_sample(y, confounders, settings.nan_policy, self.random_state)
-        self._plan = plan_folds(sample, settings, self.cv, groups)
-        self._guard = make_guard(sample)
+        route, given = FoldRoute(settings, self.cv, groups), Given(z, settings.monotone)
+        design, self._guard = make_plan(route, Contrast(y), given)
+        self._plan = cast(FoldPlan, design)
         self.n_features_in_ = len(y.columns)
         positions = self._plan.sample.positions
         self.splits_ = [
@@ -123,8 +122,8 @@ class PairSwapCV(Stored, BaseEstimator):
         """
         check_is_fitted(self, "splits_")
         x = read_response(X, *self._plan.sample.tables)
-        settings = replace(self._plan.settings, n_jobs=self.n_jobs)
-        return conclude(self._plan, x, settings, self._guard)
+        route = FoldRoute(replace(self._plan.settings, n_jobs=self.n_jobs))
+        return answer_fitted(route, Plan(self._plan, self._guard), x)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,18 +8,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._basics.storage import Stored
 from .._basics.typing import Data, RandomState
-from .._data.confounders import Monotone, read_confounders
+from .._data.confounders import Monotone
+from .._data.contrasts import Contrast
 from .._data.covariates import read_covariates
+from .._data.given import Given
 from .._data.roles import read_inputs, read_response
-from .._data.sample import prepare_sample
-from .._data.sampling import read_sampling
+from .._data.sampling import Sampling, read_sampling
 from .._data.table import Table
+from .._design.design import Design
 from .._design.kernels import Kernel
 from .._design.matchers.base import Matcher
+from .._design.matching import Matching
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
 from .._reporting.result import PairSwapResult
-from .core import conclude, guard_for, make_plan, seed_of
+from .questions import Plan, answer_fitted, make_plan
+from .routes import route_of
 
 
 class PairSwapICI(Stored, BaseEstimator):
@@ -58,7 +62,8 @@ class PairSwapICI(Stored, BaseEstimator):
     scale : {"slope", "odds ratio", "rate ratio", "hazard ratio"}, optional
         Of the effect; by default that of the outcome's kind. With the pooled test,
         ``"rate ratio"`` suits a count, and of a binary X gives a risk ratio, while
-        ``"slope"`` gives its risk difference.
+        ``"slope"`` gives its risk difference. That test also gives an ordinal X an
+        odds ratio.
     adjust : {"auto", "linear"}, default="auto"
         ``"auto"`` adds to the covariates those of their curves and products that
         plainly predict Y. It never looks at X. ``"linear"`` uses them as given.
@@ -170,7 +175,7 @@ class PairSwapICI(Stored, BaseEstimator):
             person_time=person_time,
         )
         return self._fit_tables(
-            y, z, read_covariates(covariates, y, z, *sampling), sampling
+            y, z, read_covariates(covariates, y, z, *sampling.tables), sampling
         )
 
     def test(self, X: Data) -> PairSwapResult:
@@ -184,7 +189,8 @@ class PairSwapICI(Stored, BaseEstimator):
         """
         check_is_fitted(self, "matchings_")
         x = read_response(X, *self.design_.sample.tables)
-        return conclude(self.design_, x, Settings.of(self), self._guard)
+        route = route_of(Settings.of(self))
+        return answer_fitted(route, Plan(self.design_, self._guard), x)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -196,24 +202,18 @@ class PairSwapICI(Stored, BaseEstimator):
         y: Table,
         z: Table,
         w: Table | None,
-        sampling: tuple[Table, ...],
+        sampling: Sampling,
         *others: Table,
     ) -> Self:
         """Fit on the rows that are complete in Y, Z and the other tables."""
-        settings, confounders = Settings.of(self), read_confounders(z, self.monotone)
-        sample = prepare_sample(
-            y,
-            confounders,
-            self.nan_policy,
-            seed_of(settings),
-            *others,
-            w=w,
-            sampling=sampling,
-        )
-        self.design_ = design = make_plan(sample, settings)
-        self._guard = guard_for(sample, settings)
-        self.matchers_, self.projection_ = design.matchers, design.projection
-        self.matchings_ = tuple(design.matchings.values())
+        route, given = route_of(Settings.of(self)), Given(z, self.monotone, w, sampling)
+        self.design_, self._guard = make_plan(route, Contrast(y), given, *others)
+        self.matchers_: tuple[Matcher, ...] = ()
+        self.matchings_: tuple[Matching, ...] = ()
+        self.projection_ = None
+        if isinstance(design := self.design_, Design):
+            self.matchers_, self.projection_ = design.matchers, design.projection
+            self.matchings_ = tuple(design.matchings.values())
         self.n_features_in_ = len(y.columns)
         return self
 

@@ -3,9 +3,11 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TypeVar
 
 from sklearn.utils.parallel import Parallel
+
+_Item = TypeVar("_Item")
 
 
 def streaming(n_jobs: int | None) -> Parallel:
@@ -16,14 +18,24 @@ def streaming(n_jobs: int | None) -> Parallel:
         return Parallel(n_jobs)
 
 
-def with_progress(
-    items: Iterable[Any], total: int, noun: str, after: float = 0.0
-) -> Iterator[Any]:
-    """Pass the items on, with a bar once ``after`` seconds have gone by."""
-    start = time.monotonic()
-    for done, item in enumerate(items, start=1):
-        if time.monotonic() - start >= after:
-            bar, end = "#" * (30 * done // total), "\n" * (done == total)
-            sys.stderr.write(f"\r[{bar:<30}] {done}/{total} {noun}{end}")
+class Progress:
+    """A bar that appears once ``after`` seconds have gone by."""
+
+    def __init__(self, total: int, noun: str, after: float = 0.0) -> None:
+        self._total, self._noun, self._done = total, noun, 0
+        self._shown_from = time.monotonic() + after
+
+    def advance(self) -> None:
+        self._done += 1
+        if time.monotonic() >= self._shown_from:
+            bar = "#" * (30 * self._done // self._total)
+            end = "\n" if self._done == self._total else ""
+            sys.stderr.write(
+                f"\r[{bar:<30}] {self._done}/{self._total} {self._noun}{end}"
+            )
             sys.stderr.flush()
-        yield item
+
+    def over(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        for item in items:
+            self.advance()
+            yield item

@@ -1,6 +1,7 @@
 """Feature selection by PairSwap tests."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,10 +23,11 @@ from .._basics.warnings import warn
 from .._data.containers import is_frame
 from .._data.selection import keep_columns, locate_roles, read_features
 from .._design.settings import Settings
-from .._pvalues.corrections import CORRECTIONS, adjust
-from .._reporting.findings import Findings
+from .._pvalues.corrections import CORRECTIONS
+from .._reporting.selection import Findings
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
+from .routes import FoldRoute, Route, route_of
 from .screening import prepare_screen
 
 
@@ -117,27 +119,27 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         clusters : array-like of shape (n_rows,), optional
             Labels of groups of dependent rows, for the pooled test.
         """
-        settings, cv = self._test_settings()
+        route = self._route()
         table = read_features(X)
         roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
-        screen, notes = prepare_screen(table, y, roles, settings, cv, clusters)
+        screen = prepare_screen(table, y, roles, route, clusters)
         findings = screen.run(table, roles, self.n_jobs, self.verbose)
 
-        pvalues, tested = np.array([found.pvalue for found in findings]), roles.tested
-        self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
-        self.directions_ = np.zeros(len(table.columns), int)
-        self.pvalues_[tested] = pvalues
-        self.adjusted_pvalues_[tested] = adjust(pvalues, self.correction)
-        self.directions_[tested] = [found.direction for found in findings]
         self.details_ = Findings(
-            dict(zip(tested, findings, strict=True)),
+            dict(zip(roles.tested, findings, strict=True)),
             [column.caption for column in table],
             screen.captions(roles),
             self.correction,
         )
-        warn(*self.details_.notes(), *notes)
+        found, tested = self.details_.table, roles.tested
+        self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
+        self.directions_ = np.zeros(len(table.columns), int)
+        self.pvalues_[tested] = [one.pvalue for one in findings]
+        self.adjusted_pvalues_[tested] = found.adjusted_pvalues
+        self.directions_[tested] = [one.direction for one in findings]
+        warn(*found.warnings(name_all=True), *screen.notes)
         return self
 
     def transform(self, X: Data) -> Data:
@@ -167,12 +169,12 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def summary(self) -> str:
         """Return a printable table of the tested columns, smallest p-value first."""
         selected = self.get_support()
-        return self.details_.summary(self.adjusted_pvalues_, selected, self.alpha)
+        return self.details_.summary(selected, self.alpha)
 
     def to_frame(self) -> Any:
         """Return a dataframe with one row for each tested column, in their order."""
         selected = self.get_support()
-        return self.details_.to_frame(self.adjusted_pvalues_, selected)
+        return self.details_.to_frame(selected)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -187,12 +189,13 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         check_is_fitted(self, "pvalues_")
         return np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
 
-    def _test_settings(self) -> tuple[Settings, Any]:
-        """Check the parameters; return the test's settings, and its cv if any."""
+    def _route(self) -> Route:
+        """Check the parameters, and return the route of each column's test."""
         check_instance("estimator", self.estimator, (PairSwapICI, PairSwapCV))
         check_between("alpha", self.alpha, 0, 1)
         check_choice("correction", self.correction, CORRECTIONS)
         check_n_jobs(self.n_jobs)
         if isinstance(self.estimator, PairSwapCV):
-            return fold_settings(self.estimator), self.estimator.cv
-        return Settings.of(self.estimator or PairSwapICI()), None
+            settings = replace(fold_settings(self.estimator), n_jobs=None)
+            return FoldRoute(settings, self.estimator.cv)
+        return route_of(Settings.of(self.estimator or PairSwapICI()))

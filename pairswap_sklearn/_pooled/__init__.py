@@ -6,7 +6,7 @@ It tests b in a model with an intercept for each stratum, in which each f rises:
 
 The files follow the steps.
 
-design       chooses the rows, the columns and the working model
+design       chooses the rows, the ``columns`` and the working model
 models/      the likelihood of each kind of outcome
 fitting      maximises it for a given b, by the least squares of ``projection``
 direction    chooses a direction of the score that no rising f favors

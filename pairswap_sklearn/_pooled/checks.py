@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from .._basics.arithmetic import within_strata
+from .._basics.notes import Kind, Note
 from .._basics.typing import Floats, Ints
-from .._basics.warnings import Doubt
+from .._data.outcomes import ModelName
 from .models.base import Untestable
 from .models.choice import Modelled
 from .regression import Regression
@@ -22,98 +23,60 @@ _PLAIN_PVALUE = 2.5e-4  # one-sided, so that clean data almost never get a warni
 _SUSPECT_PVALUE = 0.1  # separation makes a p-value small, so only then is it sought
 
 
-def check_clusters(clusters: Ints, caption: str) -> None:
-    if (count := clusters.max() + 1) < _MIN_CLUSTERS:
-        raise Untestable(
-            f"{caption} has too few clusters: {count}, where {_MIN_CLUSTERS} are the "
-            "least. If the exposure varies within them, make them strata"
-        )
+def check_clusters(clusters: Ints, name: str) -> None:
+    if (count := int(clusters.max()) + 1) < _MIN_CLUSTERS:
+        facts = {"name": name, "count": count, "needed": _MIN_CLUSTERS}
+        raise Untestable(Kind.FEW_CLUSTERS.note(**facts))
 
 
-def check_size(modelled: Modelled, n_columns: int) -> None:
+def check_size(modelled: Modelled, n_columns: int, name: ModelName) -> None:
     model, needed = modelled.model, max(MIN_INFORMATION, 2 * n_columns)
     if modelled.information < needed:
-        raise Untestable(
-            f"there are too few {model.counted}: {modelled.information}, where "
-            f"{n_columns} fitted terms need {needed}. Use fewer covariates, or an "
-            "exact test without them"
-        )
+        facts = {"count": modelled.information, "n_terms": n_columns, "needed": needed}
+        raise Untestable(Kind.FEW_EVENTS.note(model=name, **facts))
     n_rows = len(model.x)
     if n_rows - n_columns - model.strata.max() < _MIN_RESIDUAL_DF:
-        raise Untestable("the strata and covariates use up nearly all the rows")
-    share = model.weights.max() / n_rows
+        raise Untestable(Kind.ROWS_USED_UP.note())
+    share = float(model.weights.max()) / n_rows
     if share > max(_MAX_WEIGHT_SHARE, 5 / n_rows):
-        raise Untestable(
-            f"one row has {share:.0%} of the total sample_weight. Check that weight, "
-            "or trim it"
-        )
+        raise Untestable(Kind.HEAVY_WEIGHT.note(share=share))
 
 
 def check_fit(regression: Regression, outcome: str, exposure: str) -> None:
     null = regression.null.fit
-    if not regression.columns[:, -1].any():
-        raise Untestable(f"{exposure} is constant")
+    if not regression.matrix[:, -1].any():
+        raise Untestable(Kind.CONSTANT.note(name=exposure))
     if regression.model.separates(null.moments):
-        raise Untestable(
-            "there is separation: the covariates and confounders predict "
-            f"{outcome} perfectly. Use fewer of them"
-        )
+        raise Untestable(Kind.SEPARATED.note(outcome=outcome))
     if not null.converged:
-        raise Untestable(
-            "the fit did not converge. Look for extreme values, or use fewer covariates"
-        )
+        raise Untestable(Kind.NO_CONVERGENCE.note())
     if null.exposure_information < 1e-9 * null.projection.totals.sum():
-        raise Untestable(f"the covariates, confounders and strata determine {exposure}")
+        raise Untestable(Kind.EXPLAINED.note(exposure=exposure))
     if isinstance(variance := regression.variance, SandwichVariance):
         robust = variance.of_exposure
         if robust.df < _MIN_DF or robust.seen < _MIN_SEEN:
-            units = "rows" if regression.clusters is None else "clusters"
-            raise Untestable(
-                f"the comparison of {exposure} rests on too few {units}, in effect one "
-                "or two, to show its variance"
-            )
+            is_clustered = regression.clusters is not None
+            facts = {"exposure": exposure, "is_clustered": is_clustered}
+            raise Untestable(Kind.FEW_IN_EFFECT.note(**facts))
 
 
 def separation_notes(
     regression: Regression, outcome: str, exposure: str, pvalue: float
-) -> list[str]:
+) -> list[Note]:
     if pvalue >= _SUSPECT_PVALUE or regression.model.is_linear:
         return []
+    names = {"outcome": outcome, "exposure": exposure}
     if regression.model.separates(regression.full.moments):
-        raise Untestable(
-            f"there is separation: with {exposure}, the model predicts {outcome} "
-            "perfectly. Check that the one is not derived from the other, or use an "
-            "exact test without covariates"
-        )
-    if not regression.unbounded:
-        return []
-    return [
-        f"There is separation: at one end of {exposure}, {outcome} never varies. The "
-        "estimate is 0 or infinite, and the interval is open."
-    ]
+        raise Untestable(Kind.SEPARATED_BY_EXPOSURE.note(**names))
+    return [Kind.OPEN_INTERVAL.note(**names)] if regression.unbounded else []
 
 
-def level_notes(regression: Regression, outcome: str) -> list[str]:
-    model = regression.model
-    notes: list[str] = []
-    if _biases_small_strata(np.log(model.given_weights), regression):
-        notes.append(
-            Doubt(
-                f"Within the strata, sample_weight depends on {outcome}, and the "
-                "strata are small. That can bias the test, as it does "
-                "any weighted fixed-effects regression. Merge the strata "
-                "into larger ones, or make them clusters in place of strata."
-            )
-        )
+def level_notes(regression: Regression, outcome: str) -> list[Note]:
+    notes = []
+    if _biases_small_strata(np.log(regression.model.given_weights), regression):
+        notes.append(Kind.WEIGHTS_IN_SMALL_STRATA.note(outcome=outcome))
     if _biases_small_strata(regression.offset, regression):
-        notes.append(
-            Doubt(
-                f"Within the strata, person_time depends on {outcome}, as it does when "
-                "follow-up ends at the event, and the strata are small. That biases a "
-                "rate ratio. Give the time as a censored outcome with its event, or "
-                "merge the strata into larger ones."
-            )
-        )
+        notes.append(Kind.TIMES_IN_SMALL_STRATA.note(outcome=outcome))
     return notes
 
 

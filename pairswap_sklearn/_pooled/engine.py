@@ -1,26 +1,17 @@
-"""The pooled test's engine: from a sample and an outcome to a result."""
+"""The pooled test's engine: from a design and an outcome to a result."""
 
 from dataclasses import dataclass
 
+from .._basics.notes import Kind, Note
 from .._basics.parameters import SIGNS
-from .._basics.typing import Ints
 from .._data.outcomes import Outcome
-from .._data.roles import count_missing
-from .._reporting.assumptions import pooled_assumptions
-from .._reporting.details import Details, PlotData
+from .._reporting.details import Details
 from .._reporting.effects import NO_UNIT, Inversion
-from .._reporting.result import PairSwapResult
-from .._reporting.text import curve_lines, reversal_note
-from .._reporting.units import time_unit
-from .checks import (
-    Untestable,
-    check_fit,
-    level_notes,
-    reversed_columns,
-    separation_notes,
-)
+from .._reporting.result import PairSwapResult, with_notes
+from .checks import check_fit, level_notes, reversed_columns, separation_notes
 from .design import PooledDesign
 from .inversion import PooledTest
+from .models.base import Untestable
 from .regression import Regression
 
 NO_SENSITIVITY = "the pooled test has no swaps for a hidden bias to tilt"
@@ -29,75 +20,76 @@ _EVENTS_FOR_REVERSAL = (
 )
 
 
+@dataclass(frozen=True)
+class _Found:
+    """What the test adds to the facts of its sample. The defaults are of no test."""
+
+    inversion: Inversion | str
+    notes: list[Note]
+    pvalue: float = 1.0
+    statistic: float = 0.0
+    direction: int = 0
+    n_used: int = 0
+    n_bands: int = 1
+
+
 @dataclass(frozen=True, eq=False)
 class PooledEngine:
     design: PooledDesign
 
     def run(self, outcome: Outcome) -> PairSwapResult:
-        design, sample = self.design, self.design.sample
-        signs, outcome = SIGNS[design.alternative], outcome.for_regression()
-        rows = sample.positions[~outcome.table.missing[sample.positions]]
-        pvalue, statistic, sign, n_used, n_bands = 1.0, 0.0, 0, 0, 1
-        inversion: Inversion | str
+        sample, outcome = self.design.sample, outcome.for_regression()
+        n_rows = int((~outcome.table.missing[sample.positions]).sum())
         try:
-            regression = design.regression(outcome)
-            check_fit(regression, outcome.caption, sample.y.caption)
-            tests = {s: PooledTest(regression, s) for s in signs}
-            least, sign = min((test.pvalue(0.0), s) for s, test in tests.items())
-            notes = self._notes(regression, outcome, len(signs) * least)
+            found = self._test(outcome)
         except Untestable as error:
-            sign, inversion, notes = 0, str(error), [f"Not tested, so p = 1: {error}."]
-        else:
-            pvalue, n_used = min(1.0, len(signs) * least), regression.n_rows
-            if regression.bands is not None:
-                n_bands = int(regression.bands.max()) + 1
-            if score := regression.null.side(sign):
-                statistic = sign * score.distribution.z_score(score.efficient)
-            if least >= 0.5:
-                sign = 0
-            inversion = Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT
-        w = sample.covariates.with_added if sample.covariates else None
-        details = Details(
-            captions=(outcome.caption, sample.y.caption, sample.given),
+            found = _Found(error.reason.text, [Kind.UNTESTED.note(reason=error.reason)])
+        details = Details.of(
+            sample,
+            outcome,
+            lines=[Kind.ROWS_USED.note(n_used=found.n_used, n_rows=n_rows)],
+            assumptions=self._assumptions(outcome, found.n_bands),
             design="pooled",
-            lines=(
-                ("rows used", f"{n_used:,} of {len(rows):,}"),
-                *outcome.describe(rows),
-                *self._describe(rows),
-            ),
-            inversion=inversion,
+            inversion=found.inversion,
             sensitivity=NO_SENSITIVITY,
-            directions=sample.directions,
-            assumptions=pooled_assumptions(outcome, sample, n_bands),
-            missing=count_missing(outcome.table, *sample.tables, *sample.sampling),
-            effect_name=outcome.effect_name,
-            unit=time_unit(outcome.table.columns[0]),
-            plot_data=PlotData(sample.y, sample.z, w, sample.positions),
         )
-        return PairSwapResult(
-            pvalue=pvalue,
-            statistic=float(statistic),
+        result = PairSwapResult(
+            pvalue=found.pvalue,
+            statistic=found.statistic,
             n_pairs=0,
             method="pooled",
-            alternative=design.alternative,
-            direction=int(sign),
-            n_rows=len(rows),
-            n_paired_rows=n_used,
-            n_dropped_rows=sample.y.n_rows - len(rows),
-            higher_label=design.higher_label,
-            notes=tuple(notes),
+            alternative=self.design.alternative,
+            direction=found.direction,
+            n_rows=n_rows,
+            n_paired_rows=found.n_used,
+            n_dropped_rows=sample.y.n_rows - n_rows,
+            higher_label=self.design.higher_label,
             details=details,
         )
+        return with_notes(result, found.notes)
 
-    def _notes(
-        self, regression: Regression, outcome: Outcome, pvalue: float
-    ) -> list[str]:
-        sample = self.design.sample
+    def _test(self, outcome: Outcome) -> _Found:
+        sample, regression = self.design.sample, self.design.regression(outcome)
         x, y = outcome.caption, sample.y.caption
+        check_fit(regression, x, y)
+        tests = {s: PooledTest(regression, s) for s in SIGNS[self.design.alternative]}
+        least, sign = min((test.pvalue(0.0), s) for s, test in tests.items())
+        pvalue, statistic = min(1.0, len(tests) * least), 0.0
+        if score := regression.null.side(sign):
+            statistic = sign * score.distribution.z_score(score.efficient)
         notes = separation_notes(regression, x, y, pvalue) + level_notes(regression, x)
         for column in self._reversed_columns(regression, outcome):
-            notes.append(reversal_note(x, sample.ordered_captions[column]))
-        return notes
+            confounder = sample.ordered_captions[column]
+            notes.append(Kind.REVERSED.note(outcome=x, confounder=confounder))
+        return _Found(
+            inversion=Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT,
+            notes=notes,
+            pvalue=pvalue,
+            statistic=statistic,
+            direction=sign if least < 0.5 else 0,
+            n_used=regression.n_rows,
+            n_bands=1 if regression.bands is None else int(regression.bands.max()) + 1,
+        )
 
     def _reversed_columns(self, regression: Regression, outcome: Outcome) -> list[int]:
         """Bands absorb most of a trend, so it is then fitted again without them."""
@@ -110,10 +102,20 @@ class PooledEngine:
         except Untestable:
             return []
 
-    def _describe(self, rows: Ints) -> list[tuple[str, str]]:
-        lines = curve_lines(self.design.sample.covariates, self.design.sample.y.caption)
-        for table in self.design.sample.sampling:
-            (column,), name = table.take(rows), table.argument.replace("_", " ")
-            count = f"{column.ranks().max(initial=-1) + 1:,}, " * (name == "clusters")
-            lines.append((name, f"{count}from {column.caption}"))
-        return lines
+    def _assumptions(self, outcome: Outcome, n_bands: int) -> list[Note]:
+        """Return what the working model adds to the assumptions of the exact test."""
+        sample, x, clauses = self.design.sample, outcome.caption, []
+        ordered, w = sample.ordered_captions, sample.covariates
+        covariates = [column.caption for column in w.table] if w else []
+        # Strata are crossed with each other, so all of them are one term.
+        n_terms = len(ordered) + len(covariates) + bool(sample.strata_positions)
+        if n_terms > 1:
+            clauses.append(Kind.ADDITIVE.note(outcome=x, model=outcome.model))
+        if outcome.model == "cox" and (ordered or covariates):
+            facts = {"ordered": ordered, "covariates": covariates, "n_bands": n_bands}
+            clauses.append(Kind.PROPORTIONAL_HAZARDS.note(**facts))
+        if outcome.model == "ordinal" and n_terms:
+            clauses.append(Kind.PROPORTIONAL_ODDS.note(outcome=x))
+        if times := sample.sampling.person_time:
+            clauses.append(Kind.CONSTANT_RATE.note(name=times.caption))
+        return clauses

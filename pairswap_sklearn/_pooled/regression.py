@@ -11,6 +11,7 @@ import numpy as np
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
+from .columns import Columns
 from .direction import cone_residual, follows_confounder, leave_one_out_correction
 from .fitting import Fit
 from .models.base import WorkingModel
@@ -54,18 +55,24 @@ class Regression(Stored):
 
     model: WorkingModel
     offset: Floats
-    # The linear terms, the ramps of the splines, and last the exposure with variance 1.
-    columns: Floats
-    splines: Sequence[Spline]
+    columns: Columns
     clusters: Ints | None
     unit: float  # the effect, in the caller's units, for which b is 1
     n_rows: int  # of the sample; the model may hold several copies of each
     bands: Ints | None  # of the ordered confounders, if they are among the strata
 
+    @property
+    def splines(self) -> Sequence[Spline]:
+        return self.columns.splines
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.columns.matrix()
+
     @cached_property
     def null(self) -> "Scores":
         start = self.model.start(self.offset)
-        fit = Fit(start, self.columns, np.zeros(self.columns.shape[1]))
+        fit = Fit(start, self.matrix, np.zeros(len(self.columns)))
         return Scores(self, fit.maximised())
 
     @cached_property
@@ -82,7 +89,7 @@ class Regression(Stored):
         """
         if self.model.is_linear:
             return 0
-        one_event = float(np.abs(self.columns[:, -1]).max()) ** 2
+        one_event = float(np.abs(self.matrix[:, -1]).max()) ** 2
         limit = min(0.01 * self.null.fit.exposure_information, 0.001 * one_event)
         if self.full.exposure_information >= limit:
             return 0
@@ -132,10 +139,6 @@ class Regression(Stored):
             for spline in self.splines
         )
 
-    @property
-    def n_linear(self) -> int:
-        return self.columns.shape[1] - 1 - sum(s.n_pieces for s in self.splines)
-
     def at(self, value: float) -> "Scores":
         """Return the scores with the exposure's coefficient fixed at ``value``."""
         if not value:
@@ -148,7 +151,7 @@ class Scores:
 
     def __init__(self, regression: Regression, fit: Fit) -> None:
         self.regression, self.fit = regression, fit
-        self._linear = fit.projection.first(regression.n_linear)
+        self._linear = fit.projection.first(regression.columns.n_linear)
         self._by_sign: dict[int, Score | None] = {}
 
     def side(self, sign: int) -> Score | None:
@@ -171,7 +174,7 @@ class Scores:
     def spline_slopes(self) -> list[Floats]:
         """The fitted rise over each piece, for each ordered confounder."""
         sizes = [spline.n_pieces for spline in self.regression.splines]
-        ends = self.regression.n_linear + np.cumsum([0, *sizes])
+        ends = self.regression.columns.n_linear + np.cumsum([0, *sizes])
         return [self.fit.coefficients[start:stop] for start, stop in pairwise(ends)]
 
     def _side(self, sign: int) -> Score | None:
@@ -236,6 +239,6 @@ class Scores:
         To first order its mean is c'D times the true trend, whether or not the splines
         can follow that. For a c in the polar cone this is at most 0.
         """
-        fit, ramps = self.fit, slice(self.regression.n_linear, -1)
+        fit, ramps = self.fit, slice(self.regression.columns.n_linear, -1)
         trend = fit.columns[:, ramps] @ fit.coefficients[ramps]
         return fit.score(c) + float((fit.projection.weights * c) @ trend)

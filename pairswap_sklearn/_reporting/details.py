@@ -1,15 +1,19 @@
 """What a result keeps for its own methods and for the plots."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Ints
-from .._data.confounders import Directions
+from .._data.confounders import Confounder
+from .._data.outcomes import Outcome
+from .._data.roles import count_missing
+from .._data.sample import Sample
 from .._data.table import Table
 from .._pvalues.terms import Terms
 from .effects import Inversion, OneSidedTest
-
-SIDE_NAMES = {1: "greater", -1: "less", 0: None}
+from .units import time_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,19 +28,76 @@ class PlotData(Stored):
 class Details(Stored):
     captions: tuple[str, str, str]  # of the outcome, the exposure and all that is given
     design: str  # its name
-    lines: tuple[tuple[str, str], ...]  # its part of the summary
+    lines: tuple[Note, ...]  # its part of the summary
     # Each of the next two is otherwise the reason why it does not apply.
     inversion: Inversion | str
     sensitivity: OneSidedTest | str  # of log gamma
     sign: int = 0  # of the side that is reported
-    directions: Directions = ()
-    assumptions: tuple[str, ...] = ()  # clauses, beside that of the directions
-    is_in_doubt: bool = False  # a warning has put the level in doubt
+    confounders: tuple[Confounder, ...] = ()
+    assumptions: tuple[Note, ...] = ()  # beside that of the confounders' shapes
+    notes: tuple[Note, ...] = ()  # the warnings
+    hints: tuple[Note, ...] = ()  # printed, and not issued as warnings
     missing: tuple[tuple[str, int], ...] = ()  # the columns with gaps, and how many
-    aspect: str = ""  # of the distribution, if the folds chose one
+    aspects: tuple[Note, ...] = ()  # of the distribution, if the folds chose any
     effect_name: str = ""  # if it is not that of the scale
     unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name
-    hints: tuple[str, ...] = ()  # printed, and not issued as warnings
     least_pvalue: float = 0.0  # that the design allows
     terms: Terms | None = None
     plot_data: PlotData | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        outcome: Outcome,
+        lines: list[Note],
+        assumptions: list[Note],
+        **others: Any,
+    ) -> "Details":
+        """Add what the sample and the outcome settle to an engine's own parts."""
+        w, tables = sample.covariates, (*sample.tables, *sample.sampling.tables)
+        rows = sample.positions[~outcome.table.missing[sample.positions]]
+        return cls(
+            captions=(outcome.caption, sample.y.caption, sample.given),
+            lines=(*lines, *outcome.describe(rows), *_sample_lines(sample, rows)),
+            confounders=sample.confounders,
+            assumptions=(*_common_assumptions(sample, outcome), *assumptions),
+            missing=count_missing(outcome.table, *tables),
+            effect_name=outcome.effect_name,
+            unit=time_unit(outcome.table.columns[0]),
+            plot_data=PlotData(
+                sample.y, sample.z, w.with_added if w else None, sample.positions
+            ),
+            **others,
+        )
+
+
+def _sample_lines(sample: Sample, rows: Ints) -> list[Note]:
+    lines, sampling = [], sample.sampling
+    if (w := sample.covariates) and w.was_searched:
+        names = [column.caption for column in w.added]
+        lines.append(Kind.ADDED_TERMS.note(names=names, exposure=sample.y.caption))
+    for column in sampling.clusters or ():
+        count = int(column.take(rows).ranks().max(initial=-1)) + 1
+        lines.append(Kind.CLUSTERS.note(count=count, name=column.caption))
+    if sampling.weights:
+        lines.append(Kind.WEIGHTS.note(name=sampling.weights.caption))
+    if sampling.person_time:
+        lines.append(Kind.PERSON_TIME.note(name=sampling.person_time.caption))
+    return lines
+
+
+def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
+    clauses = [Kind.INDEPENDENT_ROWS.note()]
+    if clusters := sample.sampling.clusters:
+        clauses = [Kind.INDEPENDENT_CLUSTERS.note(name=clusters.caption)]
+    if w := sample.covariates:
+        clauses.append(
+            Kind.LINEAR_COVARIATES.note(
+                names=[column.caption for column in w.table],
+                outcome=outcome.caption,
+                model=outcome.model,
+                added=bool(w.added),
+            )
+        )
+    return clauses + [kind.note() for kind in outcome.assumptions]

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.storage import Stored
+from .._basics.notes import Kind, Note
+from .._basics.storage import Stored, reduce_publicly
 from .._basics.typing import Floats
 from .._basics.warnings import warn
 from .._pvalues.search import bracket_search, falling_root, secant_search
@@ -26,6 +27,9 @@ class Effect(NamedTuple):
     low: float
     high: float
 
+    def __reduce__(self) -> Any:
+        return reduce_publicly(self, tuple(self))
+
 
 NO_EFFECT = Effect("", np.nan, np.nan, np.nan)
 
@@ -38,6 +42,9 @@ class ConfidenceInterval(NamedTuple):
 
     low: float
     high: float
+
+    def __reduce__(self) -> Any:
+        return reduce_publicly(self, tuple(self))
 
 
 class NoEffect(ValueError):
@@ -67,7 +74,7 @@ class OneSidedTest(Stored, ABC):
         return {1, -1}
 
     @property
-    def remarks(self) -> tuple[str, ...]:
+    def remarks(self) -> tuple[Note, ...]:
         """What a report should say of the interval."""
         return ()
 
@@ -106,7 +113,7 @@ class Inversion(Stored):
     # By the sign of the association that they look for. The test for -1 has the
     # exposure negated, so it too bounds its coefficient from below.
     sides: Mapping[int, OneSidedTest]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def effect(self, level: float) -> Effect:
         return self.on_scale(self.coefficients(level))
@@ -132,11 +139,7 @@ class Inversion(Stored):
         )
         if low <= high:
             return ConfidenceInterval(low, high)
-        warn(
-            f"The {100 * level:g}% interval is empty: the data reject every slope. "
-            "That is evidence against the model: the straight line in the exposure, "
-            "or the direction declared for a confounder."
-        )
+        warn(Kind.EMPTY_INTERVAL.note(percent=100 * level))
         return ConfidenceInterval(np.nan, np.nan)
 
     def estimate(self) -> float:

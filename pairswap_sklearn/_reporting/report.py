@@ -6,7 +6,7 @@ from typing import Any
 from .._basics.storage import Stored
 from .frames import as_html, make_frame
 from .table import ReportTable
-from .text import aligned, grouped_notes
+from .text import aligned
 
 
 class Report(Stored):
@@ -23,10 +23,9 @@ class Report(Stored):
     """
 
     def __init__(self, details: ReportTable) -> None:
-        self.details, lines = details, details.lines
-        self.results = tuple(line.result for line in lines)
-        named = [(line.name, line.notes) for line in lines]
-        self.notes = (*grouped_notes(named, name_all=False), *details.advice)
+        self.details = details
+        self.results = tuple(line.result for line in details.lines)
+        self.notes = (*details.warnings(), *details.advice)
 
     def to_frame(self) -> Any:
         """Return the rows as a pandas frame, or polars if there is no pandas.
@@ -36,19 +35,13 @@ class Report(Stored):
         ``n_rows_used``, ``design``, ``guaranteed``, ``n_dropped_rows`` and ``notes``.
         What does not apply is NaN.
         """
-        records = self.details.records()
-        return make_frame({name: [r[name] for r in records] for name in records[0]})
+        return make_frame(self.details.columns())
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, 88) for note in self._footnotes()]
+        notes = [textwrap.fill(note, 88) for note in self.details.footnotes()]
         table = aligned(self.details.cells())
         return "\n".join([self.details.title, "", *table, "", *notes])
 
     def _repr_html_(self) -> str:
         header, *rows = self.details.cells()
-        return as_html(self.details.title, header, rows, self._footnotes())
-
-    def _footnotes(self) -> list[str]:
-        advice = self.details.advice
-        notes = [note if note in advice else f"Warning: {note}" for note in self.notes]
-        return self.details.footnotes() + notes
+        return as_html(self.details.title, header, rows, self.details.footnotes())

@@ -5,16 +5,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from .._basics.notes import Note
 from .._basics.parameters import check_between, check_gamma
 from .._basics.storage import Stored
-from .._basics.warnings import Doubt
 from .._design.matching import Matching
 from .._pvalues.corrections import merge
 from .._pvalues.search import largest_gamma
 from .details import Details
 from .effects import NO_EFFECT, ConfidenceInterval, Effect, Inversion, NoEffect, refusal
 from .frames import as_html, make_frame
-from .text import as_text, summary_lines
+from .guarantee import is_guaranteed
+from .summary import as_text, summary_lines
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -74,26 +75,18 @@ class PairSwapResult(Stored):
     notes: tuple[str, ...] = ()
     details: Details = field(compare=False)
 
-    def __post_init__(self) -> None:
-        if any(isinstance(note, Doubt) for note in self.notes):
-            details = replace(self.details, is_in_doubt=True)
-            vars(self).update(details=details, notes=tuple(map(str, self.notes)))
-
     @property
     def guaranteed(self) -> bool:
         """False if the p-value is approximate, or a warning puts its level in doubt."""
-        is_exact = all(
-            part.method not in ("normal", "pooled") for part in (self, *self.folds)
-        )
-        return is_exact and not self.details.is_in_doubt
+        return is_guaranteed(methods_of(self), self.details.notes)
 
     def effect(self, confidence_level: float = 0.95) -> Effect:
         """Estimate and bound the effect of one unit of Y, on the scale that suits X.
 
-        That is the slope for a continuous X, the odds ratio for a binary X and the
-        hazard ratio for a censored one, unless the test was given a ``scale``. Where
-        the p-value is ``guaranteed``, so is the coverage if the effect is the same in
-        all rows, whatever monotone shape Z has.
+        That is the slope for a continuous X, the odds ratio for a binary or ordinal X
+        and the hazard ratio for a censored one, unless the test was given a ``scale``.
+        Where the p-value is ``guaranteed``, so is the coverage if the effect is the
+        same in all rows, whatever monotone shape Z has.
 
         Parameters
         ----------
@@ -108,7 +101,8 @@ class PairSwapResult(Stored):
         Raises
         ------
         ValueError
-            If no effect is justified: for an ordinal or vector X, or a mean model.
+            If no effect is justified: for a vector X, a mean model, or the exact test
+            of an ordinal X.
         """
         check_between("confidence_level", confidence_level, 0, 1)
         return self._inversion().effect(confidence_level)
@@ -209,12 +203,19 @@ class PairSwapResult(Stored):
         return inversion
 
     def __repr__(self) -> str:
-        return as_text(*summary_lines(self, self.details))
+        return as_text(*summary_lines(self))
 
     def _repr_html_(self) -> str:
-        title, lines = summary_lines(self, self.details)
+        title, lines = summary_lines(self)
         return as_html(title, [], lines)
 
 
-def with_notes(result: PairSwapResult, notes: Iterable[str]) -> PairSwapResult:
-    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *notes])))
+def methods_of(result: PairSwapResult) -> list[str]:
+    return [part.method for part in (result, *result.folds)]
+
+
+def with_notes(result: PairSwapResult, notes: Iterable[Note]) -> PairSwapResult:
+    """Add warnings, each once. The public ``notes`` are their words."""
+    distinct = tuple(dict.fromkeys([*result.details.notes, *notes]))
+    details = replace(result.details, notes=distinct)
+    return replace(result, notes=tuple(map(str, distinct)), details=details)

@@ -1,89 +1,30 @@
-"""The one table behind a report's frame, text, HTML and plot."""
+"""The table behind a report's frame, text, HTML and plot."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._basics.notes import Kind, of_kind
 from .._basics.storage import Stored
-from .._basics.warnings import holding_warnings
-from .._data.contrasts import Contrast
-from .._design.schemes import AT_FLOOR
-from .._pvalues.corrections import CORRECTIONS, adjust
+from .._pvalues.corrections import CORRECTIONS
 from .details import Details
-from .effects import NO_EFFECT, Effect, NoEffect, refusal
-from .result import PairSwapResult
-from .text import assumed_clauses, grouped_notes, listed, missing_values, number
-from .units import exposure_step
+from .finding_table import FindingTable, Verdict, grouped
+from .lines import ReportLine
+from .summary import assumed_clauses
+from .text import number
+from .words.phrases import listed
 
-# The lines of a result's summary that a report repeats.
-_REPEATED = ("events", "clusters", "sample weight", "person time", "added terms")
-
-
-@dataclass(frozen=True, eq=False)
-class ReportLine(Stored):
-    exposure: Hashable
-    contrast: str
-    result: PairSwapResult
-    effect: Effect
-    why_no_effect: str
-    sensitivity_value: float
-    notes: tuple[str, ...]
-    remarks: tuple[str, ...] = ()  # printed, and not issued as warnings
-    readable: tuple[str, Effect] | None = None  # the contrast and effect in other units
-
-    @classmethod
-    def of(
-        cls, result: PairSwapResult, contrast: Contrast, level: float
-    ) -> "ReportLine":
-        details, (y,), remarks = result.details, contrast.y, list(contrast.remarks)
-        effect, readable, why_not = NO_EFFECT, None, ""
-        with holding_warnings() as notes:
-            try:
-                if isinstance(inversion := details.inversion, str):
-                    raise refusal(inversion)
-                found, is_ratio = (
-                    inversion.coefficients(level),
-                    inversion.scale != "slope",
-                )
-                step, name = exposure_step(y, is_ratio)
-                step /= 1.0 if is_ratio else details.unit[0]
-                effect, shown = (inversion.on_scale(k * found) for k in (1, step))
-                readable = name or contrast.caption, shown
-                remarks += [
-                    r for side in inversion.sides.values() for r in side.remarks
-                ]
-            except NoEffect as error:
-                why_not = str(error)
-        if details.least_pvalue > 1 - level and not any(
-            "reach" in n or "p = 1" in n for n in result.notes
-        ):
-            notes.append(_cannot_reach(details.least_pvalue, 1 - level))
-        applies = not isinstance(details.sensitivity, str)
-        gamma = result.sensitivity_value(1 - level) if applies else np.nan
-        if result.n_dropped_rows:
-            remarks.append(
-                f"{result.n_dropped_rows:,} rows were left out for "
-                f"{missing_values(details)}."
-            )
-        remarks += [
-            f"{name.capitalize()}: {text}."
-            for name, text in details.lines
-            if name in _REPEATED
-        ]
-        said = (*result.notes, *map(str, notes)), tuple(dict.fromkeys(remarks))
-        return cls(
-            y.name, contrast.caption, result, effect, why_not, gamma, *said, readable
-        )
-
-    @property
-    def name(self) -> str:
-        return f"{self.exposure} ({self.contrast})"
-
-    @property
-    def shown(self) -> tuple[str, Effect]:
-        return self.readable or (self.contrast, self.effect)
+_TEST_NAMES = {"pooled": "pooled test"}
+_VERDICTS = {
+    Verdict.APPROXIMATE: "Not guaranteed: this is a large-sample approximation.",
+    Verdict.IN_DOUBT: "Not guaranteed: see the warning below.",
+    Verdict.UNPROVED_CORRECTION: (
+        "Each p-value is valid at this sample size under those assumptions. The "
+        "adjusted ones are not guaranteed, as the tests share one outcome."
+    ),
+    Verdict.GUARANTEED: "Guaranteed at this sample size under those assumptions.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,80 +36,90 @@ class ReportTable(Stored):
     advice: tuple[str, ...] = ()
 
     @property
+    def findings(self) -> FindingTable:
+        names = [line.name for line in self.lines]
+        return FindingTable(
+            names, [line.finding for line in self.lines], self.correction
+        )
+
+    @property
     def scale(self) -> str:
-        scale = max(line.effect.scale for line in self.lines)
-        unit = self.lines[0].result.details.unit[1]
-        return f"slope ({unit}s)" if unit and scale == "slope" else scale
+        """That of the effects; empty if there are none."""
+        return max(line.effect.scale for line in self.lines)
 
     @property
     def effect_name(self) -> str:
-        return self.scale and (self.lines[0].result.details.effect_name or self.scale)
+        details = self.lines[0].result.details
+        if self.scale == "slope" and details.unit[1]:
+            return f"slope ({details.unit[1]}s)"
+        return self.scale and (details.effect_name or self.scale)
 
     @property
     def title(self) -> str:
         first = self.lines[0].result
-        test = "pooled test" if first.method == "pooled" else "PairSwap-ICI"
+        test = _TEST_NAMES.get(first.method, "PairSwap-ICI")
         return f"Effect on {first.details.captions[0]} ({test}, {first.alternative})"
 
-    def records(self) -> list[dict[str, Any]]:
-        pvalues = np.array([line.result.pvalue for line in self.lines])
-        adjusted = adjust(pvalues, self.correction).tolist()
-        return [
-            {
-                "exposure": line.exposure,
-                "contrast": line.contrast,
-                **line.effect._asdict(),
-                "pvalue": line.result.pvalue,
-                "adjusted_pvalue": adjusted[k],
-                "sensitivity_value": line.sensitivity_value,
-                "n_rows": line.result.n_rows,
-                "n_rows_used": line.result.n_paired_rows,
-                "design": line.result.details.design,
-                "guaranteed": line.result.guaranteed,
-                "n_dropped_rows": line.result.n_dropped_rows,
-                "notes": " ".join([*line.notes, *self.advice, *line.remarks]),
-            }
-            for k, line in enumerate(self.lines)
-        ]
+    def warnings(self) -> list[str]:
+        return self.findings.warnings(name_all=False)
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the columns of the frame."""
+        lines, common = self.lines, self.findings.columns()
+        return {
+            "exposure": [line.exposure for line in lines],
+            "contrast": [line.contrast for line in lines],
+            "scale": [line.effect.scale for line in lines],
+            "estimate": [line.effect.estimate for line in lines],
+            "low": [line.effect.low for line in lines],
+            "high": [line.effect.high for line in lines],
+            "pvalue": common["pvalue"],
+            "adjusted_pvalue": common["adjusted_pvalue"],
+            "sensitivity_value": [line.sensitivity_value for line in lines],
+            "n_rows": [line.result.n_rows for line in lines],
+            "n_rows_used": [line.result.n_paired_rows for line in lines],
+            "design": [line.result.details.design for line in lines],
+            "guaranteed": common["guaranteed"],
+            "n_dropped_rows": common["n_dropped_rows"],
+            "notes": [
+                " ".join([*one.notes, *self.advice, *one.remarks]) for one in lines
+            ],
+        }
 
     def cells(self) -> list[list[str]]:
-        header = [
-            "exposure",
-            "contrast",
-            self.effect_name or "effect",
-            f"{100 * self.level:g}% interval",
-        ]
-        table = [[*header, "p-value", "adjusted", "gamma", "rows used"]]
-        for line, r in zip(self.lines, self.records(), strict=True):
-            contrast, (scale, *numbers) = line.shown
-            estimate, low, high = (number(n, scale != "slope") for n in numbers)
-            effect = estimate, "-" if low == "-" else f"{low} to {high}"
-            pvalues = f"{r['pvalue']:.2g}", f"{r['adjusted_pvalue']:.2g}"
-            rest = (
-                number(r["sensitivity_value"]),
-                f"{r['n_rows_used']:,} of {r['n_rows']:,}",
-            )
-            table.append(
-                [line.result.details.captions[1], contrast, *effect, *pvalues, *rest]
-            )
-        hidden = [5] * (not self._is_adjusted) + [6] * (not self._has_gamma)
-        return [[c for k, c in enumerate(row) if k not in hidden] for row in table]
+        """Return the printed table, with its header as the first row."""
+        results = [line.result for line in self.lines]
+        contrasts, effects = zip(*(line.shown for line in self.lines), strict=True)
+        is_ratio = self.scale != "slope"
+        columns = {
+            "exposure": [result.details.captions[1] for result in results],
+            "contrast": list(contrasts),
+            self.effect_name or "effect": [
+                number(e.estimate, is_ratio) for e in effects
+            ],
+            f"{100 * self.level:g}% interval": [
+                _interval(effect.low, effect.high, is_ratio) for effect in effects
+            ],
+            "p-value": [f"{result.pvalue:.2g}" for result in results],
+        }
+        if self._is_adjusted:
+            columns["adjusted"] = [f"{p:.2g}" for p in self.findings.adjusted_pvalues]
+        if self._has_gamma:
+            columns["gamma"] = [number(line.sensitivity_value) for line in self.lines]
+        columns["rows used"] = [f"{r.n_paired_rows:,} of {r.n_rows:,}" for r in results]
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     def footnotes(self) -> list[str]:
-        lines, notes = self.lines, [self.assumed, self._guarantee]
+        lines, notes = self.lines, [self.assumed, self._promise]
         details = [line.result.details for line in lines]
-        if self.scale:
-            notes[-1] += " An interval also takes the effect to be the same in all rows"
-            notes[-1] += " and at all times." if self.scale == "hazard ratio" else "."
         if self._is_adjusted:
-            notes.append(
-                f"Only the p-values are adjusted, by {CORRECTIONS[self.correction]}."
-            )
+            correction = CORRECTIONS[self.correction]
+            notes.append(f"Only the p-values are adjusted, by {correction}.")
         if self._has_gamma:
             notes.append(
                 "Gamma is the hidden bias, as an odds ratio, that a finding survives."
             )
-        if any(AT_FLOOR in text for kept in details for _, text in kept.lines):
+        if any(of_kind(kept.lines, Kind.BLOCKS_AT_FLOOR) for kept in details):
             notes.append("A p-value is the least that its blocks allow.")
         if any(
             not np.allclose(line.shown[1][1:], line.effect[1:], equal_nan=True, atol=0)
@@ -178,23 +129,19 @@ class ReportTable(Stored):
                 "The frame has the effects for one unit, and times in seconds."
             )
         notes += dict.fromkeys(filter(None, (line.why_no_effect for line in lines)))
-        named = [(line.name, line.remarks) for line in lines]
-        notes += grouped_notes(named, name_all=False)
-        return notes + list(dict.fromkeys(h for kept in details for h in kept.hints))
+        notes += grouped(
+            [line.name for line in lines], [line.remarks for line in lines]
+        )
+        notes += dict.fromkeys(hint.text for kept in details for hint in kept.hints)
+        return [*notes, *(f"Warning: {text}" for text in self.warnings()), *self.advice]
 
     @property
-    def _guarantee(self) -> str:
-        results = [line.result for line in self.lines]
-        if any(result.method in ("normal", "pooled") for result in results):
-            return "Not guaranteed: this is a large-sample approximation."
-        if not all(result.guaranteed for result in results):
-            return "Not guaranteed: see the warning below."
-        if self._is_adjusted and self.correction == "bh":
-            return (
-                "Each p-value is valid at this sample size under those assumptions. "
-                "The adjusted ones are not guaranteed, as the tests share one outcome."
-            )
-        return "Guaranteed at this sample size under those assumptions."
+    def _promise(self) -> str:
+        promise = _VERDICTS[self.findings.verdict]
+        if not self.scale:
+            return promise
+        promise += " An interval also takes the effect to be the same in all rows"
+        return promise + (" and at all times." if self.scale == "hazard ratio" else ".")
 
     @property
     def _has_gamma(self) -> bool:
@@ -207,15 +154,14 @@ class ReportTable(Stored):
 
 def assumed(details: Details) -> str:
     """State the null's assumptions in a sentence."""
-    signs, within = dict(details.directions), ""
-    if signs and not any(signs.values()):
-        within = f" Rows are compared within {listed(list(signs))}."
-    return f"Assumes that {'; that '.join(assumed_clauses(details))}.{within}"
+    sentence = f"Assumes that {'; that '.join(assumed_clauses(details))}."
+    if not details.confounders or any(one.is_ordered for one in details.confounders):
+        return sentence
+    strata = listed([one.caption for one in details.confounders])
+    return f"{sentence} Rows are compared within {strata}."
 
 
-def _cannot_reach(least: float, alpha: float) -> str:
-    return (
-        f"The least p-value of this exact design is {least:.2g}, so it cannot reach "
-        f"the level {alpha:.2g} or close the interval. method='pooled' has no such "
-        "floor, but is approximate."
-    )
+def _interval(low: float, high: float, is_ratio: bool) -> str:
+    if np.isnan(low):
+        return number(low)
+    return f"{number(low, is_ratio)} to {number(high, is_ratio)}"

@@ -1,11 +1,11 @@
 """Train, design and test on each fold, and merge the results."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._basics.notes import Kind, of_kind
 from .._basics.parameters import seeded, stream
 from .._basics.typing import Ints
 from .._data.outcomes import Outcome
@@ -14,10 +14,9 @@ from .._design.folds import FoldPlan
 from .._design.models.plug_in import PlugInMeanModel, training_sketch
 from .._design.schemes import scheme_of
 from .._pvalues.corrections import merge
-from .._reporting.result import PairSwapResult
-from .._reporting.text import pairs_line
+from .._reporting.result import PairSwapResult, with_notes
 from .engine import SwapEngine
-from .notes import FROZEN_PART, REUSED_ROWS, reuse_notes, too_few_pairs
+from .notes import reuse_notes, too_few_pairs
 from .tails import Aspect, choose_aspect
 
 
@@ -45,21 +44,20 @@ class CrossFitEngine:
         merged = _merged(plan, tuple(folds), int(present.sum()))
         # With coarse data, reuse of the training rows shows only in all rows together.
         model, tested = plan.settings.mean_model, sample.positions[present]
-        notes: set[str] = {
-            n for n in (REUSED_ROWS, FROZEN_PART) for f in folds if n in f.notes
-        }
+        in_folds = [note for fold in folds for note in fold.details.notes]
+        notes = of_kind(in_folds, Kind.FROZEN_PART) + of_kind(
+            in_folds, Kind.REUSED_ROWS
+        )
         if not isinstance(model, PlugInMeanModel):
-            notes.update(
-                reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)
-            )
-        return replace(merged, notes=(*merged.notes, *sorted(notes)))
+            notes += reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)
+        return with_notes(merged, notes)
 
 
 def _test_fold(
     plan: FoldPlan, train: Ints, test: Ints, seed: int, outcome: Outcome
 ) -> PairSwapResult:
     settings, rows = plan.settings, plan.sample.positions[train]
-    aspect = Aspect(outcome, outcome.table.take(rows), "")
+    aspect = Aspect(outcome, outcome.table.take(rows))
     if settings.target == "distribution":
         aspect = choose_aspect(
             plan.sample,
@@ -79,9 +77,8 @@ def _test_fold(
     result = SwapEngine(design, settings.method, settings.n_resamples).run(
         aspect.outcome
     )
-    # A wider spread says nothing of whether the outcome rises.
-    direction = 0 if aspect.name.startswith("spread") else result.direction
-    details = replace(result.details, aspect=aspect.name)
+    direction = result.direction if aspect.has_direction else 0
+    details = replace(result.details, aspects=(aspect.note,) if aspect.note else ())
     return replace(result, n_dropped_rows=0, direction=direction, details=details)
 
 
@@ -102,11 +99,8 @@ def _merged(
         ]
         notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
     else:
-        notes = [folds[-1].notes[0]]  # a result with no pairs first says why
-    chosen = Counter(
-        filter(None, (fold.details.aspect for fold in folds))
-    ).most_common()
-    return replace(
+        notes = [folds[-1].details.notes[0]]  # a result with no pairs first says why
+    merged = replace(
         first,
         pvalue=pvalue,
         statistic=statistic,
@@ -118,14 +112,17 @@ def _merged(
         n_dropped_rows=plan.sample.y.n_rows - n_rows,
         matching=None,
         folds=folds,
-        notes=tuple(notes),
         details=replace(
             first.details,
             design="folds",
-            aspect="; ".join(f"{name} ({n} of {len(folds)})" for name, n in chosen),
-            lines=(pairs_line(len(pairs), n_paired, n_rows),),
+            aspects=tuple(one for fold in folds for one in fold.details.aspects),
+            notes=(),
+            lines=(
+                Kind.PAIRS.note(n_pairs=len(pairs), n_paired=n_paired, n_rows=n_rows),
+            ),
             terms=None,
             plot_data=None,
             hints=(),
         ),
     )
+    return with_notes(merged, notes)

@@ -4,18 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._basics.notes import Kind, Note
 from .._basics.typing import Floats
 from .._data.outcomes import Outcome
-from .._data.roles import count_missing
-from .._data.sampling import needs_pooled
 from .._design.design import Design
 from .._design.kernels import is_shift_invariant
 from .._design.matching import in_callers_rows
-from .._reporting.details import Details, PlotData
+from .._reporting.details import Details
 from .._reporting.effects import NO_UNIT, Inversion
-from .._reporting.result import PairSwapResult
-from .._reporting.text import assumptions, curve_lines, pairs_line
-from .._reporting.units import time_unit
+from .._reporting.result import PairSwapResult, with_notes
 from .hints import hints
 from .notes import coarse_notes, model_notes, weakness_notes
 from .ratios import ScoreTest, TiltedTest, on_one_span
@@ -32,47 +29,36 @@ class SwapEngine:
 
     def run(self, outcome: Outcome) -> PairSwapResult:
         design, sample = self.design, self.design.sample
-        if sample.sampling:
-            raise needs_pooled(sample.sampling[0])
+        sample.sampling.require_none()
         outcome.require("pairs")
         outcome, gaps = design.view(outcome), outcome.table.missing
         sides = run_sides(design, outcome, self.method, self.n_resamples)
         sign = min(sides, key=lambda s: (sides[s].pvalue, -len(sides[s].terms.values)))
         best, offered = sides[sign], (design.unbalanced or design.matchings)[sign]
-        rows = sample.positions[~gaps[sample.positions]]
-        w = sample.covariates.with_added if sample.covariates else None
         terms = tuple(side.terms for side in sides.values())
-        used = pairs_line(
-            len(best.scheme), best.scheme.n_rows, len(sample), sign * (len(sides) > 1)
+        used = Kind.PAIRS.note(
+            n_pairs=len(best.scheme),
+            n_paired=best.scheme.n_rows,
+            n_rows=len(sample),
+            sign=sign if len(sides) > 1 else 0,
         )
-        details = Details(
-            captions=(outcome.caption, sample.y.caption, sample.given),
+        least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
+        details = Details.of(
+            sample,
+            outcome,
+            lines=[used, *best.scheme.describe(best.pvalue)],
+            assumptions=[kind.note() for kind in best.scheme.assumptions],
             design=best.scheme.name,
-            lines=(
-                used,
-                *best.scheme.describe(best.pvalue),
-                *outcome.describe(rows),
-                *curve_lines(sample.covariates, sample.y.caption),
-            ),
             inversion=self._inversion(outcome, sides),
             sensitivity=NOT_WITH_COVARIATES
             if sample.adjustment
             else SensitivityAnalysis(terms, self.method, self.n_resamples, sample.seed),
             sign=sign,
-            directions=sample.directions,
-            assumptions=(
-                *assumptions(outcome, sample.covariates),
-                *best.scheme.assumptions,
-            ),
-            missing=count_missing(outcome.table, *sample.tables),
             hints=tuple(hints(design, outcome, best.scheme)),
-            unit=time_unit(outcome.table.columns[0]),
-            least_pvalue=len(sides)
-            * min(s.scheme.least_pvalue for s in sides.values()),
+            least_pvalue=len(sides) * least_pvalue,
             terms=best.terms,
-            plot_data=PlotData(sample.y, sample.z, w, sample.positions),
         )
-        return PairSwapResult(
+        result = PairSwapResult(
             pvalue=min(1.0, len(sides) * best.pvalue),
             statistic=best.terms.statistic,
             n_pairs=len(best.scheme),
@@ -85,13 +71,13 @@ class SwapEngine:
             n_dropped_pairs=int(gaps[offered.pairs].any(axis=1).sum()),
             higher_label=design.higher_label,
             matching=in_callers_rows(best.scheme.matching, outcome.source),
-            notes=(
-                *weakness_notes(design, sides, best, outcome, self.n_resamples),
-                *model_notes(design, outcome.table),
-                *coarse_notes(sample, best, outcome),
-            ),
             details=details,
         )
+        notes = weakness_notes(design, sides, best, outcome, self.n_resamples)
+        notes += model_notes(design, outcome.table) + coarse_notes(
+            sample, best, outcome
+        )
+        return with_notes(result, notes)
 
     def _inversion(
         self, outcome: Outcome, sides: dict[int, SideResult]
@@ -112,7 +98,7 @@ class SwapEngine:
             }
             return Inversion("slope", shifted)
         tests: dict[int, TiltedTest | ScoreTest] = {}
-        notes: set[str] = set()
+        notes: set[Note] = set()
         for sign, side in sides.items():
             dy = sign * side.scheme.differences(y)
             if not (side.score_test or (dy > 0).all()):

@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._basics.arithmetic import rescaled, stable_order, within_strata
+from .._basics.notes import Kind, Note
 from .._basics.typing import Floats, Ints
+from .._data.confounders import Shape
 from .._data.order import number_by_appearance
 from .._data.outcomes import Outcome
 from .._design.design import Design
@@ -15,19 +17,17 @@ _SAMPLE = 2000
 _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 
 
-def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[str]:
+def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
     if design.y_values is None or len(sample := design.sample) < 2:
         return []
     y, found = design.y_values[sample.positions[:_SAMPLE]], []
-    n_ordered = sum(bool(sign) for _, sign in sample.directions)
+    n_ordered = sum(
+        one.shape in (Shape.RISES, Shape.FALLS) for one in sample.confounders
+    )
     if n_ordered > 1:
         pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
         if scheme.n_rows < pairable * len(sample) / 2:
-            found.append(
-                f"Few rows are comparable in all {n_ordered} ordered confounders. Keep "
-                "the one or two that matter most, and pass the rest as covariates= to "
-                "adjust for them linearly."
-            )
+            found.append(Kind.FEW_COMPARABLE.note(n_ordered=n_ordered))
     could_use_sets = (
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]
         and type(design.kernel) is LinearKernel
@@ -38,10 +38,7 @@ def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[str]:
         could_use_sets
         and (share := _share_for_pairs(y, sample.order.strata)) < _LOPSIDED
     ):
-        found.append(
-            f"{sample.y.caption} is lopsided, so pairs use about {share:.0%} of what "
-            "it can show. Sets use nearly all: plan with matcher=FullMatcher()."
-        )
+        found.append(Kind.LOPSIDED.note(exposure=sample.y.caption, share=share))
     return found
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from .._data.outcomes import Outcome
-from .._design.blocks import balance
+from .._design.balance.blocks import balance
 from .._design.design import Design
 from .._design.kernels import SignKernel, evaluate
 from .._design.matching import select_pairs

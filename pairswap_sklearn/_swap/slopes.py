@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._basics.notes import Kind, Note
 from .._basics.typing import Floats
 from .._design.kernels import Kernel
 from .._design.schemes import Pairs
@@ -16,10 +17,6 @@ from .._pvalues.terms import Terms
 from .._reporting.effects import OneSidedTest, refusal
 
 _OVERDISPERSION_Z = 2.5
-_WIDENED = (
-    "The spread of the outcome differs with the exposure, so the interval is widened "
-    "to cover the effect on the mean. That coverage is approximate."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +39,8 @@ class ShiftedTest(OneSidedTest):
         return self.scheme.as_terms(self.span).is_costly
 
     @property
-    def remarks(self) -> tuple[str, ...]:
-        return (_WIDENED,) * self._is_overdispersed
+    def remarks(self) -> tuple[Note, ...]:
+        return (Kind.WIDENED.note(),) if self._is_overdispersed else ()
 
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)

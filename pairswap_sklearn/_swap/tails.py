@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._basics.arithmetic import within_strata
+from .._basics.arithmetic import regress, within_strata
+from .._basics.notes import Kind, Note
 from .._basics.typing import Floats, Ints
 from .._data.containers import read_table
 from .._data.order import normal_scores
@@ -61,7 +62,12 @@ def outside(values: Floats, band: Band) -> Floats:
 class Aspect(NamedTuple):
     outcome: Outcome  # as the fold's pairs compare it
     target: Table  # for the mean model to learn, in the training rows
-    name: str
+    note: Note | None = None  # names the part of the distribution, if one was chosen
+
+    @property
+    def has_direction(self) -> bool:
+        """A wider spread says nothing of whether the outcome rises."""
+        return self.note is None or self.note.facts["part"] != "spread"
 
 
 def choose_aspect(
@@ -73,7 +79,7 @@ def choose_aspect(
     flexible model learns little from the few rows of a tail.
     """
     rows = sample.positions[train]
-    shift = Aspect(outcome, outcome.table.take(rows), "shift")
+    shift = Aspect(outcome, outcome.table.take(rows), _described("shift", 0, sample))
     if (
         len(train) < _MIN_ROWS
         or outcome.supports("score")
@@ -101,7 +107,7 @@ def choose_aspect(
     best = int(np.argmax([strength for strength, _ in found]))
     strength, slope = evidence(rest)
     if found[best][0] <= strength:
-        return shift._replace(name=_described("shift", slope, sample))
+        return shift._replace(note=_described("shift", slope, sample))
     name, band, target = options[best]
     centres = np.zeros(sample.y.n_rows)
     centres[sample.positions] = middle + unit * centre
@@ -161,10 +167,7 @@ class _Evidence:
         return line * (line @ values) / (line @ line)
 
     def _rest(self, values: Floats) -> Floats:
-        values = within_strata(values, self._strata)
-        return (
-            values - self._given @ np.linalg.lstsq(self._given, values, rcond=1e-9)[0]
-        )
+        return regress(within_strata(values, self._strata), self._given)[1]
 
 
 def _chi_square(values: Floats, terms: Floats) -> float:
@@ -174,7 +177,7 @@ def _chi_square(values: Floats, terms: Floats) -> float:
     """
 
     def explained(target: Floats, columns: Floats) -> float:
-        fitted = columns @ np.linalg.lstsq(columns, target, rcond=1e-9)[0]
+        fitted = columns @ regress(target, columns)[0]
         return float(fitted @ fitted)
 
     plain = len(values) * explained(values, terms) / float((values**2).sum() or 1.0)
@@ -182,10 +185,9 @@ def _chi_square(values: Floats, terms: Floats) -> float:
     return (plain * explained(np.ones(len(values)), terms * values[:, None])) ** 0.5
 
 
-def _described(name: str, slope: float, sample: Sample) -> str:
-    if not slope or not has_direction(sample.y):
-        return name
-    return f"{name}, {'rising' if slope > 0 else 'falling'} with {sample.y.caption}"
+def _described(part: str, slope: float, sample: Sample) -> Note:
+    sign = int(np.sign(slope)) if has_direction(sample.y) else 0
+    return Kind.ASPECT.note(part=part, slope=sign, exposure=sample.y.caption)
 
 
 def check_distribution(settings: Settings) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.stats import CensoredData, binom, binomtest, ecdf
 
+from .._basics.arithmetic import mid_ranks
 from .._basics.typing import Bools, Data, Floats, Ints
 from .._basics.warnings import warn
-from .._data.confounders import Monotone, read_confounders
+from .._data.confounders import Monotone, Shape, read_confounders
 from .._data.containers import read_table
 from .._data.outcomes import Binary, CensoredTime, Outcome, classify
 from .._data.quality.notes import column_notes
@@ -67,12 +68,13 @@ def plot_monotonicity(
         *column_notes(x, replace(z, columns=(confounder,))),
         *censoring_notes(x.columns[0], z.select([], "Y")),
     )
-    sign = dict(read_confounders(z, monotone).directions).get(confounder.caption)
+    shapes = {one.caption: one.shape for one in read_confounders(z, monotone).declared}
+    shape = shapes.get(confounder.caption)
     ax = axes_for(ax)
     across, ranks = place(ax.xaxis, confounder), confounder.ranks()
 
     n_bins = int(np.clip(len(rows) // 40, 2, _MAX_BINS))
-    middles = np.cumsum(np.bincount(ranks)) - np.bincount(ranks) / 2
+    middles = mid_ranks(np.bincount(ranks))
     bins = middles[ranks] * n_bins // len(rows)  # tied values stay in one bin
     members = [np.flatnonzero(bins == number) for number in np.unique(bins)]
     centers = [np.sort(across[rows])[len(rows) // 2] for rows in members]
@@ -83,10 +85,10 @@ def plot_monotonicity(
         color = GREY if k else BLUE
         ax.plot(centers, values, "o-", markersize=3, color=color, label=label)
         ax.fill_between(centers, low, high, color=color, alpha=0.25, linewidth=0)
-        if sign and not k:
-            sizes = [len(rows) for rows in members]
-            fit = isotonic_regression(values, weights=sizes, increasing=sign > 0).x
-            label = f"declared: {'rises' if sign > 0 else 'falls'}"
+        if shape in (Shape.RISES, Shape.FALLS) and not k:
+            sizes, rises = [len(rows) for rows in members], shape is Shape.RISES
+            fit = isotonic_regression(values, weights=sizes, increasing=rises).x
+            label = f"declared: {'rises' if rises else 'falls'}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
     title = [f"{x.caption} along {confounder.caption}, with 95% bands"]
     if len(rows) < x.n_rows:

@@ -8,16 +8,16 @@ from .._basics.arithmetic import rescaled
 from .._basics.parameters import check_choice, check_fitted, stream
 from .._basics.typing import Floats, Ints
 from .._data.column import Column
-from .._data.confounders import Directions
+from .._data.confounders import Confounder, Shape
 from .._data.roles import study_values
 from .._data.table import Table
 from .._design.design import check_paired
 from .._design.matching import Matching
 from .._design.schemes import scheme_of
 from .._estimators.ici import PairSwapICI
-from .._reporting.details import SIDE_NAMES
 from .._reporting.report import Report
 from .._reporting.result import PairSwapResult
+from .._reporting.words.summary import SIDE_NAMES
 from ._canvas import (
     BLUE,
     GREY,
@@ -44,9 +44,14 @@ class _Drawn(NamedTuple):
     z: Table
     w: Table | None
     rows: Ints
-    directions: Directions
+    confounders: tuple[Confounder, ...]
     sign: int
     matching: Matching
+
+    @property
+    def ordered(self) -> list[str]:
+        directed = Shape.RISES, Shape.FALLS
+        return [one.caption for one in self.confounders if one.shape in directed]
 
     @classmethod
     def of(cls, design: Any, side: str | None) -> "_Drawn":
@@ -57,29 +62,29 @@ class _Drawn(NamedTuple):
                     "This result keeps no pairs. The pooled test has none; of "
                     "PairSwapCV, pass one of result.folds."
                 )
-            y, z, w, rows, directions = (
+            y, z, w, rows, confounders = (
                 data.y,
                 data.z,
                 data.w,
                 data.rows,
-                kept.directions,
+                kept.confounders,
             )
             matchings = {kept.sign: design.matching}
         else:
             check_fitted("design", design, PairSwapICI)
             fitted = check_paired(design.design_)
             sample, matchings = fitted.sample, fitted.matchings
-            y, z, rows, directions = (
+            y, z, rows, confounders = (
                 sample.y,
                 sample.z,
                 sample.positions,
-                sample.directions,
+                sample.confounders,
             )
             w = sample.covariates.table if sample.covariates else None
         signs = {SIDE_NAMES[sign]: sign for sign in matchings}
         side = side or next(iter(signs))
         check_choice("side", side, signs)
-        return cls(y, z, w, rows, directions, signs[side], matchings[signs[side]])
+        return cls(y, z, w, rows, confounders, signs[side], matchings[signs[side]])
 
     @property
     def side(self) -> str:
@@ -112,7 +117,7 @@ def plot_matching(
     y, matching = drawn.y.columns[0], drawn.matching
     blank = Column("no confounder", None, "number", np.zeros(drawn.y.n_rows), y.missing)
     z = pick(drawn.z, column) if drawn.z.columns else blank
-    ordered = [caption for caption, sign in drawn.directions if sign]
+    ordered = drawn.ordered
     others = [c for c in drawn.z if c.caption in ordered and c is not z]
     ax = axes_for(ax)
     across = _jittered(ax.xaxis, z, drawn.rows, rng)
@@ -174,7 +179,7 @@ def plot_balance(
     # Both differences are weighted sums over the rows.
     net = np.bincount(high, weights, len(rows)) - np.bincount(low, weights, len(rows))
     contrasts = np.array([y / y[y > 0].sum(), net / weights.sum()])
-    ordered = {caption for caption, sign in drawn.directions if sign}
+    ordered = drawn.ordered
     found = [
         line
         for column in (*drawn.z, *(drawn.w or ()))

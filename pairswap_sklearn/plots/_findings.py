@@ -9,9 +9,10 @@ from .._data.contrasts import Contrast
 from .._estimators.selector import PairSwapSelector
 from .._pvalues.corrections import CORRECTIONS, multipliers
 from .._reporting.effects import NoEffect
+from .._reporting.lines import ReportLine
 from .._reporting.report import Report
 from .._reporting.result import PairSwapResult
-from .._reporting.table import ReportLine, ReportTable
+from .._reporting.table import ReportTable
 from ._canvas import (
     BLUE,
     GREY,
@@ -55,7 +56,7 @@ def plot_effects(
         for one in lines
     ]
     values = np.array([one.shown[1][1:] for one in lines])
-    is_ratio, place = not scale.startswith("slope"), np.arange(len(lines))
+    is_ratio, place = scale != "slope", np.arange(len(lines))
     is_open = np.isinf(values) | ((values == 0) & is_ratio)
     ax = axes_for(ax, len(lines))
     ax.set_xscale("log" if is_ratio else "linear")

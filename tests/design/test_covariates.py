@@ -19,7 +19,7 @@ from pairswap_sklearn import (
     check_monotonicity,
     pairswap_test,
 )
-from pairswap_sklearn._design import blocks
+from pairswap_sklearn._design.balance import blocks
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, brute_force_pvalue, quiet
@@ -69,7 +69,7 @@ def test_an_unbalanced_block_is_refused(monkeypatch):
 
 @quiet
 @pytest.mark.parametrize("null", [name for name in NULLS if "broken" not in name])
-@pytest.mark.parametrize(("n", "d"), [(40, 1), (150, 4)])
+@pytest.mark.parametrize(("n", "d"), [(70, 1), (150, 4)])
 def test_the_level_holds(rng, null, n, d):
     _, y, z, w = study(n, d)
     design = PairSwapICI().fit(y + 2 * (z > 0) + w[:, 0] ** 2, z, covariates=w)

@@ -144,6 +144,16 @@ def test_a_faint_curve_is_added_only_if_the_rows_can_afford_it():
     ]
 
 
+def test_a_step_needs_eight_rows_on_each_side(rng):
+    w = np.sort(rng.uniform(size=400))
+
+    def has_step(n_rows):
+        y = rng.normal(size=400) / 10 + 3 * (np.arange(400) >= 400 - n_rows)
+        return f"covariates > {w[-n_rows - 1]:.4g}" in added_terms(y, None, w)
+
+    assert has_step(8) and not has_step(5)
+
+
 def test_the_search_stops_at_twelve_terms(rng):
     w = rng.normal(size=(3000, 16))
     assert len(added_terms((w**2).sum(axis=1), None, w)) == 12

@@ -1,9 +1,11 @@
 """The short cuts for large tables give the answers of the long ways."""
 
 import importlib
+import pickle
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.stats.contingency_tables import StratifiedTable
@@ -93,4 +95,20 @@ def test_one_long_analysis_shows_its_progress(monkeypatch, capsys):
     monkeypatch.setattr(module, "_MANY_ROWS", 100)
     ps.analyze(DATA[:200], "continuous", "y", rises_with="z")
     shown = capsys.readouterr().err
-    assert "1/4 steps" in shown and shown.endswith("4/4 steps\n")
+    assert "1/3 steps" in shown and shown.endswith("3/3 steps\n")
+
+
+def test_the_lines_of_a_pooled_report_share_their_arrays(rng):
+    data = pd.DataFrame(rng.normal(size=(4000, 4)), columns=list("xzvw"))
+    labels = rng.integers(20, size=4000)
+
+    def report(n_labels):
+        table = data.assign(y=pd.Categorical(labels % n_labels))
+        roles = {"rises_with": "z", "covariates": ["v", "w"], "adjust": "linear"}
+        return ps.analyze(table, "x", "y", method="pooled", **roles)
+
+    two, twenty = report(2), report(20)
+    assert len(pickle.dumps(twenty)) < 2 * len(pickle.dumps(two))
+    last = twenty.results[-1]
+    assert "matrix" not in vars(last.details.inversion.sides[1].regression)
+    assert last.effect().low == twenty.to_frame().low.iloc[-1]

@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from scipy.stats import fisher_exact, hypergeom
+from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from benchmarks import pooled as simulations
 from pairswap_sklearn import Censored, PairSwapWarning, pairswap_test
+from pairswap_sklearn._data.splines import splines_of
+from pairswap_sklearn._pooled.direction import leave_one_out_correction
 
 from ..references import assert_level, assert_standard_normal, quiet, z_scores
 
@@ -109,6 +113,25 @@ def test_sampling_by_outcome_and_exposure_leaves_the_score_centred(rng, size):
     assert_standard_normal(result() for _ in range(70))
 
 
+def test_the_correction_is_the_mean_of_the_other_clusters_in_a_piece(rng):
+    target, weights = rng.normal(size=24), rng.uniform(1, 3, 24)
+    piece, clusters = np.arange(24) // 12, np.arange(24) // 3
+
+    def less_mean(is_counted):
+        chosen = is_counted & (piece[:, None] == piece)
+        return target - (chosen * weights) @ target / (chosen @ weights)
+
+    c = less_mean(True)
+    correction = leave_one_out_correction(c, [piece], weights, clusters)
+    assert c + correction == pytest.approx(less_mean(clusters[:, None] != clusters))
+
+
+def test_a_confounder_of_whole_schools_gets_the_spline_of_as_many_rows(rng):
+    ranks, school = rng.permutation(24), np.arange(2400) // 100
+    (spline,) = splines_of(ranks[school, None], 2400, school)
+    assert spline.n_pieces == splines_of(ranks[:, None], 24)[0].n_pieces == 2
+
+
 def test_a_confounder_of_whole_schools_leaves_most_of_the_power(rng):
     """Least squares on the 24 means has 0.85, and the standard error here is 0.04."""
 
@@ -168,6 +191,15 @@ def test_small_strata_do_not_inflate_an_odds_ratio(rng, n_categories, size, weig
     assert 3 < low < 4 < high < 5.3 and result.n_paired_rows <= n
 
 
+def test_strata_of_middling_size_give_nearly_the_conditional_fit(rng):
+    """Fitted intercepts would put the log odds ratio 5% too high."""
+    strata, y = np.arange(800) // 20, rng.normal(size=800)
+    x = 1 * (rng.random(800) < expit(y))
+    exact = ConditionalLogit(x, y[:, None], groups=strata).fit(method="newton")
+    found = pooled(x, y, strata, monotone=0).effect().estimate
+    assert np.log(found) == pytest.approx(exact.params[0], rel=0.01)
+
+
 # The variance
 
 
@@ -224,7 +256,9 @@ def test_a_few_clusters_with_no_event_are_no_finding_if_events_come_in_clusters(
     """Events occur in half of the clusters, so four have none once in 16 times."""
     clusters = np.arange(1200) // 20
     x = (clusters >= 30) & (np.arange(1200) % 2 == 0)
-    result = pooled(x, clusters < 4, clusters=clusters, alternative="less")
+    result = pooled(
+        x, clusters < 4, clusters=clusters, alternative="less", scale="slope"
+    )
     assert 0.03 < result.pvalue < 0.2
 
 

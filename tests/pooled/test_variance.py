@@ -14,9 +14,12 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 from pairswap_sklearn import Censored, PairSwapICI, pairswap_test
 from pairswap_sklearn._data.containers import read_table
 from pairswap_sklearn._data.outcomes import classify
+from pairswap_sklearn._pooled.fitting import Fit
+from pairswap_sklearn._pooled.models.linear import LinearModel
 from pairswap_sklearn._pooled.projection import Projection
 from pairswap_sklearn._pooled.variance import cr2
 from pairswap_sklearn._pooled.variance.covariance import WorkingCovariance
+from pairswap_sklearn._pooled.variance.sandwich import SandwichVariance
 
 RECORDED = Path(__file__).with_name("recorded")
 TABLE = pd.read_csv(RECORDED / "table.csv")
@@ -210,6 +213,22 @@ def test_a_cluster_that_is_fitted_exactly_shows_no_variance():
     direction, seen, _ = cr2.CR2(projection, np.ones(40), clusters).adjust(c)
     assert seen == pytest.approx(c[site > 0] @ c[site > 0] / (c @ c))
     assert direction[site == 0] == pytest.approx(0)
+
+
+def test_the_sandwich_makes_up_for_a_cluster_that_it_cannot_see(rng, plain_covariance):
+    """One cluster has its own slope in w, along which a third of the score lies."""
+    clusters, w = np.arange(400) // 20, np.tile([-1.0, 1], 200)
+    is_own = clusters == 0
+    y = np.where(is_own, 3 * w, np.tile([-1.0, -1, 1, 1], 100))
+    fit = Fit(
+        LinearModel(rng.normal(size=400), np.ones(400), 0 * clusters).start(0 * w),
+        np.c_[is_own * w, y],
+        np.zeros(2),
+    ).maximised(fit_exposure=True)
+    variance = SandwichVariance(fit, clusters, has_estimate=True)
+    whole, others = variance.robust(y), variance.robust(y * ~is_own)
+    assert whole.seen == pytest.approx(380 / 560, rel=1e-3)
+    assert whole.design_effect == pytest.approx(others.design_effect, rel=1e-3)
 
 
 def test_a_table_gives_the_test_of_mantel_and_haenszel(rng):

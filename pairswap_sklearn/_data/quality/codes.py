@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
+from ..._basics.notes import Kind, Note
 from ..._basics.typing import Floats
-from ..._basics.warnings import Doubt
 from ..column import Column
 
 _CODE = re.compile(r"9+(\.9+)?|9+[5-8]|7{2,}|8{2,}")
@@ -14,17 +14,11 @@ _MAX_CODES = 3
 _RARE = 0.1  # the share of rows up to which a third value beside a flag is suspect
 
 
-def code_notes(column: Column, is_linear: bool) -> list[str]:
+def code_notes(column: Column, is_linear: bool) -> list[Note]:
     """``is_linear`` if the column is a covariate, where a single row does harm."""
     if not (far := far_values(column, is_linear)):
         return []
-    found = ", ".join(f"{v:.10g} in {n} row{'s' * (n > 1)}" for v, n in far.items())
-    return [
-        Doubt(
-            f"{column.title} has {found}, far outside its other values. If that is a "
-            "code for a missing value, replace it with NaN."
-        )
-    ]
+    return [Kind.FAR_VALUES.note(column=column.title, counts=far)]
 
 
 def far_values(column: Column, is_linear: bool) -> dict[float, int]:

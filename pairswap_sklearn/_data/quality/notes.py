@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..._basics.notes import Note
 from ..sample import Sample
 from ..table import Table
 from .codes import code_notes
@@ -9,7 +10,7 @@ from .records import censoring_notes, vector_notes
 from .text import label_notes
 
 
-def column_notes(*tables: Table, is_linear: bool = False) -> list[str]:
+def column_notes(*tables: Table, is_linear: bool = False) -> list[Note]:
     return [
         note
         for table in tables
@@ -18,17 +19,19 @@ def column_notes(*tables: Table, is_linear: bool = False) -> list[str]:
     ]
 
 
-def sample_notes(sample: Sample, x: Table) -> list[str]:
-    strata = {caption for caption, sign in sample.directions if sign == 0}
-    z = [c.as_labels() if c.caption in strata else c for c in sample.z]
+def exposure_notes(sample: Sample, x: Table, is_linear: bool) -> list[Note]:
+    """Check one of many exposures, where all that they share was checked before."""
+    notes = column_notes(sample.y, is_linear=is_linear)
+    return notes + censoring_notes(x.columns[0], sample.y)
+
+
+def sample_notes(sample: Sample, x: Table) -> list[Note]:
+    strata = sample.strata_positions
+    z = [c.as_labels() if k in strata else c for k, c in enumerate(sample.z)]
     notes = column_notes(x, sample.y, replace(sample.z, columns=z))
     for w in sample.tables[2:]:
         labelled = replace(w, columns=[column.as_labels() for column in w])
         notes += column_notes(labelled, is_linear=True)
-    notes += [
-        note
-        for t in sample.sampling
-        if t.argument == "clusters"
-        for note in label_notes(t.columns[0].as_labels())
-    ]
+    for column in sample.sampling.clusters or ():
+        notes += label_notes(column.as_labels())
     return notes + vector_notes(x) + censoring_notes(x.columns[0], sample.y)

@@ -5,9 +5,9 @@ import re
 import numpy as np
 from scipy.stats import fisher_exact
 
+from ..._basics.notes import Kind, Note
 from ..._basics.typing import Bools
-from ..._basics.warnings import Doubt
-from ..column import Column
+from ..column import CensoredColumn, Column
 from ..table import Table
 
 _MAX_CLASSES = 30
@@ -19,38 +19,24 @@ _CENSORING_NAME = re.compile(
 )
 
 
-def vector_notes(x: Table) -> list[str]:
+def vector_notes(x: Table) -> list[Note]:
     if len(x.columns) < 2:
         return []
     values = np.column_stack([column.floats() for column in x])[~x.missing]
     if len(values) and np.ptp(values.sum(axis=1)) <= 1e-9 * np.ptp(values) > 0:
-        return [
-            f"The columns of {x.argument} sum to a constant, as one-hot classes do, so "
-            "with equal weights there is nothing to test. Give one column of class "
-            "labels to the selector, or test one class at a time."
-        ]
+        return [Kind.CONSTANT_SUM.note(argument=x.argument)]
     if _flag_and_time(x):
-        return [
-            Doubt(
-                f"{x.argument} has a flag and a nonnegative number, which are added up "
-                "as a vector. If they are an event and its time, the result is wrong: "
-                "pass Censored(time, event)."
-            )
-        ]
+        return [Kind.FLAG_AND_TIME.note(argument=x.argument)]
     return []
 
 
-def class_code_notes(target: Table) -> list[str]:
+def class_code_notes(target: Table) -> list[Note]:
     column, *others = target
     codes = np.unique(column.values[~column.missing]).tolist()
     is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MAX_CLASSES
     if not is_few or codes != list(range(len(codes))):
         return []
-    return [
-        f"{column.title} has the codes 0 to {len(codes) - 1}, which are read as "
-        "amounts. If they are unordered classes, pass pd.Categorical(y); if they have "
-        "an order, pd.Categorical(y, ordered=True) says so."
-    ]
+    return [Kind.CLASS_CODES.note(column=column.title, highest=len(codes) - 1)]
 
 
 def _flag_and_time(x: Table) -> tuple[Column, Column] | None:
@@ -90,28 +76,15 @@ def missing_time_defect(time: Column, event: Column) -> str | None:
     )
 
 
-def censoring_notes(time: Column, y: Table) -> list[str]:
+def censoring_notes(time: Column, y: Table) -> list[Note]:
     """Check the name of a time's event column, and whether its rounding misleads."""
-    if time.event is None:
+    if not isinstance(time, CensoredColumn):
         return []
-    found: list[str] = []
+    found = []
     if isinstance(name := time.event_name, str) and _CENSORING_NAME.search(name):
-        found.append(
-            Doubt(
-                f"The event column is named {name!r}, but its 1 or True is taken to "
-                "mean that the event was seen. If it marks the censored rows, negate "
-                "it."
-            )
-        )
+        found.append(Kind.CENSORING_NAME.note(name=name))
     if any(_rounding_misleads(time, time.event, column) for column in y):
-        found.append(
-            Doubt(
-                f"{time.title} is so coarse that many rows are censored at the time of "
-                f"an event, and that depends on {y.caption}. Such a row counts as "
-                "outlasting the event, which biases the test if the times were "
-                "rounded. Use finer times."
-            )
-        )
+        found.append(Kind.COARSE_TIMES.note(column=time.title, exposure=y.caption))
     return found
 
 
@@ -130,7 +103,7 @@ def _rounding_misleads(time: Column, event: Bools, y: Column) -> bool:
     return bool(bias > max(0.25 * error, 3 * np.linalg.norm(parts)))
 
 
-def aggregate_notes(outcome: Column, counts: Column) -> list[str]:
+def aggregate_notes(outcome: Column, counts: Column) -> list[Note]:
     """Catch shares or means, of which each line has one, given with their counts."""
     known = ~outcome.missing & (counts.values > 0)
     x, n = outcome.floats()[known], counts.floats()[known]
@@ -150,10 +123,4 @@ def aggregate_notes(outcome: Column, counts: Column) -> list[str]:
         )
     if n_values <= max(2, 0.75 * len(x)):
         return []
-    return [
-        Doubt(
-            f"Nearly every line has its own value of {outcome.title}. If those are "
-            "means or totals of groups, counts makes the p-value far too small: leave "
-            "it out, or give a line of cases and a line of non-cases for each group."
-        )
-    ]
+    return [Kind.MEANS_WITH_COUNTS.note(column=outcome.title)]

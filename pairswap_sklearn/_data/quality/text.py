@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from typing import Any
 
-from ..._basics.warnings import Doubt
+from ..._basics.notes import Kind, Note
 from ..column import Column
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
@@ -60,41 +60,23 @@ _NO_ANSWER = re.compile(
 )
 
 
-def label_notes(column: Column) -> list[str]:
-    labels, found = column.present_labels() if column.labels else [], []
+def label_notes(column: Column) -> list[Note]:
+    labels = column.present_labels() if column.labels else []
     texts = [label for label in labels if isinstance(label, str)]
-    if alike := _spellings(texts):
-        found.append(
-            f"{column.title} has labels that differ only by case, spaces, markup, a "
-            f"final period or Unicode form: {alike}. They count as different; merge "
-            "them if they mean the same."
-        )
+    title, found = column.title, []
+    if groups := _spellings(texts):
+        found.append(Kind.SPELLINGS.note(column=title, groups=groups))
     # An order gives every label a place on the scale, so a wrong one biases the test.
-    kind = Doubt if column.kind == "ordered" else str
+    is_ordered = column.kind == "ordered"
     if gaps := missing_as_text(texts):
-        names = ", ".join(repr(t) if t.strip() else "a blank label" for t in gaps)
-        found.append(
-            kind(
-                f"{column.title} has {names}, which counts as a label of its own. If "
-                "it stands for a missing value, replace it with None or NaN."
-            )
-        )
-    elif kind is Doubt and (refusals := list(filter(_NO_ANSWER.match, texts))):
-        found.append(
-            Doubt(
-                f"{column.title} has {refusals} as part of its ordered scale. If that "
-                "is no answer, replace it with a missing value."
-            )
-        )
-    if (
-        0 < len(texts) < (len(labels) - len(texts)) / 2
-        and len(labels) > _FEW_RANGES + 3
-    ):
-        found.append(
-            f"{column.title} looks like a number with labelled values, such as "
-            f"{texts[0]!r}, and is taken as {len(labels)} labels. To use the number, "
-            "read the file with convert_categoricals=False."
-        )
+        kind = Kind.GAP_ON_SCALE if is_ordered else Kind.GAP_AS_LABEL
+        found.append(kind.note(column=title, labels=gaps))
+    elif is_ordered and (refusals := list(filter(_NO_ANSWER.match, texts))):
+        found.append(Kind.NO_ANSWER_ON_SCALE.note(column=title, labels=refusals))
+    is_mostly_numbers = 0 < len(texts) < (len(labels) - len(texts)) / 2
+    if is_mostly_numbers and len(labels) > _FEW_RANGES + 3:
+        facts = {"example": texts[0], "n_labels": len(labels)}
+        found.append(Kind.LABELLED_NUMBER.note(column=title, **facts))
     return found
 
 
@@ -172,7 +154,7 @@ def _amounts(sample: list[str]) -> list[str]:
     ]
 
 
-def _spellings(labels: list[str]) -> str:
+def _spellings(labels: list[str]) -> list[list[str]]:
     groups = defaultdict(list)
     known = set(labels)
     for label in labels:
@@ -180,5 +162,4 @@ def _spellings(labels: list[str]) -> str:
         head = re.split(r"[\t\r\n]", label.strip())[0].strip()
         text = unicodedata.normalize("NFKC", head if head in known else label)
         groups[_INVISIBLE.sub("", text.casefold()).rstrip(".")].append(label)
-    alike = [group for group in groups.values() if len(group) > 1]
-    return "; ".join(", ".join(map(ascii, group[:5])) for group in alike[:3])
+    return [group for group in groups.values() if len(group) > 1]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ..._basics.arithmetic import rescaled
+from ..._basics.arithmetic import mid_ranks, rescaled
 from ..._basics.typing import Floats
 
 _KNOTS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
@@ -52,7 +52,7 @@ class Factor:
 
     def ranks(self) -> Floats:
         counts, ranks = np.diff(self.ends, prepend=0), np.empty(len(self.order))
-        middles = (self.ends - counts / 2) / len(ranks)
+        middles = mid_ranks(counts) / len(ranks)
         ranks[self.order] = (
             middles if len(middles) == len(ranks) else middles.repeat(counts)
         )

@@ -147,16 +147,11 @@ def _factors(sample: Sample, w: Covariates) -> list[Factor]:
     for caption, values in zip(sample.ordered_captions, scores, strict=False):
         factors += [Factor(caption, values, -1)] if np.ptp(values) else []
     if sample.order.strata.max() < _MAX_STRATA:
-        for column in sample.z.take(rows):
-            if (column.caption, 0) in sample.directions:
+        for position, column in enumerate(sample.z.take(rows)):
+            if position in sample.strata_positions:
                 for value in np.unique(column.values)[1:]:
-                    factors.append(
-                        Factor(
-                            f"{column.caption} = {column.shown(value)}",
-                            column.values == value,
-                            -1,
-                        )
-                    )
+                    name = f"{column.caption} = {column.shown(value)}"
+                    factors.append(Factor(name, column.values == value, -1))
     return factors
 
 

@@ -19,8 +19,8 @@ from ..._data.order import Order
 from ..._data.roles import complete_rows, read_numbers, read_vector
 from ..._data.sample import Sample, prepare_sample
 from ..._data.table import Table
-from ..check import check_matching, check_positions
 from ..matching import Matching, as_pairs, select_pairs, weigh
+from ..validity import check_matching, check_positions
 
 # For PrecomputedMatcher alone, whose pairs are positions in the caller's rows. It
 # replaces the one item of the list, to say that no two of those rows are exchangeable.

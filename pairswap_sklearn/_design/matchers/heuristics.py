@@ -8,8 +8,8 @@ from ..._basics.arithmetic import place_in_group
 from ..._basics.parameters import check_integer, stream
 from ..._basics.typing import Data, Floats, Ints, RandomState
 from ..._data.order import Order
-from ..check import check_positions
 from ..matching import Matching, as_pairs
+from ..validity import check_positions
 from .base import SAMPLE_BEING_MATCHED, Matcher
 
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..._basics.notes import Note
 from ..._basics.storage import Stored
 from ..._basics.typing import Bools, Floats, Ints
 
@@ -20,6 +21,10 @@ _FEW_STRATA = 8  # so many are always fitted, as the usual regression does
 
 class Untestable(ValueError):
     """The data can be read, but the approximation would mean nothing."""
+
+    def __init__(self, reason: Note) -> None:
+        super().__init__(reason)
+        self.reason = reason
 
 
 def has_many_strata(strata: Ints) -> bool:
@@ -70,7 +75,6 @@ class WorkingModel(Stored, ABC):
     weights: Floats  # with mean 1
     strata: Ints
 
-    counted: ClassVar[str] = "rows"  # what ``information`` counts
     is_linear: ClassVar[bool] = False  # the fit is least squares
     has_known_variance: ClassVar[bool] = True  # the mean settles the variance
     curvature_follows_outcome: ClassVar[bool] = False

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._basics.arithmetic import mid_ranks
+from ..._basics.notes import Kind
 from ..._basics.typing import Bools, Floats, Ints
-from ..._data.outcomes import Outcome
+from ..._data.outcomes import CensoredTime, Outcome
 from ..._data.sample import Sample
 from ..._data.ties import dense, refine
 from .base import Untestable, WorkingModel, has_many_strata
@@ -43,7 +45,9 @@ def working_model(
     outcome: Outcome, sample: Sample, places: Ints, weights: Floats, in_bands: bool
 ) -> Modelled:
     """Model some places of the sample, less those of strata that can say nothing."""
-    x, unit, event = outcome.response(sample.positions[places])
+    rows = sample.positions[places]
+    x, unit = outcome.response(rows)
+    event = outcome.event[rows] if isinstance(outcome, CensoredTime) else None
     strata, bands = dense(sample.order.strata[places]), None
     if event is not None and in_bands:
         bands = _bands(strata.max() + 1, sample.order.ranks[places], event)
@@ -82,9 +86,8 @@ def _informative(
         if is_informative.all():
             return model, kept
         if not is_informative.any():
-            raise Untestable(
-                f"{outcome.caption} is {outcome.uninformative} in every stratum"
-            )
+            facts = {"outcome": outcome.caption, "model": outcome.model}
+            raise Untestable(Kind.TIED_IN_STRATA.note(**facts))
         kept = kept[is_informative]
 
 
@@ -127,7 +130,7 @@ def _bands(n_strata: int, ranks: Ints, event: Bools) -> Ints | None:
     for levels in map(dense, ranks.T):
         if levels.max() >= n_bands:  # bands with equal shares of the events
             events = np.bincount(levels, event)
-            middles = (np.cumsum(events) - events / 2) / events.sum()
+            middles = mid_ranks(events) / events.sum()
             levels = np.minimum(n_bands * middles, n_bands - 1).astype(np.intp)[levels]
         bands.append(dense(levels))
     return np.column_stack(bands)

@@ -23,7 +23,6 @@ class CoxModel(WorkingModel):
 
     event: Bools
 
-    counted = "events"
     curvature_follows_outcome = True  # the expected events grow with a row's own time
 
     @property

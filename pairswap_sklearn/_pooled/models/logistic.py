@@ -17,8 +17,6 @@ _MAX_CONDITIONED_CASES = 5  # with more, the recursion of ``given_totals`` loses
 class LogisticModel(WorkingModel):
     """logit P(X = 1) = eta."""
 
-    counted = "rows of the rarer outcome"
-
     @property
     def information(self) -> int:
         return int(min(self.x.sum(), (1 - self.x).sum()))

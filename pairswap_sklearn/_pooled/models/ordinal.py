@@ -26,8 +26,6 @@ _LEAST_CHANCE = 1e-15  # a difference of two chances near 1 can round to 0
 class CumulativeLogitModel(WorkingModel):
     """``x`` holds any numbers that put the categories in order."""
 
-    counted = "rows outside the commonest category"
-
     @cached_property
     def categories(self) -> Ints:
         return np.unique(self.x, return_inverse=True)[1]

@@ -15,7 +15,6 @@ class PoissonModel(WorkingModel):
     Econometrica 52), so it serves amounts as well as counts.
     """
 
-    counted = "rows with an event"
     has_known_variance = False
 
     @property

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from .._basics.arithmetic import rescaled
-from .._basics.typing import Floats
-from .._data.order import normal_scores
-from .._data.sample import Sample
-from .matching import Matching
-from .rare import hub_designs
-from .residual import Residual
-from .schemes import scheme_of
-from .target_alternative import adjusted_steepness, winsorize
+from ..._basics.arithmetic import rescaled
+from ..._basics.typing import Floats
+from ..._data.order import normal_scores
+from ..._data.sample import Sample
+from ..matching import Matching
+from ..schemes import scheme_of
+from ..target_alternative import adjusted_steepness, winsorize
+from .rare_exposure import hub_designs
+from .residual_score import Residual
 
 _EFFECT = 3.3  # in standard errors: an effect that the rows can just reveal
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.typing import Floats, Ints
+from ..._basics.typing import Floats, Ints
 
 # The ridge starts high, where the search just shrinks each block's imbalance and has
 # few traps. It ends low, where the search sees the weight that will be kept.

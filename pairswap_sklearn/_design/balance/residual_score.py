@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import lower_quantile, rescaled, within_strata
-from .._basics.parameters import stream
-from .._basics.typing import Floats
-from .._data.covariates import Covariates
-from .._data.order import normal_scores
-from .._data.sample import Sample
-from .matchers.base import Matcher
-from .matching import Matching
+from ..._basics.arithmetic import lower_quantile, regress, rescaled, within_strata
+from ..._basics.parameters import stream
+from ..._basics.typing import Floats
+from ..._data.covariates import Covariates
+from ..._data.order import normal_scores
+from ..._data.sample import Sample
+from ..matchers.base import Matcher
+from ..matching import Matching
 
 _WELL_BALANCED = 0.88  # the share of the squared weight that one block would keep
 _BISECTIONS = 4
@@ -32,12 +32,11 @@ def without_covariates(
     step = np.median(np.abs(score[score != 0])) if score.any() else 0.0
     both = within_strata(np.column_stack([score, normal_scores(sample.order)]), strata)
     # Z's part is found from what the covariates leave of the score and of Z.
-    on_basis = np.linalg.lstsq(basis.T @ basis, basis.T @ both, rcond=1e-12)[0]
-    left = both - basis @ on_basis
+    on_basis, left = regress(both, basis, tall=True)
     if np.abs(left[:, 0]).max() < 1e-9:
         return Residual(*np.zeros((2, len(score))))
     free = np.abs(left[:, 1:]).max(axis=0) > 1e-9
-    on_z = np.linalg.lstsq(left[:, 1:] * free, left[:, 0], rcond=1e-9)[0]
+    on_z = regress(left[:, 0], left[:, 1:] * free)[0]
     explained = basis @ (on_basis[:, 0] - on_basis[:, 1:] @ on_z)
     rest = both[:, 0] - explained
     rest -= np.median(rest)
@@ -67,8 +66,7 @@ def match_for_balance(
     def judge(matching: Matching) -> tuple[float, float, bool]:
         """Return the share kept and the signal in one block, and if it overshoots."""
         weights, differences = matching.weights, covariates.differences(matching.pairs)
-        gram, moments = differences.T @ differences, differences.T @ weights
-        kept = weights - differences @ np.linalg.lstsq(gram, moments, rcond=1e-12)[0]
+        kept = regress(weights, differences, tall=True)[1]
         falls, leans = (v[matching.pairs] @ [1, -1] for v in (rest, explained))
         size = max(float(kept @ kept), 1e-300)
         share = size / max(float(weights @ weights), 1e-300)

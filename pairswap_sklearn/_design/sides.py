@@ -8,11 +8,11 @@ from .._basics.arithmetic import rescale_if_extreme
 from .._basics.parameters import SIGNS
 from .._basics.typing import Floats
 from .._data.sample import Sample
+from .balance.residual_score import Residual, match_for_balance
 from .matchers.adaptive import AdaptiveMatcher, ResidualMatcher
 from .matchers.base import Matcher, fit_matcher
 from .matchers.full import FullMatcher
 from .matchers.max_weight import MaxWeightMatcher
-from .residual import Residual, match_for_balance
 from .settings import Settings
 from .target_alternative import adjusted_steepness, assumed_mean, winsorize
 

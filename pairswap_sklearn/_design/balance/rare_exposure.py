@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._basics.typing import Floats, Ints
-from .._data.covariates import Covariates
-from .._data.order import is_total
-from .._data.sample import Sample
+from ..._basics.typing import Floats, Ints
+from ..._data.covariates import Covariates
+from ..._data.order import is_total
+from ..._data.sample import Sample
+from ..matching import Matching
+from ..validity import check_balance, check_matching
 from .blocks import nearest_balanced
-from .check import check_balance, check_matching
-from .matching import Matching
 
 _RARE_SHARE = 0.2  # of the rows that carry the exposure's variance; a third, if normal
 _MAX_HUBS = 2000

@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import nnls
 
-from .._basics.typing import Floats, Ints
-from .._data.covariates import Covariates
-from .check import check_balance
-from .exchange import assign_blocks
-from .matching import Matching
+from ..._basics.typing import Floats, Ints
+from ..._data.covariates import Covariates
+from ..matching import Matching
+from ..validity import check_balance
+from .assignment import assign_blocks
 
 _PAIRS_A_COVARIATE = 1.2
 _USEFUL_BLOCKS = 7  # the fewest that leave a two-sided test some room below 0.05

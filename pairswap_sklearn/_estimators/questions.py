@@ -1,0 +1,92 @@
+"""A question, and the one function that answers it for every entry point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .._basics.notes import Note
+from .._basics.typing import Ints
+from .._basics.warnings import warn
+from .._data.contrasts import Contrast
+from .._data.given import Given
+from .._data.outcomes import Outcome, outcome_of
+from .._data.quality.notes import sample_notes
+from .._data.roles import complete_rows
+from .._data.sample import Sample
+from .._data.table import Table
+from .._diagnostics.guard import Guard
+from .._reporting.result import PairSwapResult, with_notes
+from .routes import AnyDesign, Route
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Does this contrast matter for this outcome in these rows, given the rest?"""
+
+    outcome: Outcome
+    contrast: Contrast
+    given: Given
+    rows: Ints | None = None  # of the caller's table; None for all
+
+    def on_own_rows(self) -> "Question":
+        """Return the same question about a table that has only its rows."""
+        if (rows := self.rows) is None:
+            return self
+        parts = self.outcome.take(rows), self.contrast.take(rows), self.given.take(rows)
+        return Question(*parts)
+
+
+class Plan(NamedTuple):
+    """All that is settled before the outcome's values are read."""
+
+    design: AnyDesign
+    guard: Guard | None
+
+
+def make_plan(
+    route: Route,
+    contrast: Contrast,
+    given: Given,
+    *others: Table,
+    is_guarded: bool = True,
+) -> Plan:
+    """Plan a test of the rows that are complete, in the other tables too."""
+    sample = route.sample(contrast, given, *others)
+    design = route.design(sample, contrast)
+    return Plan(design, route.guard(sample) if is_guarded else None)
+
+
+def answer(
+    question: Question,
+    route: Route,
+    plan: Plan | None = None,
+    check_data: Callable[[Sample, Table], list[Note]] = sample_notes,
+    after_step: Callable[[], None] = lambda: None,
+) -> PairSwapResult:
+    """Run the test with its checks. The warnings are in the result, and not yet issued.
+
+    A ``plan`` that was made earlier must be for the question's whole table.
+    """
+    if plan is None:
+        question = question.on_own_rows()
+        question = replace(question, rows=route.rows_for(question.contrast))
+        question = question.on_own_rows()
+        x = question.outcome.table
+        plan = make_plan(route, question.contrast, question.given, x)
+    after_step()
+    sample, outcome = plan.design.sample, question.outcome
+    result = route.run(plan.design, sample.deal(outcome), plan.guard)
+    notes = [*question.contrast.notes, *check_data(sample, outcome.table)]
+    after_step()
+    return with_notes(result, notes)
+
+
+def answer_fitted(route: Route, plan: Plan, x: Table) -> PairSwapResult:
+    """Do the work of an estimator's ``test``, and issue the warnings."""
+    sample, settings = plan.design.sample, route.settings
+    complete_rows(settings.nan_policy, x)
+    outcome = outcome_of(x, sample.positions, settings.scale, sample.sampling)
+    given = Given(sample.z, settings.monotone, sample.covariates, sample.sampling)
+    result = answer(Question(outcome, Contrast(sample.y), given), route, plan)
+    warn(*result.notes)
+    return result

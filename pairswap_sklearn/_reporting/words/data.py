@@ -1,0 +1,107 @@
+"""Warnings about the caller's columns, and remarks on how they were read."""
+
+from typing import Any
+
+from ..._basics.notes import Kind
+from .phrases import Words, counted
+
+
+def _far_values(column: str, counts: dict[float, int]) -> str:
+    found = ", ".join(f"{v:.10g} in {counted(n, 'row')}" for v, n in counts.items())
+    return (
+        f"{column} has {found}, far outside its other values. If that is a code for a "
+        "missing value, replace it with NaN."
+    )
+
+
+def _spellings(column: str, groups: list[list[Any]]) -> str:
+    alike = "; ".join(", ".join(map(ascii, group[:5])) for group in groups[:3])
+    return (
+        f"{column} has labels that differ only by case, spaces, markup, a final period "
+        f"or Unicode form: {alike}. They count as different; merge them if they mean "
+        "the same."
+    )
+
+
+def _gap_as_label(column: str, labels: list[str]) -> str:
+    names = ", ".join(repr(t) if t.strip() else "a blank label" for t in labels)
+    return (
+        f"{column} has {names}, which counts as a label of its own. If it stands for a "
+        "missing value, replace it with None or NaN."
+    )
+
+
+def _trend(exposure: str, levels: list[str], first: Any) -> str:
+    if len(levels) > 12:
+        levels = [*levels[:5], "...", *levels[-5:]]
+    return (
+        f"{exposure} is tested as a trend along {' < '.join(levels)}. For one row a "
+        f"label, pass reference={first!r}."
+    )
+
+
+def _empty_level(exposure: str, labels: list[Any]) -> str:
+    names = " or ".join(map(repr, labels[:5]))
+    return f"No row of {exposure} is {names}, which still counts as a level."
+
+
+WORDS: Words = {
+    Kind.FAR_VALUES: _far_values,
+    Kind.SPELLINGS: _spellings,
+    Kind.GAP_AS_LABEL: _gap_as_label,
+    Kind.GAP_ON_SCALE: _gap_as_label,
+    Kind.NO_ANSWER_ON_SCALE: (
+        "{column} has {labels} as part of its ordered scale. If that is no answer, "
+        "replace it with a missing value."
+    ),
+    Kind.LABELLED_NUMBER: (
+        "{column} looks like a number with labelled values, such as {example!r}, and "
+        "is taken as {n_labels} labels. To use the number, read the file with "
+        "convert_categoricals=False."
+    ),
+    Kind.CONSTANT_SUM: (
+        "The columns of {argument} sum to a constant, as one-hot classes do, so with "
+        "equal weights there is nothing to test. Give one column of class labels to "
+        "the selector, or test one class at a time."
+    ),
+    Kind.FLAG_AND_TIME: (
+        "{argument} has a flag and a nonnegative number, which are added up as a "
+        "vector. If they are an event and its time, the result is wrong: pass "
+        "Censored(time, event)."
+    ),
+    Kind.CLASS_CODES: (
+        "{column} has the codes 0 to {highest}, which are read as amounts. If they are "
+        "unordered classes, pass pd.Categorical(y); if they have an order, "
+        "pd.Categorical(y, ordered=True) says so."
+    ),
+    Kind.CENSORING_NAME: (
+        "The event column is named {name!r}, but its 1 or True is taken to mean that "
+        "the event was seen. If it marks the censored rows, negate it."
+    ),
+    Kind.COARSE_TIMES: (
+        "{column} is so coarse that many rows are censored at the time of an event, "
+        "and that depends on {exposure}. Such a row counts as outlasting the event, "
+        "which biases the test if the times were rounded. Use finer times."
+    ),
+    Kind.MEANS_WITH_COUNTS: (
+        "Nearly every line has its own value of {column}. If those are means or totals "
+        "of groups, counts makes the p-value far too small: leave it out, or give a "
+        "line of cases and a line of non-cases for each group."
+    ),
+    Kind.KEY_AS_POSITION: (
+        "{parameter} names {key}, which is not a label of {argument}, whose labels "
+        "include integers. It is taken as a position: the column labelled {label!r}."
+    ),
+    Kind.UNREADABLE: "Not tested, so p = 1. {error}",
+    Kind.NOTHING_TO_TEST: "{name} is constant or all missing, so p = 1.",
+    Kind.LABEL_LEFT_OUT: (
+        "Every row of {exposure} = {label!r} has a missing value, so that label is "
+        "left out."
+    ),
+    Kind.SORTED_REFERENCE: (
+        "The reference of {exposure} is {reference!r}, the first in sorted order. For "
+        "its first category, pass reference={first!r}."
+    ),
+    Kind.TREND: _trend,
+    Kind.EMPTY_LEVEL: _empty_level,
+}

@@ -1,0 +1,36 @@
+"""Small pieces of English that several messages share."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from ..._basics.notes import Kind
+
+Words: TypeAlias = dict[Kind, str | Callable[..., str]]
+
+# By the working model: the function of the outcome on which its confounders add.
+LINKED = {
+    "linear": "{}",
+    "logistic": "the log odds of {}",
+    "ordinal": "the log odds of a higher {}",
+    "risk difference": "the risk of {}",
+    "risk ratio": "the log risk of {}",
+    "poisson": "the log rate of {}",
+    "cox": "the log hazard of {}",
+}
+
+
+def listed(names: Sequence[str]) -> str:
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def uninformative(model: str) -> str:
+    """Say what the outcome is in a pair or a stratum that tells nothing."""
+    return {"poisson": "zero or alone", "cox": "tied or censored"}.get(
+        model, "constant"
+    )

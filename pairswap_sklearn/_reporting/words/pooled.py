@@ -1,0 +1,92 @@
+"""Warnings of the pooled test, why it ran, and why it may refuse to."""
+
+from ..._basics.notes import Kind
+from .phrases import Words, listed, uninformative
+
+# By the working model: what limits the number of terms that it can fit.
+_COUNTED = {
+    "logistic": "rows of the rarer outcome",
+    "ordinal": "rows outside the commonest category",
+    "poisson": "rows with an event",
+    "risk ratio": "rows with an event",
+    "cox": "events",
+}
+
+
+def _why_pooled(
+    arguments: list[str], outcome: str, scale: str | None, kind: str | None
+) -> str:
+    causes = list(arguments)
+    if scale is not None:
+        causes.append(f"scale={scale!r} for {outcome}")
+    if kind is not None:
+        causes.append(f"covariates when the outcome is {kind}")
+    return f"The pooled test ran, as no exact test takes {listed(causes)}."
+
+
+def _few_events(model: str, count: int, n_terms: int, needed: int) -> str:
+    return (
+        f"there are too few {_COUNTED.get(model, 'rows')}: {count}, where {n_terms} "
+        f"fitted terms need {needed}. Use fewer covariates, or an exact test without "
+        "them"
+    )
+
+
+def _few_in_effect(exposure: str, is_clustered: bool) -> str:
+    units = "clusters" if is_clustered else "rows"
+    return (
+        f"the comparison of {exposure} rests on too few {units}, in effect one or two, "
+        "to show its variance"
+    )
+
+
+def _tied_in_strata(outcome: str, model: str) -> str:
+    return f"{outcome} is {uninformative(model)} in every stratum"
+
+
+WORDS: Words = {
+    Kind.WHY_POOLED: _why_pooled,
+    Kind.OPEN_INTERVAL: (
+        "There is separation: at one end of {exposure}, {outcome} never varies. The "
+        "estimate is 0 or infinite, and the interval is open."
+    ),
+    Kind.WEIGHTS_IN_SMALL_STRATA: (
+        "Within the strata, sample_weight depends on {outcome}, and the strata are "
+        "small. That can bias the test, as it does any weighted fixed-effects "
+        "regression. Merge the strata into larger ones, or make them clusters in place "
+        "of strata."
+    ),
+    Kind.TIMES_IN_SMALL_STRATA: (
+        "Within the strata, person_time depends on {outcome}, as it does when "
+        "follow-up ends at the event, and the strata are small. That biases a rate "
+        "ratio. Give the time as a censored outcome with its event, or merge the "
+        "strata into larger ones."
+    ),
+    Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
+    Kind.FEW_ROWS: "there are only {count} complete rows",
+    Kind.FEW_EVENTS: _few_events,
+    Kind.FEW_CLUSTERS: (
+        "{name} has too few clusters: {count}, where {needed} are the least. If the "
+        "exposure varies within them, make them strata"
+    ),
+    Kind.FEW_IN_EFFECT: _few_in_effect,
+    Kind.TIED_IN_STRATA: _tied_in_strata,
+    Kind.ROWS_USED_UP: "the strata and covariates use up nearly all the rows",
+    Kind.HEAVY_WEIGHT: (
+        "one row has {share:.0%} of the total sample_weight. Check that weight, or "
+        "trim it"
+    ),
+    Kind.SEPARATED: (
+        "there is separation: the covariates and confounders predict {outcome} "
+        "perfectly. Use fewer of them"
+    ),
+    Kind.SEPARATED_BY_EXPOSURE: (
+        "there is separation: with {exposure}, the model predicts {outcome} perfectly. "
+        "Check that the one is not derived from the other, or use an exact test "
+        "without covariates"
+    ),
+    Kind.NO_CONVERGENCE: (
+        "the fit did not converge. Look for extreme values, or use fewer covariates"
+    ),
+    Kind.EXPLAINED: "the covariates, confounders and strata determine {exposure}",
+}

@@ -1,0 +1,91 @@
+"""The lines of a result's summary, and the clauses of what it assumes."""
+
+from ..._basics.notes import Kind
+from .phrases import LINKED, Words, listed
+
+SIDE_NAMES = {1: "greater", -1: "less", 0: None}
+LINE_NAMES = {
+    Kind.PAIRS: "pairs",
+    Kind.SETS: "sets",
+    Kind.BLOCKS: "blocks",
+    Kind.BLOCKS_AT_FLOOR: "blocks",
+    Kind.ROWS_USED: "rows used",
+    Kind.EVENTS: "events",
+    Kind.ADDED_TERMS: "added terms",
+    Kind.CLUSTERS: "clusters",
+    Kind.WEIGHTS: "sample weight",
+    Kind.PERSON_TIME: "person time",
+}
+
+
+def _pairs(n_pairs: int, n_paired: int, n_rows: int, sign: int = 0) -> str:
+    side = f", side {SIDE_NAMES[sign]!r}" if sign else ""
+    return f"{n_pairs:,} ({n_paired:,} of {n_rows:,} rows paired{side})"
+
+
+def _added_terms(names: list[str], exposure: str) -> str:
+    return (
+        f"{'; '.join(names) or 'none'}. A curve or product that barely predicts "
+        f"{exposure} is not found, and can still mislead"
+    )
+
+
+def brief_aspect(part: str, slope: int) -> str:
+    """Name a part of the distribution, and the way that it moves."""
+    return part + {1: ", rising", -1: ", falling", 0: ""}[slope]
+
+
+def _aspect(part: str, slope: int, exposure: str) -> str:
+    return f"{brief_aspect(part, slope)} with {exposure}" if slope else part
+
+
+def _linear_covariates(names: list[str], outcome: str, model: str, added: bool) -> str:
+    verb = "act" if len(names) > 1 else "acts"
+    clause = f"{listed(names)} {verb} linearly on {LINKED[model].format(outcome)}"
+    return f"{clause}, apart from the added terms" if added else clause
+
+
+def _additive(outcome: str, model: str) -> str:
+    return f"the confounders act additively on {LINKED[model].format(outcome)}"
+
+
+def _proportional_hazards(
+    ordered: list[str], covariates: list[str], n_bands: int
+) -> str:
+    if n_bands == 1:
+        return f"the hazards are proportional in {listed([*ordered, *covariates])}"
+    banded = f"in {listed(ordered)} within each of up to {n_bands} bands"
+    if not covariates:
+        return f"the hazards are proportional {banded}"
+    return f"the hazards are proportional in {listed(covariates)}, and {banded}"
+
+
+WORDS: Words = {
+    Kind.PAIRS: _pairs,
+    Kind.SETS: "{count:,}, of up to {largest:,} rows",
+    Kind.BLOCKS: "{count:,}, each balanced",
+    Kind.BLOCKS_AT_FLOOR: (
+        "{count:,}, each balanced; the p-value is the least that they allow"
+    ),
+    Kind.ROWS_USED: "{n_used:,} of {n_rows:,}",
+    Kind.EVENTS: "{count:,} in {n_rows:,} rows",
+    Kind.ADDED_TERMS: _added_terms,
+    Kind.CLUSTERS: "{count:,}, from {name}",
+    Kind.WEIGHTS: "from {name}",
+    Kind.PERSON_TIME: "from {name}",
+    Kind.ASPECT: _aspect,
+    Kind.INDEPENDENT_ROWS: "rows are independent",
+    Kind.INDEPENDENT_CLUSTERS: "the clusters of {name} are independent",
+    Kind.LINEAR_COVARIATES: _linear_covariates,
+    Kind.ADDITIVE: _additive,
+    Kind.COMMON_ERRORS: "the errors have one law at all covariates",
+    Kind.COMMON_OR_SYMMETRIC_ERRORS: (
+        "the errors have one law at all covariates, or are symmetric"
+    ),
+    Kind.NONINFORMATIVE_CENSORING: "censoring says nothing more about the time",
+    Kind.PROPORTIONAL_HAZARDS: _proportional_hazards,
+    Kind.PROPORTIONAL_ODDS: (
+        "each confounder has one odds ratio at all cuts of {outcome}"
+    ),
+    Kind.CONSTANT_RATE: "a row's rate is constant over its {name}",
+}
