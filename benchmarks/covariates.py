@@ -39,8 +39,8 @@ def power(run):
     run.report(table, "Power when X is drawn from the fitted regression", "-studies")
 
 
-def _power_trial(seed, case):
-    rng = np.random.default_rng(seed)
+def linear_study(case, rng):
+    """Return Y, Z, W and several draws of X."""
     n, d = (300, 4) if case == "5 confounders" else case
     Y, others = rng.standard_normal(n), rng.standard_normal((n, d + 1))
     slope = 0.25 if case == "5 confounders" else 3.3 / n**0.5
@@ -49,7 +49,12 @@ def _power_trial(seed, case):
         + others.sum(axis=1) / (d + 1) ** 0.5
         + rng.standard_normal((DRAWS, n))
     )
-    design = PairSwapICI().fit(Y, others[:, 0], covariates=others[:, 1:])
+    return Y, others[:, 0], others[:, 1:], draws
+
+
+def _power_trial(seed, case):
+    Y, z, w, draws = linear_study(case, np.random.default_rng(seed))
+    design, others = PairSwapICI().fit(Y, z, covariates=w), np.c_[z, w]
     return {
         "PairSwapICI": rejection_rate(design, draws, 0.05),
         "least squares": np.mean([least_squares(X, Y, others) <= 0.05 for X in draws]),

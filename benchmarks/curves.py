@@ -127,8 +127,8 @@ def rare(run):
     run.report(table, "Ten covariates and 2,000 rows, at level 0.05")
 
 
-def _rare_trial(seed, exposure):
-    rng = np.random.default_rng(seed)
+def rare_study(exposure, rng, n_draws):
+    """Return Y, Z, W and several draws of X."""
     (z, blur), w = rng.standard_normal((2, 2000)), rng.standard_normal((2000, 10))
     shared = (z + w.sum(axis=1)) / 11**0.5
     Y = 1.0 * EXPOSURES[exposure](0.4 * shared + 0.92 * blur)
@@ -136,13 +136,18 @@ def _rare_trial(seed, exposure):
     effect = 3.3 / np.linalg.norm(
         Y - others @ np.linalg.lstsq(others, Y, rcond=None)[0]
     )
-    draws = effect * Y + shared + rng.standard_normal((2 * DRAWS, 2000))
+    return Y, z, w, effect * Y + shared + rng.standard_normal((n_draws, 2000))
+
+
+def _rare_trial(seed, exposure):
+    rng = np.random.default_rng(seed)
+    Y, z, w, draws = rare_study(exposure, rng, 2 * DRAWS)
     skewed = w.sum(axis=1) + rng.exponential(size=(4 * DRAWS, 2000))
     design = PairSwapICI().fit(Y, z, covariates=w)
     return {
         "power": rejection_rate(design, draws, 0.05),
         "least squares": np.mean(
-            [least_squares(X, Y, others[:, 1:]) <= 0.05 for X in draws]
+            [least_squares(X, Y, np.c_[z, w]) <= 0.05 for X in draws]
         ),
         "level, skewed errors": rejection_rate(design, skewed, 0.05),
     }

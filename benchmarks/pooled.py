@@ -158,35 +158,15 @@ def coefficient_interval(result):
 
 
 def level(run):
-    sizes = run.pick([100], [100, 500, 5000])
-    trends = run.pick(["step"], ["flat", "smooth", "step"])
-    table = run.simulate(_level_trial, 1000, n=sizes, trend=trends, outcome=OUTCOMES)
+    """Change the shape of Z alone. ``random_nulls`` varies all else."""
+    trends = run.pick(["step"], list(TRENDS))
+    table = run.simulate(_level_trial, 1000, n=[500], trend=trends, outcome=OUTCOMES)
     run.report(table, "False rejections at level 0.05")
-    cases = {
-        "step in the tail": {"n": 500, "trend": "step in the tail"},
-        "20 steps": {"n": 500, "trend": "20 steps"},
-        "rare exposure": {"n": 500, "exposure": "rare"},
-        "12 clusters": {"n": 500, "clusters": 12},
-        "40 clusters": {"n": 500, "clusters": 40},
-        "200 clusters": {"n": 1000, "clusters": 200},
-        "weights": {"n": 500, "weighted": True},
-        "weights, 40 clusters": {"n": 500, "weighted": True, "clusters": 40},
-        "weights, 3,000 rows": {"n": 3000, "weighted": True},
-    }
-    table = run.simulate(
-        lambda seed, case, outcome: trial(
-            seed, outcome, rival=False, **{"trend": "smooth"} | cases[case]
-        ),
-        1000,
-        case=run.pick(["weights, 40 clusters"], list(cases)),
-        outcome=OUTCOMES,
-    )
-    run.report(table, "The same in harder cases", "-harder")
 
 
 def _level_trial(seed, n, trend, outcome):
-    # The regression is slow, so it is shown at one size and for some of the runs.
-    return trial(seed, outcome, trend, n, rival=n == 500 and seed % 1000 < 200)
+    # The regression is slow, so it is shown for one shape and some of the runs.
+    return trial(seed, outcome, trend, n, rival=trend == "step" and seed % 1000 < 200)
 
 
 def power(run):

@@ -7,9 +7,9 @@ from scipy.special import ndtr, ndtri
 from . import pooled
 from .random_studies import Study, pooled_test, simulate
 
-_N_STUDIES, _N_CONFIRMED = 300, 15
-# Studies 0 to 599 were used to find faults, so the figures come from later ones.
-_FIRST = 1000
+_N_STUDIES, _N_CONFIRMED = 300, 10
+# Earlier studies were used to find faults, so the figures come from fresh ones.
+_FIRST = 2000
 _RIVALS = {  # the outcomes that statsmodels' regression takes, and its name for each
     "normal": "continuous",
     "skewed": "continuous",

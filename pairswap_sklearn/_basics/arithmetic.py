@@ -9,7 +9,7 @@ from scipy import sparse
 from .typing import Floats, Ints
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
-_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**18, 1024
+_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**15, 512
 
 
 def exponent(values: Floats) -> int:

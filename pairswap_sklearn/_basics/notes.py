@@ -28,6 +28,10 @@ class Kind(StoredEnum):
     CENSORING_NAME = auto()
     COARSE_TIMES = auto()
     MEANS_WITH_COUNTS = auto()
+    CASES_WITH_COUNTS = auto()
+    CODES_AS_COUNTS = auto()
+    LABEL_AS_EVENT = auto()
+    CLUSTERS_AS_AMOUNT = auto()
     KEY_AS_POSITION = auto()
     # Warnings about a test.
     REVERSED = auto()
@@ -48,12 +52,14 @@ class Kind(StoredEnum):
     OPEN_INTERVAL = auto()
     WEIGHTS_IN_SMALL_STRATA = auto()
     TIMES_IN_SMALL_STRATA = auto()
+    FEW_WEIGHTED_ROWS = auto()
     # Reasons, which are a fact of NO_PAIRS or of UNTESTED.
     CONSTANT = auto()
     CONSTANT_COLUMN = auto()
     ALL_MISSING = auto()
     NO_ROWS = auto()
     ALONE_IN_STRATA = auto()
+    CONSTANT_IN_STRATA = auto()
     NONE_COMPARABLE = auto()
     NONE_DIFFER = auto()
     DETERMINED = auto()
@@ -61,6 +67,7 @@ class Kind(StoredEnum):
     TIED_IN_PAIRS = auto()
     TIED_IN_STRATA = auto()
     FEW_ROWS = auto()
+    FEW_LINES = auto()
     FEW_EVENTS = auto()
     FEW_CLUSTERS = auto()
     FEW_IN_EFFECT = auto()
@@ -79,6 +86,11 @@ class Kind(StoredEnum):
     FEW_COMPARABLE = auto()
     LOPSIDED = auto()
     WHY_POOLED = auto()
+    WEAK_DESIGN = auto()
+    SWITCHED = auto()
+    DEFINED_EXPOSURE = auto()
+    COSTLY_TERMS = auto()
+    DEALT_BY_SEED = auto()
     # The lines of a result's summary.
     PAIRS = auto()
     SETS = auto()
@@ -95,6 +107,7 @@ class Kind(StoredEnum):
     INDEPENDENT_ROWS = auto()
     INDEPENDENT_CLUSTERS = auto()
     LINEAR_COVARIATES = auto()
+    GIVEN_FORM = auto()
     ADDITIVE = auto()
     COMMON_ERRORS = auto()
     COMMON_OR_SYMMETRIC_ERRORS = auto()
@@ -122,6 +135,8 @@ _DOUBTS = {
     Kind.CENSORING_NAME,
     Kind.COARSE_TIMES,
     Kind.MEANS_WITH_COUNTS,
+    Kind.CASES_WITH_COUNTS,
+    Kind.CODES_AS_COUNTS,
     Kind.REVERSED,
     Kind.REUSED_ROWS,
     Kind.FROZEN_PART,

@@ -1,7 +1,7 @@
 """Checks on parameters, and the handling of ``random_state``."""
 
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +15,20 @@ from .typing import RandomState
 SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 ALTERNATIVES = tuple(SIGNS)
 METHODS = ("auto", "exact", "bound", "monte-carlo", "normal")
+# What results print for a method.
+METHOD_ALIASES = {
+    "pairswap-ici": "exact",
+    "pooled test": "pooled",
+    "monte carlo": "monte-carlo",
+    "upper bound": "bound",
+    "guaranteed upper bound": "bound",
+    "normal approximation": "normal",
+}
+
+
+def canonical(value: Any, aliases: Mapping[str, Any]) -> Any:
+    """Turn a name that results print into the argument's own; leave others alone."""
+    return aliases.get(value.casefold(), value) if isinstance(value, str) else value
 
 
 def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:

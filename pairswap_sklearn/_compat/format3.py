@@ -125,8 +125,8 @@ def _result(result: Any) -> None:
     for is_in_doubt in pop(result.details, "is_in_doubt"):
         state, notes = vars(result.details), []
         for text in result.notes:
-            is_powerless = "reach" in text or "p = 1" in text
-            notes.append(Note(Kind.NO_PAIRS if is_powerless else Kind.STORED, text))
+            kind = Kind.TOO_FEW_PAIRS if "reach" in text else Kind.STORED
+            notes.append(Note(Kind.NO_PAIRS if "p = 1" in text else kind, text))
         state["notes"] = (
             *notes,
             *_stored([""] if is_in_doubt else [], Kind.STORED_DOUBT),

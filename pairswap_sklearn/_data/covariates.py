@@ -13,9 +13,11 @@ from .column import Column
 from .containers import read_table
 from .quality.codes import far_values
 from .table import Table, check_aligned
+from .ties import dense, refine
 
 _MAX_PLAIN_LABELS = 50
 _MAX_INDICATORS = 1000
+_LEAST_LEFT = 0.05  # of the exposure's variance, below which only stray rows differ
 _MAX_CELLS = 10**8  # rows times indicators
 _RANK_TOLERANCE, _WELL_CONDITIONED = 1e-10, 0.01
 _LEAST_SPREAD = 1e-8  # of the bulk, as a share of the range
@@ -30,6 +32,8 @@ class Covariates(Stored):
     # Curves and products that extend the basis, and whether they were sought.
     added: tuple[Column, ...] = ()
     was_searched: bool = False
+    share_left: float = 1.0  # by the added terms, of what the others leave of Y
+    defines_exposure: bool = False  # so that no terms were added
 
     @property
     def rank(self) -> int:
@@ -65,24 +69,45 @@ def read_covariates(data: Data, *others: Table) -> Table | None:
     return table
 
 
-def absorbed_column(table: Table) -> Column | None:
+def absorbed_column(table: Table, n_rows: int | None = None) -> Column | None:
     """Return the covariate with most labels, if so many are best taken as strata.
 
     That assumes less than indicators do, and needs no column for each label.
     """
     widest = max(table, key=_n_labels)
     count = _n_labels(widest)
-    if count > max(_MAX_INDICATORS, table.n_rows / 5):
+    if count > max(_MAX_INDICATORS, (n_rows or table.n_rows) / 5):
         raise _too_many_labels(widest, count)
     return widest if count > _MAX_PLAIN_LABELS else None
 
 
-def span_of(table: Table, rows: Ints, strata: Ints) -> Covariates:
-    """Factorise the given rows. Constant and collinear columns add nothing."""
-    absorbed = absorbed_column(table)
+def can_be_absorbed(column: Column, y: Table, rows: Ints, strata: Ints) -> bool:
+    """Tell whether crossing a covariate with the strata leaves the exposure to vary.
+
+    In a panel it does not, as each unit has one exposure in each period.
+    """
+    if not (y.columns and strata[rows].any()) or _n_labels(column) > _MAX_INDICATORS:
+        return True
+    exposure, strata = (
+        y.columns[0].take(rows).ranks().astype(float),
+        dense(strata[rows]),
+    )
+    before = within_strata(exposure, strata)
+    after = within_strata(exposure, refine(strata, column.values[rows]))
+    return bool(after @ after >= _LEAST_LEFT * (before @ before))
+
+
+def check_width(table: Table, n_rows: int, absorbed: Column | None) -> None:
+    """Refuse indicators that would not fit in memory."""
     widths = [0 if column is absorbed else _n_labels(column) for column in table]
-    if max(widths) > _MAX_INDICATORS or sum(widths) * len(rows) > _MAX_CELLS:
+    if max(widths) > _MAX_INDICATORS or sum(widths) * n_rows > _MAX_CELLS:
         raise _too_many_labels(table.columns[int(np.argmax(widths))], max(widths))
+
+
+def span_of(
+    table: Table, rows: Ints, strata: Ints, absorbed: Column | None
+) -> Covariates:
+    """Factorise the given rows. Constant and collinear columns add nothing."""
     parts = [{} if c is absorbed else encoded(c.take(rows)) for c in table]
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     matrix = np.empty((len(rows), len(owners)), order="F")

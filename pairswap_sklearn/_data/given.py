@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.typing import Ints, RandomState
+from .._basics.typing import Bools, Ints, RandomState
 from .confounders import Confounders, Monotone, read_confounders
 from .covariates import Covariates
 from .sample import Sample, prepare_sample
 from .sampling import NO_SAMPLING, Sampling
 from .table import Table
+from .ties import is_constant_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Given:
         w = [] if self.covariates is None else [self.covariates]
         return [self.z, *w, *self.sampling.tables]
 
+    @property
+    def missing(self) -> Bools:
+        return np.logical_or.reduce([table.missing for table in self.tables])
+
     def take(self, rows: Ints) -> "Given":
         w = None if self.covariates is None else self.covariates.take(rows)
         return Given(self.z.take(rows), self.monotone, w, self.sampling.take(rows))
@@ -54,10 +59,7 @@ class Given:
     def has_covariates(self) -> bool:
         """Tell whether any covariate varies within a stratum."""
         strata = self.confounders.order.strata
-        for column in self.covariates or ():
-            values, groups = column.values[~column.missing], strata[~column.missing]
-            one_of_each = np.empty(strata.max() + 1, values.dtype)
-            one_of_each[groups] = values
-            if (one_of_each[groups] != values).any():
-                return True
-        return False
+        return not all(
+            is_constant_within(column.values[~column.missing], strata[~column.missing])
+            for column in self.covariates or ()
+        )

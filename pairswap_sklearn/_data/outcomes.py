@@ -113,10 +113,6 @@ class Outcome:
         """Return the outcome as the pooled test models it."""
         return self
 
-    def describe(self, rows: Ints) -> list[Note]:
-        """Return lines for a summary."""
-        return []
-
     def ratio_notes(self, pairs: Ints) -> tuple[Note, ...]:
         """Return the warnings for a ratio that is estimated from these pairs."""
         return ()
@@ -166,7 +162,7 @@ class Binary(Outcome):
         return f"{column.caption} = {top or column.shown(values[-1])}"
 
     def response(self, rows: Ints) -> tuple[Floats, float]:
-        return 1.0 * (self.values[rows] == np.nanmax(self.values)), 1.0
+        return 1.0 * (self.values[rows] == self.values[rows].max()), 1.0
 
 
 class RiskDifference(Binary):
@@ -183,8 +179,17 @@ class Rate(Outcome):
     kind, scale = "a rate", "rate ratio"
     model = "poisson"
 
+    @property
+    def caption(self) -> str:
+        """Of two labels, name the one that is counted."""
+        (column,) = self.table
+        return Binary(self.table).caption if column.labels else column.caption
+
     def response(self, rows: Ints) -> tuple[Floats, float]:
-        x = rescaled(self.table.columns[0].floats()[rows])
+        (column,) = self.table
+        x = rescaled(column.floats()[rows])
+        if column.labels:
+            return (x == x.max()).astype(float), 1.0
         # In units of a small positive value, the likelihood is on the scale of counts,
         # for which the tolerances of the fit are chosen.
         return x / (lower_quantile(x[x > 0], 0.1) if x.any() else 1.0), 1.0
@@ -204,9 +209,6 @@ class CensoredTime(Outcome):
 
     def response(self, rows: Ints) -> tuple[Floats, float]:
         return self.values[rows], 1.0
-
-    def describe(self, rows: Ints) -> list[Note]:
-        return [Kind.EVENTS.note(count=int(self.event[rows].sum()), n_rows=len(rows))]
 
     def signs(self, pairs: Ints) -> Floats:
         # The earlier time must be an event, and at equal times an event is earlier.
@@ -234,10 +236,20 @@ class CensoredTime(Outcome):
         return (Kind.MANY_TIED_EVENTS.note(),)
 
 
-SCALES = (None, "slope", "odds ratio", "rate ratio", "hazard ratio")
+SCALES = (
+    None,
+    "slope",
+    "odds ratio",
+    "rate ratio",
+    "hazard ratio",
+    "risk ratio",
+    "risk difference",
+)
 _RESCALED: dict[tuple[type, str], type[Outcome]] = {
     (Binary, "slope"): RiskDifference,
     (Binary, "rate ratio"): RiskRatio,
+    (Binary, "risk difference"): RiskDifference,
+    (Binary, "risk ratio"): RiskRatio,
     (Binary, "person_time"): Rate,
     (Ordinal, "odds ratio"): ProportionalOdds,
     (Outcome, "rate ratio"): Rate,

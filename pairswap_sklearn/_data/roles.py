@@ -117,9 +117,3 @@ def _with_direction(column: Column) -> Column:
         f"{column.title} has unordered labels, such as {labels[:3]}, and the test "
         f"depends on its direction. {' '.join(map(str, label_notes(column))) or fix}"
     )
-
-
-def count_missing(*tables: Table) -> tuple[tuple[str, int], ...]:
-    """Return each column that has gaps, with their number."""
-    counts = ((c.caption, int(c.missing.sum())) for table in tables for c in table)
-    return tuple((caption, count) for caption, count in counts if count)

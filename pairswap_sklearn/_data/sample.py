@@ -8,17 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._basics.arithmetic import stable_order
+from .._basics.notes import Kind, Note
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints, RandomState
+from .._basics.typing import Bools, Floats, Ints, RandomState
 from .confounders import Confounder, Confounders
-from .covariates import Covariates, absorbed_column, span_of
+from .covariates import (
+    Covariates,
+    absorbed_column,
+    can_be_absorbed,
+    check_width,
+    span_of,
+)
 from .order import Order, number_by_appearance, suborder
 from .outcomes import Outcome
 from .roles import complete_rows
 from .sampling import NO_SAMPLING, Sampling
 from .table import Table
-from .ties import canonical_classes, has_ties, refine, shuffled_by_class
+from .ties import (
+    canonical_classes,
+    has_ties,
+    is_constant_within,
+    refine,
+    shuffled_by_class,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +88,17 @@ class Sample(Stored):
             return None
         return table.columns[0].take(self.positions).ranks()
 
+    @property
+    def copies(self) -> Floats | None:
+        copies = self.sampling.copies
+        return None if copies is None else copies[self.positions]
+
+    def count(self, rows: Ints | Bools) -> int:
+        """Return how many rows some of the caller's stand for."""
+        if self.sampling.copies is None:
+            return int(rows.sum()) if rows.dtype == bool else len(rows)
+        return round(self.sampling.copies[rows].sum())
+
     def _amounts(self, table: Table | None) -> Floats:
         if table is None:
             return np.ones(len(self))
@@ -109,6 +133,18 @@ class Sample(Stored):
         return replace(outcome.take(source), source=source)
 
 
+def why_no_comparison(y: Table, strata: Ints, sample: Sample) -> Note | None:
+    """Say so if no two rows of a stratum differ in the exposure."""
+    if y.is_constant():
+        return Kind.CONSTANT.note(name=y.caption)
+    is_crossed = len(sample.strata_positions) > 1
+    if np.bincount(strata).max() < 2:
+        return Kind.ALONE_IN_STRATA.note(is_crossed=is_crossed)
+    if all(is_constant_within(column.values, strata) for column in y):
+        return Kind.CONSTANT_IN_STRATA.note(exposure=y.caption, is_crossed=is_crossed)
+    return None
+
+
 def given_caption(*captions: str) -> str:
     return " and ".join(captions) or "nothing"
 
@@ -131,10 +167,14 @@ def prepare_sample(
     tables = [y] if w is None else [y, w if isinstance(w, Table) else w.table]
     tables += sampling.tables
     rows = complete_rows(nan_policy, y, z.table, *others, *tables[1:])
-    if isinstance(w, Table) and (absorbed := absorbed_column(w)):
-        z = z._replace(
-            order=replace(z.order, strata=refine(z.order.strata, absorbed.values))
-        )
+    absorbed = absorbed_column(w) if isinstance(w, Table) else None
+    if absorbed and can_be_absorbed(absorbed, y, rows, z.order.strata):
+        strata = refine(z.order.strata, absorbed.values)
+        z = z._replace(order=replace(z.order, strata=strata))
+    else:
+        absorbed = None
+    if isinstance(w, Table):
+        check_width(w, len(rows), absorbed)
     ranks = ((c.take(rows).ranks() for c in table) for table in tables)
     classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
     seed = draw_seed(random_state)
@@ -145,8 +185,9 @@ def prepare_sample(
     places = stream(seed if w is None else 0, "shuffle").permutation(places)
     order = suborder(z.order, positions := rows[places])
     if isinstance(w, Table):
-        w = span_of(w, positions, order.strata)
-    ties = classes[places] if has_ties(classes) else None
+        w = span_of(w, positions, order.strata, absorbed)
+    # A row that stands for several must keep its own outcome.
+    ties = classes[places] if has_ties(classes) and sampling.copies is None else None
     return Sample(y, z.table, z.declared, positions, order, seed, w, ties, sampling)
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from .._basics.parameters import as_list
-from .._basics.typing import Data
+from .._basics.typing import Data, Ints
 from .._basics.warnings import warn
 from .censored import as_censored
 from .column import Column
@@ -69,10 +69,14 @@ def locate_roles(table: Table, confounders: Any, covariates: Any) -> Roles:
     return Roles(ordered, linear, sorted(set(others) - set(linear)))
 
 
-def read_targets(y: Data, table: Table, is_ordered: bool) -> list[Table]:
+def read_targets(
+    y: Data, table: Table, is_ordered: bool, rows: Ints | None
+) -> list[Table]:
     """Return the outcome, or for unordered classes an indicator of each one tested."""
     target = read_table(as_censored(y, "y"), "y")
     check_aligned(target, table)
+    if rows is not None:
+        target = target.take(rows)
     column, *others = target
     labels = column.present_labels() if column.kind == "unordered" else []
     if others or set(labels) <= {0, 1}:

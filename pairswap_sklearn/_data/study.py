@@ -10,19 +10,20 @@ import numpy as np
 
 from .._basics.notes import Note
 from .._basics.parameters import as_list
-from .._basics.typing import Data, Ints
+from .._basics.typing import Data, Floats, Ints
 from .censored import Censored
-from .column import Column, zero_or_one
+from .column import zero_or_one
 from .containers import columns_at, is_frame, read_table
 from .contrasts import Contrast, read_contrasts
+from .counts import read_counts
 from .given import Given
 from .outcomes import Outcome, outcome_of
-from .quality.records import aggregate_notes
+from .quality.aggregates import aggregate_notes
+from .quality.codes import sampling_code_notes
 from .roles import complete_rows, read_response
 from .sampling import read_sampling
 from .table import Table
 
-MAX_COUNTED_ROWS = 10_000_000
 _SAMPLING = ("clusters", "sample_weight", "person_time")
 _SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
 
@@ -31,7 +32,7 @@ class Study(NamedTuple):
     outcome: Outcome
     contrasts: list[Contrast]
     given: Given
-    notes: list[Note]
+    counts: Floats | None  # how many rows each line stands for
 
 
 def read_study(
@@ -60,15 +61,20 @@ def read_study(
     for role, table in parts.items():
         if role not in ("strata", "outcome", "clusters"):  # where any text is a label
             table.check_readable()
-    parts["outcome"], notes = _outcome(parts["outcome"], parts["event"]), []
-    sampling = read_sampling(**{role: parts[role] for role in _SAMPLING if roles[role]})
+    sampling = read_sampling(
+        parts["outcome"],
+        parts["exposure"],
+        **{role: parts[role] for role in _SAMPLING if roles[role]},
+    )
+    if (rows := sampling.weighted_rows()) is not None:
+        parts, sampling = _take(parts, rows), sampling.take(rows)
+    parts["outcome"] = _outcome(parts["outcome"], parts["event"])
     complete_rows(nan_policy, *parts.values())
-    for counts in parts["counts"]:
-        rows = _counted_rows(counts)
-        if not roles["event"]:
-            notes += aggregate_notes(parts["outcome"].columns[0], counts)
-        parts = {role: table.take(rows) for role, table in parts.items()}
-        sampling = sampling.take(rows)
+    counts, notes = None, []
+    for column in parts["counts"]:
+        counts, notes = read_counts(column), _count_notes(parts)
+        rows = np.flatnonzero(counts)
+        parts, sampling, counts = _take(parts, rows), sampling.take(rows), counts[rows]
     for role in ("rises_with", "falls_with"):
         for column in parts[role]:
             if zero_or_one(column).kind == "unordered":
@@ -90,7 +96,8 @@ def read_study(
     contrasts = read_contrasts(parts["exposure"], complete, reference)
     # One kind of outcome for the whole report, whichever rows a contrast uses.
     outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
-    return Study(outcome, contrasts, Given(z, monotone, w, sampling), notes)
+    contrasts = [one._replace(notes=(*notes, *one.notes)) for one in contrasts]
+    return Study(outcome, contrasts, Given(z, monotone, w, sampling), counts)
 
 
 def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
@@ -119,19 +126,17 @@ def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
             seen[name] = role
 
 
-def _counted_rows(counts: Column) -> Ints:
-    values = np.nan_to_num(counts.floats())
-    if counts.kind != "number" or (values < 0).any() or (values % 1).any():
-        raise ValueError(
-            f"{counts.title} must hold whole numbers of at least 0: how many people or "
-            "things each row stands for. Pass sampling weights as sample_weight."
-        )
-    if not 0 < values.sum() <= MAX_COUNTED_ROWS:
-        raise ValueError(
-            f"{counts.title} sums to {values.sum():,.0f}. Each count becomes a row, "
-            f"and there must be from 1 to {MAX_COUNTED_ROWS:,}."
-        )
-    return np.repeat(np.arange(len(values)), values.astype(np.intp))
+def _take(parts: dict[str, Table], rows: Ints) -> dict[str, Table]:
+    return {role: table.take(rows) for role, table in parts.items()}
+
+
+def _count_notes(parts: dict[str, Table]) -> list[Note]:
+    (outcome,), (counts,) = parts["outcome"], parts["counts"]
+    notes = sampling_code_notes(counts)
+    if parts["event"].columns:
+        return notes
+    others = [c for role in parts.keys() - {"outcome", "counts"} for c in parts[role]]
+    return notes + aggregate_notes(outcome, counts, others)
 
 
 def _hint(data: Data, name: str) -> str:

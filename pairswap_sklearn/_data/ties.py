@@ -7,6 +7,7 @@ the order of a sorted file would not. docs/arguments.md has the argument and its
 
 import hashlib
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,12 @@ def refine(classes: Ints, *ranks: Ints) -> Ints:
 
 def has_ties(classes: Ints) -> bool:
     return bool(classes.max(initial=-1) + 1 < len(classes))
+
+
+def is_constant_within(values: NDArray[Any], groups: Ints) -> bool:
+    one_of_each = np.empty(groups.max(initial=0) + 1, values.dtype)
+    one_of_each[groups] = values
+    return bool((one_of_each[groups] == values).all())
 
 
 def canonical_classes(z: list[Ints], strata: Ints, *tables: Iterable[Ints]) -> Ints:

@@ -118,6 +118,9 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
     if all_are(Complex):
         return _classify(blank, np.array(items, complex))
     if not all_are(str, bytes, Real, Decimal, np.bool_):
+        if all(map(_is_label, items)):
+            codes, labels = _encode(items)
+            return replace(blank, kind="unordered", values=codes, labels=labels)
         found = ", ".join(sorted(kind.__name__ for kind in types))
         defect = f"holds objects of type {found}. Convert it to numbers or text."
         return replace(blank, values=np.zeros(len(items)), defect=defect)
@@ -125,6 +128,15 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
     return replace(
         blank, kind="unordered", values=codes, labels=labels, defect=unparsed(labels)
     )
+
+
+def _is_label(item: Any) -> bool:
+    """Tell whether an object is a name that equals its copies, as a UUID does."""
+    if isinstance(item, tuple):
+        return all(isinstance(part, Hashable) for part in item)
+    if isinstance(item, dt.date | dt.timedelta | np.datetime64 | np.timedelta64):
+        return False  # a time among other things is a column that was read wrongly
+    return type(item).__hash__ not in (None, object.__hash__)
 
 
 def _check_finite(blank: Column, values: NDArray[Any]) -> None:

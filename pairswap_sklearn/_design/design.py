@@ -7,11 +7,9 @@ import numpy as np
 from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats
-from .._data.order import Order
 from .._data.outcomes import Outcome
 from .._data.roles import has_direction, study_values
-from .._data.sample import Sample, second_shuffle
-from .._data.table import Table
+from .._data.sample import Sample, second_shuffle, why_no_comparison
 from .balance.best_design import best_blocks
 from .balance.blocks import balance, max_covariates
 from .balance.residual_score import without_covariates
@@ -90,7 +88,7 @@ def build_design(sample: Sample, settings: Settings) -> Design:
             sample, score = sample.take(again), score[again]
             variance = None if variance is None else variance[again]
 
-    why_no_pairs = _why_no_pairs(y, sample.order, is_constant, model is not None)
+    why_no_pairs = _why_no_pairs(sample, model is not None)
     residual = None
     if (w := sample.adjustment) and not is_constant:
         exposure = score if y_values is None else y_values[sample.positions]
@@ -129,11 +127,11 @@ def build_design(sample: Sample, settings: Settings) -> Design:
     )
 
 
-def _why_no_pairs(y: Table, order: Order, is_constant: bool, modelled: bool) -> Note:
-    if len(order) < 2:
+def _why_no_pairs(sample: Sample, is_modelled: bool) -> Note:
+    """Return the reason to give, should the design turn out to have none."""
+    if len(sample) < 2:
         return Kind.NO_ROWS.note()
-    if is_constant:
-        return Kind.CONSTANT.note(name=y.caption)
-    if np.bincount(order.strata).max() < 2:
-        return Kind.ALONE_IN_STRATA.note()
-    return Kind.NONE_COMPARABLE.note(exposure=None if modelled else y.caption)
+    y = sample.y.take(sample.positions)
+    if reason := why_no_comparison(y, sample.order.strata, sample):
+        return reason
+    return Kind.NONE_COMPARABLE.note(exposure=None if is_modelled else y.caption)

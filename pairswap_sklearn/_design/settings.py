@@ -5,6 +5,8 @@ from typing import Any
 
 from .._basics.parameters import (
     ALTERNATIVES,
+    METHOD_ALIASES,
+    canonical,
     check_choice,
     check_instance,
     check_method,
@@ -45,9 +47,16 @@ class Settings(Stored):
         check_instance("kernel", test.kernel, (Kernel,))
         check_choice("alternative", test.alternative, ALTERNATIVES)
         check_choice("nan_policy", test.nan_policy, NAN_POLICIES)
-        check_method(test.method, test.n_resamples, "pooled")
+        method = canonical(test.method, METHOD_ALIASES)
+        if isinstance(method, str) and method == "either":
+            raise ValueError(
+                "method='either' is for analyze. An estimator never changes its test: "
+                "use 'auto' or 'pooled'."
+            )
+        check_method(method, test.n_resamples, "pooled")
         check_choice("adjust", test.adjust, ADJUSTMENTS)
         check_choice("scale", test.scale, SCALES)
         check_n_jobs(test.n_jobs)
         names = [entry.name for entry in fields(cls) if entry.name != "target"]
-        return cls(**{name: getattr(test, name) for name in names})
+        given = {name: getattr(test, name) for name in names}
+        return cls(**{**given, "method": method})

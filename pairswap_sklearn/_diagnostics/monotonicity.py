@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._basics.notes import Kind
-from .._basics.parameters import check_choice, check_method
+from .._basics.parameters import METHOD_ALIASES, canonical, check_choice, check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
 from .._basics.warnings import warn
@@ -136,7 +136,7 @@ def check_monotonicity(
     _, projection, asks_model = split_kernel(ProjectedKernel(direction=direction))
     if asks_model:
         raise ValueError("direction must be numbers here: a fitted test's projection_.")
-    check_method(method, _RESAMPLES, "pooled")
+    check_method(method := canonical(method, METHOD_ALIASES), _RESAMPLES, "pooled")
     check_choice("scale", scale, SCALES)
     sampling = read_sampling(
         x, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
@@ -146,11 +146,13 @@ def check_monotonicity(
         sampling.require_none()
         check = partial(_swap_pvalues, method=method)
     given = Given(z, monotone, read_covariates(covariates, x, z), sampling)
-    sample = given.sample(z.select([], "Y"), nan_policy, random_state, x)
+    if (rows := sampling.weighted_rows()) is not None:
+        x, given = x.take(rows), given.take(rows)
+    sample = given.sample(x.select([], "Y"), nan_policy, random_state, x)
     if not (captions := sample.ordered_captions):
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
-    warn(*(notes := sample_notes(sample, x)))
     outcome = outcome_of(x, sample.positions, scale, sampling)
+    warn(*(notes := sample_notes(sample, outcome)))
     outcome = sample.deal(replace(outcome, projection=projection))
     pvalues = check(sample, outcome)
     return MonotonicityResult(

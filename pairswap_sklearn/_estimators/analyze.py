@@ -1,31 +1,36 @@
 """From a dataframe and the names of its columns to a report."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from sklearn.utils.parallel import delayed
 
-from .._basics.notes import Kind, Note
-from .._basics.parameters import check_between, check_choice, check_n_jobs, draw_seed
+from .._basics.parameters import (
+    METHOD_ALIASES,
+    METHODS,
+    canonical,
+    check_between,
+    check_choice,
+    check_n_jobs,
+    draw_seed,
+)
 from .._basics.storage import compact
 from .._basics.typing import Data, RandomState
 from .._basics.warnings import warn
-from .._data.study import Study, read_study
-from .._design.matchers.full import FullMatcher
+from .._data.study import read_study
 from .._design.settings import Settings
-from .._pvalues.corrections import CORRECTIONS
+from .._pvalues.corrections import read_correction
 from .._reporting.lines import ReportLine
 from .._reporting.report import Report
 from .._reporting.table import ReportTable, assumed
+from .choice import N_STEPS, Choice
 from .ici import PairSwapICI
 from .progress import Progress, streaming
-from .questions import Question, answer
-from .routes import PooledRoute, Route
+from .questions import Question
 
 _PATIENCE = 2.0  # seconds before a progress bar appears
 _MANY_ROWS = 300_000  # with which it appears at once
-_N_STEPS = 3  # the design, the test and the interval
 
 
 def analyze(
@@ -82,11 +87,13 @@ def analyze(
     event : name, optional
         Makes the outcome a censored time: True or 1 where the event was seen.
     counts : name, optional
-        How many times each row occurs. They may sum to at most 10,000,000.
+        How many times each row occurs. For the exact test they may sum to at most
+        10,000,000.
     clusters : name, optional
         Labels of groups within which rows may depend on each other.
     sample_weight : name, optional
-        Sampling weights, whose scale plays no part. Frequencies go in ``counts``.
+        Sampling weights, whose scale plays no part. Rows of weight 0 are left out.
+        Frequencies go in ``counts``.
     person_time : name, optional
         The time at risk behind each count. It makes the effect a rate ratio.
     reference : label or dict, optional
@@ -99,8 +106,13 @@ def analyze(
         Of each interval. The sensitivity value is for the level that matches it.
     correction : {"holm", "bh", "by", None}, default="holm"
         Adjusts the p-values of the report's rows, as in ``PairSwapSelector``.
-    method, scale, adjust, nan_policy, random_state
-        As in ``PairSwapICI``, except that ``"auto"`` turns to the pooled test.
+    method : {"auto", "exact", "either", "pooled"}, default="auto"
+        ``"auto"`` is the exact test wherever one exists, and elsewhere the pooled test.
+        ``"exact"`` refuses in place of that. ``"either"`` also turns to the pooled test
+        if the exact design is weak, a choice in which the outcome plays no part. The
+        other methods of ``PairSwapICI`` work too.
+    scale, adjust, nan_policy, random_state
+        As in ``PairSwapICI``.
     n_jobs : int, optional
         Rows of the report to compute at once. No result depends on it.
 
@@ -119,7 +131,7 @@ def analyze(
     [True, False]
     """
     check_between("confidence_level", confidence_level, 0, 1)
-    check_choice("correction", correction, CORRECTIONS)
+    correction = read_correction(correction)
     check_n_jobs(n_jobs)
     roles = {
         "outcome": outcome,
@@ -134,79 +146,42 @@ def analyze(
         "sample_weight": sample_weight,
         "person_time": person_time,
     }
+    method = canonical(method, METHOD_ALIASES)
+    check_choice("method", method, (*METHODS, "pooled", "either"))
     test = PairSwapICI(
         alternative=alternative,
-        method=method,
+        method="auto" if method == "either" else method,
         scale=scale,
         adjust=adjust,
         nan_policy=nan_policy,
     )
-    settings = replace(Settings.of(test), random_state=draw_seed(random_state))
+    seed = draw_seed(random_state)
+    settings = replace(Settings.of(test), random_state=seed, nan_policy="omit")
     study = read_study(data, roles, reference, scale, nan_policy)
-    route, why = _route_for(study, replace(settings, nan_policy="omit"))
+    choice = Choice.of(study, settings, method)
     questions = [
-        Question(study.outcome, c._replace(notes=(*study.notes, *c.notes)), study.given)
-        for c in study.contrasts
+        Question(study.outcome, contrast, study.given, counts=study.counts)
+        for contrast in study.contrasts
     ]
-    lines = _lines(questions, route, confidence_level, n_jobs)
+    lines = _lines(questions, choice, confidence_level, n_jobs)
     advice = dict.fromkeys(note.text for c in study.contrasts for note in c.advice)
-    sentence = " ".join([*map(str, why), assumed(lines[0].result.details)])
+    sentence = assumed([line.result for line in lines], choice.why_pooled)
     table = ReportTable(lines, confidence_level, correction, sentence, tuple(advice))
     warn(*table.warnings())
     return Report(table)
 
 
-def _route_for(study: Study, settings: Settings) -> tuple[Route, list[Note]]:
-    """Choose the test, and say why if it is not the exact one that was asked for."""
-    why = _why_no_exact_test(study) if settings.method == "auto" else []
-    if why or settings.method == "pooled":
-        return PooledRoute(replace(settings, method="pooled")), why
-    study.given.sampling.require_none()
-    if study.given.w is None and study.outcome.supports("sets"):
-        settings = replace(settings, matcher=FullMatcher())
-    return Route(settings), []
-
-
-def _why_no_exact_test(study: Study) -> list[Note]:
-    x, given = study.outcome, study.given
-    arguments, scale, kind = (
-        [table.argument for table in given.sampling.tables],
-        None,
-        None,
-    )
-    if not x.supports("pairs"):
-        scale = None if given.sampling.person_time else x.scale
-    elif not x.supports("blocks") and given.has_covariates():
-        kind = x.kind
-    if not (arguments or scale or kind):
-        return []
-    facts = {"arguments": arguments, "scale": scale, "kind": kind}
-    return [Kind.WHY_POOLED.note(outcome=x.caption, **facts)]
-
-
 def _lines(
-    questions: list[Question], route: Route, level: float, n_jobs: int | None
+    questions: list[Question], choice: Choice, level: float, n_jobs: int | None
 ) -> list[ReportLine]:
     """Answer the questions, and keep of each answer only what its methods need."""
     if len(questions) == 1:
         is_large = questions[0].given.z.n_rows >= _MANY_ROWS
-        progress = Progress(_N_STEPS, "steps", 0 if is_large else _PATIENCE)
-        return [compact(_line(questions[0], route, level, progress.advance))]
+        progress = Progress(N_STEPS, "steps", 0 if is_large else _PATIENCE)
+        return [compact(choice.line(questions[0], level, progress.advance))]
     lines: Iterable[ReportLine] = streaming(n_jobs)(
-        delayed(_line)(question, route, level) for question in questions
+        delayed(choice.line)(question, level) for question in questions
     )
     arrays: dict[Any, Any] = {}
     progress = Progress(len(questions), "tests", _PATIENCE)
     return [compact(line, arrays) for line in progress.over(lines)]
-
-
-def _line(
-    question: Question,
-    route: Route,
-    level: float,
-    after_step: Callable[[], None] = lambda: None,
-) -> ReportLine:
-    result = answer(question, route, after_step=after_step)
-    line = ReportLine.of(result, question.contrast, level)
-    after_step()
-    return line

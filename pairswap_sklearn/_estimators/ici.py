@@ -1,5 +1,6 @@
 """The PairSwap-ICI test."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
@@ -7,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._basics.storage import Stored
-from .._basics.typing import Data, RandomState
+from .._basics.typing import Data, Ints, RandomState
 from .._data.confounders import Monotone
 from .._data.contrasts import Contrast
 from .._data.covariates import read_covariates
@@ -57,13 +58,15 @@ class PairSwapICI(Stored, BaseEstimator):
         assumed no larger at ``lower``.
     method : {"auto", "exact", "bound", "monte-carlo", "normal", "pooled"}
         How the p-value is computed; see ``swap_pvalue``. The default, ``"auto"``, is
-        exact. ``"pooled"`` is another test, which pairs no rows and needs a large
-        sample. It takes any outcome with covariates, clusters and weights.
-    scale : {"slope", "odds ratio", "rate ratio", "hazard ratio"}, optional
-        Of the effect; by default that of the outcome's kind. With the pooled test,
-        ``"rate ratio"`` suits a count, and of a binary X gives a risk ratio, while
-        ``"slope"`` gives its risk difference. That test also gives an ordinal X an
-        odds ratio.
+        exact, and so is ``"exact"``, which counts all swaps of up to 40 terms before it
+        too turns to the bound. ``"pooled"`` is another test, which pairs no rows and
+        needs a large sample. It takes any outcome with covariates, clusters and
+        weights.
+    scale : str, optional
+        Of the effect: ``"slope"``, ``"odds ratio"``, ``"rate ratio"``, ``"hazard
+        ratio"``, ``"risk ratio"`` or ``"risk difference"``. By default it is that of
+        the outcome's kind. The others need the pooled test: a rate ratio for a count,
+        a risk ratio or difference for a binary X, and an odds ratio for an ordinal one.
     adjust : {"auto", "linear"}, default="auto"
         ``"auto"`` adds to the covariates those of their curves and products that
         plainly predict Y. It never looks at X. ``"linear"`` uses them as given.
@@ -107,6 +110,9 @@ class PairSwapICI(Stored, BaseEstimator):
     # For a subclass, or a pickle, that is older than these parameters.
     scale: str | None = None
     adjust: str = "auto"
+    # If rows of weight 0 were dropped: the rest, and tables that X must be aligned
+    # with.
+    _weighted: tuple[Ints, list[Table]] | None = None
 
     def __init__(
         self,
@@ -162,7 +168,7 @@ class PairSwapICI(Stored, BaseEstimator):
         clusters : array-like of shape (n_rows,), optional
             Labels of groups within which rows may depend on each other.
         sample_weight : array-like of shape (n_rows,), optional
-            Sampling weights, whose scale plays no part.
+            Sampling weights, whose scale plays no part. Rows of weight 0 are left out.
         person_time : array-like of shape (n_rows,), optional
             The time at risk behind each count. It makes the effect a rate ratio.
         """
@@ -188,7 +194,10 @@ class PairSwapICI(Stored, BaseEstimator):
             together, by their projection, which must then be monotone in Z.
         """
         check_is_fitted(self, "matchings_")
-        x = read_response(X, *self.design_.sample.tables)
+        if self._weighted is None:
+            x = read_response(X, *self.design_.sample.tables)
+        else:
+            x = read_response(X, *self._weighted[1]).take(self._weighted[0])
         route = route_of(Settings.of(self))
         return answer_fitted(route, Plan(self.design_, self._guard), x)
 
@@ -207,6 +216,11 @@ class PairSwapICI(Stored, BaseEstimator):
     ) -> Self:
         """Fit on the rows that are complete in Y, Z and the other tables."""
         route, given = route_of(Settings.of(self)), Given(z, self.monotone, w, sampling)
+        self._weighted = None
+        if (rows := sampling.weighted_rows()) is not None:
+            self._weighted = rows, [replace(t, columns=()) for t in (y, *given.tables)]
+            y, given = y.take(rows), given.take(rows)
+            others = tuple(table.take(rows) for table in others)
         self.design_, self._guard = make_plan(route, Contrast(y), given, *others)
         self.matchers_: tuple[Matcher, ...] = ()
         self.matchings_: tuple[Matching, ...] = ()

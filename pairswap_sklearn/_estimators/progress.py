@@ -1,5 +1,6 @@
 """Parallel runs that report as they go."""
 
+import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -18,12 +19,27 @@ def streaming(n_jobs: int | None) -> Parallel:
         return Parallel(n_jobs)
 
 
-class Progress:
-    """A bar that appears once ``after`` seconds have gone by."""
+def _is_watched() -> bool:
+    stream = sys.stderr
+    if type(stream).__module__.startswith("ipykernel"):
+        return True
+    return hasattr(stream, "isatty") and stream.isatty()
 
-    def __init__(self, total: int, noun: str, after: float = 0.0) -> None:
+
+class Progress:
+    """A bar that appears once ``after`` seconds have gone by.
+
+    Unless the caller asked for it, it needs a terminal or a notebook, so logs stay
+    clean.
+    """
+
+    def __init__(
+        self, total: int, noun: str, after: float = 0.0, is_asked: bool = False
+    ) -> None:
         self._total, self._noun, self._done = total, noun, 0
         self._shown_from = time.monotonic() + after
+        if not (is_asked or _is_watched()):
+            self._shown_from = math.inf
 
     def advance(self) -> None:
         self._done += 1

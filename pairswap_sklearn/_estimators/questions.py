@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._basics.notes import Note
-from .._basics.typing import Ints
+from .._basics.typing import Floats, Ints
 from .._basics.warnings import warn
 from .._data.contrasts import Contrast
 from .._data.given import Given
@@ -27,13 +27,26 @@ class Question:
     contrast: Contrast
     given: Given
     rows: Ints | None = None  # of the caller's table; None for all
+    counts: Floats | None = None  # how many times each row of that table occurs
 
-    def on_own_rows(self) -> "Question":
-        """Return the same question about a table that has only its rows."""
-        if (rows := self.rows) is None:
+    def for_route(self, route: Route) -> "Question":
+        """Return the same question about a table of just the rows that a test needs."""
+        question = self._on(self.rows)
+        question = question._on(route.rows_for(question.contrast))
+        if question.counts is None:
+            return question
+        rows, copies = route.expand(question.counts, question.given)
+        question = replace(question, counts=None)._on(rows)
+        sampling = replace(question.given.sampling, copies=copies)
+        return replace(question, given=replace(question.given, sampling=sampling))
+
+    def _on(self, rows: Ints | None) -> "Question":
+        if rows is None:
             return self
         parts = self.outcome.take(rows), self.contrast.take(rows), self.given.take(rows)
-        return Question(*parts)
+        return Question(
+            *parts, counts=None if self.counts is None else self.counts[rows]
+        )
 
 
 class Plan(NamedTuple):
@@ -60,7 +73,7 @@ def answer(
     question: Question,
     route: Route,
     plan: Plan | None = None,
-    check_data: Callable[[Sample, Table], list[Note]] = sample_notes,
+    check_data: Callable[[Sample, Outcome], list[Note]] = sample_notes,
     after_step: Callable[[], None] = lambda: None,
 ) -> PairSwapResult:
     """Run the test with its checks. The warnings are in the result, and not yet issued.
@@ -68,15 +81,13 @@ def answer(
     A ``plan`` that was made earlier must be for the question's whole table.
     """
     if plan is None:
-        question = question.on_own_rows()
-        question = replace(question, rows=route.rows_for(question.contrast))
-        question = question.on_own_rows()
+        question = question.for_route(route)
         x = question.outcome.table
         plan = make_plan(route, question.contrast, question.given, x)
     after_step()
     sample, outcome = plan.design.sample, question.outcome
     result = route.run(plan.design, sample.deal(outcome), plan.guard)
-    notes = [*question.contrast.notes, *check_data(sample, outcome.table)]
+    notes = [*question.contrast.notes, *check_data(sample, outcome)]
     after_step()
     return with_notes(result, notes)
 

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from .._basics.typing import Ints, RandomState
+from .._basics.typing import Floats, Ints, RandomState
 from .._data.contrasts import Contrast
+from .._data.counts import check_expandable, expanded, thinned
+from .._data.covariates import absorbed_column, check_width
 from .._data.given import Given
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
+from .._data.sampling import Sampling
 from .._data.table import Table
 from .._design.design import Design, build_design
 from .._design.folds import FoldPlan, plan_folds
@@ -35,9 +38,20 @@ class Route:
     def seed(self) -> RandomState:
         return self.settings.random_state
 
+    def check_sampling(self, sampling: Sampling) -> None:
+        sampling.require_none()
+
     def rows_for(self, contrast: Contrast) -> Ints | None:
         """Return the rows that can bear on a contrast, or None for all."""
         return contrast.compared_rows()
+
+    def expand(self, counts: Floats, given: Given) -> tuple[Ints, Floats | None]:
+        """Return the rows for a table of counts, and any copies that they stand for."""
+        check_expandable(counts)
+        if (w := given.covariates) is not None:  # before the rows take any memory
+            total = int(counts[~given.missing].sum())
+            check_width(w, total, absorbed_column(w, int(counts.sum())))
+        return expanded(counts), None
 
     def sample(self, contrast: Contrast, given: Given, *others: Table) -> Sample:
         """Prepare the rows that are complete, in the other tables too."""
@@ -84,9 +98,15 @@ class PooledRoute(Route):
         """Nothing is random here, and a fixed order of the rows fixes the rounding."""
         return 0
 
+    def check_sampling(self, sampling: Sampling) -> None:
+        """This test takes clusters, weights and person-time."""
+
     def rows_for(self, contrast: Contrast) -> Ints | None:
         """Further labels get indicators, so their rows help to fit the confounders."""
         return None
+
+    def expand(self, counts: Floats, given: Given) -> tuple[Ints, Floats | None]:
+        return thinned(counts)
 
     def sample(self, contrast: Contrast, given: Given, *others: Table) -> Sample:
         """All contrasts of an exposure get one order of rows, and so equal arrays."""

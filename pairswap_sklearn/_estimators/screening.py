@@ -11,7 +11,7 @@ from sklearn.utils.parallel import delayed
 
 from .._basics.notes import Kind, Note
 from .._basics.parameters import draw_seed
-from .._basics.typing import Data
+from .._basics.typing import Data, Ints
 from .._data.contrasts import Contrast
 from .._data.covariates import Covariates, absorbed_column, read_covariates
 from .._data.given import Given
@@ -20,7 +20,7 @@ from .._data.quality.notes import column_notes, exposure_notes, sample_notes
 from .._data.quality.records import class_code_notes
 from .._data.roles import complete_rows, study_values
 from .._data.sample import given_caption
-from .._data.sampling import read_sampling
+from .._data.sampling import Sampling
 from .._data.selection import Roles, read_targets
 from .._data.table import Table
 from .._design.kernels import split_kernel
@@ -45,6 +45,7 @@ class Screen:
     targets: list[Outcome]  # the outcome, or an indicator of each class
     given: Given
     notes: list[Note]  # the warnings that concern all columns
+    rows: Ints | None  # those of the table whose weight is not zero, unless that is all
 
     def captions(self, roles: Roles) -> tuple[str, str]:
         """Name the outcome, and what is given."""
@@ -60,7 +61,9 @@ class Screen:
         self, table: Table, roles: Roles, n_jobs: int | None, verbose: bool
     ) -> list[Finding]:
         places = {k: place for place, k in enumerate(roles.covariates)}
-        columns = ((table.select([k], "table"), places.get(k)) for k in roles.tested)
+        columns = (
+            (_part(table, [k], "table", self.rows), places.get(k)) for k in roles.tested
+        )
         total = len(roles.tested)
         size = int(np.clip(total // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH))
         batches = streaming(n_jobs)(
@@ -68,7 +71,9 @@ class Screen:
             for _ in range(0, total, size)
         )
         findings = (finding for batch in batches for finding in batch)
-        return list(Progress(total, "columns").over(findings) if verbose else findings)
+        if not verbose:
+            return list(findings)
+        return list(Progress(total, "columns", is_asked=True).over(findings))
 
     def _test_batch(self, columns: list[Task]) -> list[Finding]:
         return [self._test_column(*task) for task in columns]
@@ -78,7 +83,8 @@ class Screen:
         contrast, x = Contrast(y), self.targets[0].table
         rows = complete_rows("omit", y, x, *given.tables)
         if reason := self._why_unusable(y.take(rows)):
-            return Finding(1.0, notes=tuple(map(str, [reason, *column_notes(y)])))
+            notes = tuple(map(str, [reason, *column_notes(y)]))
+            return Finding(1.0, notes=notes, was_run=False)
         plan = make_plan(self.route, contrast, given, x, is_guarded=False)
         check = partial(exposure_notes, is_linear=place is not None)
         results = [
@@ -116,27 +122,29 @@ class Screen:
 
 
 def prepare_screen(
-    table: Table, y: Data, roles: Roles, route: Route, clusters: Data
+    table: Table, y: Data, roles: Roles, route: Route, sampling: Sampling
 ) -> Screen:
     """Read and check what all columns share."""
     settings, seed = route.settings, draw_seed(route.seed)
-    z = table.select(roles.confounders, "Z")
-    given = Given(z, settings.monotone if roles.confounders else 0)
+    route.check_sampling(sampling)
+    if (rows := sampling.weighted_rows()) is not None:
+        sampling = sampling.take(rows)
+    z = _part(table, roles.confounders, "Z", rows)
+    given = Given(z, settings.monotone if roles.confounders else 0, sampling=sampling)
     is_ordered = any(one.is_ordered for one in given.confounders.declared)
-    targets = read_targets(y, table, is_ordered)
+    targets = read_targets(y, table, is_ordered, rows)
     x, w = targets[0], None
-    given = replace(given, sampling=read_sampling(table, clusters=clusters))
     if roles.covariates:
         if isinstance(route, FoldRoute):
             raise ValueError(
                 "covariates needs a PairSwapICI as estimator, not PairSwapCV."
             )
-        w = read_covariates(table.select(roles.covariates, "table"))
-    no_exposure = table.select([], "Y")
+        w = read_covariates(_part(table, roles.covariates, "table", rows))
+    no_exposure = z.select([], "Y")
     shared = given.with_covariates(w).sample(no_exposure, settings.nan_policy, seed, x)
     for k in roles.tested:
         # A column with no values at all is unusable, which must not end the run.
-        if not (column := table.select([k], "table")).missing.all():
+        if not (column := _part(table, [k], "table", rows)).missing.all():
             complete_rows(settings.nan_policy, column)
     outcomes = [
         outcome_of(target, shared.positions, settings.scale, given.sampling)
@@ -146,7 +154,9 @@ def prepare_screen(
     notes = direction_notes(route.guard(shared), shared.deal(outcomes[0]), projection)
     # A covariate that is also tested has its notes under its own name.
     is_tested = bool(set(roles.covariates) & set(roles.tested))
-    notes += sample_notes(replace(shared, covariates=None) if is_tested else shared, x)
+    notes += sample_notes(
+        replace(shared, covariates=None) if is_tested else shared, outcomes[0]
+    )
     return Screen(
         replace(
             route, settings=replace(settings, nan_policy="omit", random_state=seed)
@@ -154,4 +164,10 @@ def prepare_screen(
         outcomes,
         given.with_covariates(shared.covariates),
         notes + class_code_notes(x),
+        rows,
     )
+
+
+def _part(table: Table, columns: list[int], argument: str, rows: Ints | None) -> Table:
+    part = table.select(columns, argument)
+    return part if rows is None else part.take(rows)

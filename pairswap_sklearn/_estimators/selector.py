@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._basics.parameters import (
     check_between,
-    check_choice,
     check_instance,
     check_n_jobs,
 )
@@ -21,9 +20,10 @@ from .._basics.storage import Stored
 from .._basics.typing import Bools, Data
 from .._basics.warnings import warn
 from .._data.containers import is_frame
+from .._data.sampling import read_sampling
 from .._data.selection import keep_columns, locate_roles, read_features
 from .._design.settings import Settings
-from .._pvalues.corrections import CORRECTIONS
+from .._pvalues.corrections import read_correction
 from .._reporting.selection import Findings
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
@@ -106,7 +106,9 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Data, y: Data, *, clusters: Data = None) -> Self:
+    def fit(
+        self, X: Data, y: Data, *, clusters: Data = None, sample_weight: Data = None
+    ) -> Self:
         """Test every column that is not a confounder.
 
         Parameters
@@ -118,20 +120,23 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             with Bonferroni's correction; no confounder may then be ordered.
         clusters : array-like of shape (n_rows,), optional
             Labels of groups of dependent rows, for the pooled test.
+        sample_weight : array-like of shape (n_rows,), optional
+            Sampling weights, for the pooled test. Rows of weight 0 are left out.
         """
         route = self._route()
         table = read_features(X)
         roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
-        screen = prepare_screen(table, y, roles, route, clusters)
+        sampling = read_sampling(table, clusters=clusters, sample_weight=sample_weight)
+        screen = prepare_screen(table, y, roles, route, sampling)
         findings = screen.run(table, roles, self.n_jobs, self.verbose)
 
         self.details_ = Findings(
             dict(zip(roles.tested, findings, strict=True)),
             [column.caption for column in table],
             screen.captions(roles),
-            self.correction,
+            read_correction(self.correction),
         )
         found, tested = self.details_.table, roles.tested
         self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
@@ -193,7 +198,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         """Check the parameters, and return the route of each column's test."""
         check_instance("estimator", self.estimator, (PairSwapICI, PairSwapCV))
         check_between("alpha", self.alpha, 0, 1)
-        check_choice("correction", self.correction, CORRECTIONS)
+        read_correction(self.correction)
         check_n_jobs(self.n_jobs)
         if isinstance(self.estimator, PairSwapCV):
             settings = replace(fold_settings(self.estimator), n_jobs=None)

@@ -13,6 +13,7 @@ direction    chooses a direction of the score that no rising f favors
 variance/    gives the score in that direction its null distribution
 regression   puts those steps together, for any value of b
 inversion    turns the tests of all values into an interval
-checks       finds the studies in which the approximation fails
+checks       refuses the studies that are too small for it
+weighting    warns of weights that bias it
 engine       returns the result
 """

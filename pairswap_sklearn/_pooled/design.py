@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.notes import Kind
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.contrasts import Labels
@@ -15,9 +14,8 @@ from .._data.splines import Spline, splines_of
 from .._data.ties import dense
 from .._design.curves.search import with_curves
 from .._design.settings import Settings
-from .checks import MIN_INFORMATION, check_clusters, check_size
+from .checks import check_clusters, check_rows, check_size
 from .columns import Columns
-from .models.base import Untestable
 from .models.choice import Modelled, working_model
 from .regression import Regression
 
@@ -48,7 +46,9 @@ class PooledDesign(Stored):
             )
         y, higher_label = study_values(sample.y.take(sample.positions))
         if settings.adjust == "auto":
-            sample = with_curves(sample, y, len(sample) // _ROWS_PER_TERM)
+            sample = with_curves(
+                sample, y, sample.count(sample.positions) // _ROWS_PER_TERM
+            )
         return cls(sample, y, higher_label, settings.alternative, labels)
 
     def regression(self, outcome: Outcome, in_bands: bool = True) -> Regression:
@@ -59,21 +59,17 @@ class PooledDesign(Stored):
         """
         sample, rows = self.sample, self.sample.positions
         weights = sample.weights
-        places = np.flatnonzero(~outcome.table.missing[rows] & (weights > 0))
-        if len(places) < MIN_INFORMATION:
-            raise Untestable(Kind.FEW_ROWS.note(count=len(places)))
-        is_constant = outcome.table.take(rows[places]).is_constant()
-        if is_constant and not outcome.supports("score"):
-            raise Untestable(Kind.CONSTANT.note(name=outcome.caption))
+        places = np.flatnonzero(~outcome.table.missing[rows])
+        check_rows(outcome, sample, places)
         modelled = working_model(outcome, sample, places, weights, in_bands)
         model, places = modelled.model, modelled.places
         clusters = self._clusters(modelled)
         splines = splines_of(sample.order.ranks[places], modelled.information, clusters)
         columns = self._columns(places, splines)
-        check_size(modelled, len(columns), outcome.model)
+        check_size(modelled, len(columns), outcome, rows[places])
         offset = np.log(sample.person_time[places])
         offset, unit = offset - offset.mean(), modelled.unit / columns.exposure_spread
-        n_rows = int(np.count_nonzero(np.bincount(places)))
+        n_rows = sample.count(rows[np.flatnonzero(np.bincount(places))])
         return Regression(
             model, offset, columns, clusters, unit, n_rows, modelled.bands
         )

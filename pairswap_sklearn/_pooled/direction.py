@@ -57,7 +57,11 @@ def cone_residual(
 
 
 def leave_one_out_correction(
-    c: Floats, pieces: list[Ints], weights: Floats, clusters: Ints | None
+    c: Floats,
+    pieces: list[Ints],
+    weights: Floats,
+    clusters: Ints | None,
+    copies: Floats | float = 1.0,
 ) -> Floats:
     """Return what c would gain if each row's cluster were left out of its pieces.
 
@@ -68,12 +72,13 @@ def leave_one_out_correction(
     remedy of jackknife instrumental variables (Angrist, Imbens and Krueger, 1999).
     """
     correction = np.zeros(len(c))
+    left_out = weights / copies if clusters is None else weights
     for piece in pieces:
         cells = np.arange(len(c)) if clusters is None else refine(piece, clusters)
         whole = np.bincount(piece, weights)[piece]
-        own = np.bincount(cells, weights)[cells]
+        own = np.bincount(cells, left_out)[cells]
         others = np.maximum(whole - own, _LEAST_SHARE * whole)
-        correction += np.bincount(cells, weights * c)[cells] / others
+        correction += np.bincount(cells, left_out * c)[cells] / others
     return correction
 
 

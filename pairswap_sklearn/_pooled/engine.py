@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._basics.notes import Kind, Note
 from .._basics.parameters import SIGNS
 from .._data.outcomes import Outcome
 from .._reporting.details import Details
 from .._reporting.effects import NO_UNIT, Inversion
 from .._reporting.result import PairSwapResult, with_notes
-from .checks import check_fit, level_notes, reversed_columns, separation_notes
+from .checks import check_fit, reversed_columns, separation_notes
 from .design import PooledDesign
 from .inversion import PooledTest
 from .models.base import Untestable
 from .regression import Regression
+from .weighting import weighting_notes
 
 NO_SENSITIVITY = "the pooled test has no swaps for a hidden bias to tilt"
 _EVENTS_FOR_REVERSAL = (
@@ -39,7 +42,9 @@ class PooledEngine:
 
     def run(self, outcome: Outcome) -> PairSwapResult:
         sample, outcome = self.design.sample, outcome.for_regression()
-        n_rows = int((~outcome.table.missing[sample.positions]).sum())
+        n_rows = sample.count(
+            sample.positions[~outcome.table.missing[sample.positions]]
+        )
         try:
             found = self._test(outcome)
         except Untestable as error:
@@ -62,7 +67,7 @@ class PooledEngine:
             direction=found.direction,
             n_rows=n_rows,
             n_paired_rows=found.n_used,
-            n_dropped_rows=sample.y.n_rows - n_rows,
+            n_dropped_rows=sample.count(np.arange(sample.y.n_rows)) - n_rows,
             higher_label=self.design.higher_label,
             details=details,
         )
@@ -77,7 +82,8 @@ class PooledEngine:
         pvalue, statistic = min(1.0, len(tests) * least), 0.0
         if score := regression.null.side(sign):
             statistic = sign * score.distribution.z_score(score.efficient)
-        notes = separation_notes(regression, x, y, pvalue) + level_notes(regression, x)
+        notes = separation_notes(regression, x, y, pvalue)
+        notes += weighting_notes(self.design, regression, outcome)
         for column in self._reversed_columns(regression, outcome):
             confounder = sample.ordered_captions[column]
             notes.append(Kind.REVERSED.note(outcome=x, confounder=confounder))
@@ -96,6 +102,8 @@ class PooledEngine:
         if regression.bands is None:
             return reversed_columns(regression)
         share = _EVENTS_FOR_REVERSAL / regression.model.information
+        if self.design.sample.copies is not None:  # whose rows are few already
+            share = 1
         some = self.design.head(int(share * len(self.design.sample)))
         try:
             return reversed_columns(some.regression(outcome, in_bands=False))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._basics.typing import Floats
-from .._pvalues.search import falling_root
+from .._pvalues.search import Curve, falling_root
 from .._reporting.effects import OneSidedTest
 from .regression import Regression, Scores
 
@@ -42,7 +42,7 @@ class PooledTest(OneSidedTest):
         return {only} if only else {1, -1}
 
     def pvalue(self, value: float) -> float:
-        return self._pvalue_near(self._scores_at(value), value)
+        return self._near(self._scores_at(value))(value)
 
     def z_score(self, value: float) -> float:
         score = self.regression.center.side(self.sign)
@@ -54,7 +54,8 @@ class PooledTest(OneSidedTest):
         center = self.regression.center
         if (score := center.side(self.sign)) is None:
             return 0.0
-        return score.efficient - self._shift(center, value) * score.efficient_slope
+        shift = value / self.regression.unit - self.sign * center.fit.value
+        return score.efficient - shift * score.efficient_slope
 
     def largest_rejected(self, alpha: float, span: Floats) -> float:
         """Take Newton's steps, as each fit also gives the slopes of its scores.
@@ -62,14 +63,16 @@ class PooledTest(OneSidedTest):
         In a large sample one refit is enough. Otherwise a bracketing search follows.
         """
 
-        def probit_excess(scores: Scores, value: float) -> float:
-            return ndtri(alpha) - ndtri(min(self._pvalue_near(scores, value), 1 - 1e-9))
+        def probit_excess(pvalue: Curve, value: float) -> float:
+            return ndtri(alpha) - ndtri(min(pvalue(value), 1 - 1e-9))
 
-        value = falling_root(partial(probit_excess, self.regression.center), span)
+        value = falling_root(
+            partial(probit_excess, self._near(self.regression.center)), span
+        )
         for _ in range(_MAX_REFITS):
             if not span.min() < value < span.max():
                 break
-            excess = partial(probit_excess, self._scores_at(value))
+            excess = partial(probit_excess, self._near(self._scores_at(value)))
             is_close = abs(excess(value)) < _CLOSE_ENOUGH
             value = falling_root(excess, span)
             if is_close:
@@ -79,10 +82,10 @@ class PooledTest(OneSidedTest):
     def _scores_at(self, value: float) -> Scores:
         return self.regression.at(self.sign * value / self.regression.unit)
 
-    def _shift(self, scores: Scores, value: float) -> float:
-        return value / self.regression.unit - self.sign * scores.fit.value
-
-    def _pvalue_near(self, scores: Scores, value: float) -> float:
-        if (score := scores.side(self.sign)) is None:
-            return 1.0
-        return score.pvalue(self._shift(scores, value))
+    def _near(self, scores: Scores) -> Curve:
+        """Return the p-value near one fit, as a function that does not keep the fit."""
+        score, unit = scores.side(self.sign), self.regression.unit
+        fitted = self.sign * scores.fit.value
+        return lambda value: (
+            1.0 if score is None else score.pvalue(value / unit - fitted)
+        )

@@ -124,7 +124,8 @@ class Regression(Stored):
             return False
         fit = self.null.fit
         products = fit.nuisance.regress(self.offset)[1] * fit.moments.residual
-        return bool(abs(products.sum()) > _PLAIN_Z * np.linalg.norm(products))
+        total = np.sum(self.model.copies * products)
+        return bool(total**2 > _PLAIN_Z**2 * np.sum(self.model.copies * products**2))
 
     @cached_property
     def splines_miss_exposure(self) -> bool:
@@ -212,7 +213,9 @@ class Scores:
         if not self.regression.weights_follow_outcome:
             return c
         weights, clusters = self._linear.weights, self.regression.clusters
-        correction = leave_one_out_correction(c, pieces, weights, clusters)
+        correction = leave_one_out_correction(
+            c, pieces, weights, clusters, self.fit.model.copies
+        )
         return c + self.fit.nuisance.regress(correction)[1]
 
     @cached_property

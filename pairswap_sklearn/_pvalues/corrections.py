@@ -1,11 +1,13 @@
 """Many p-values: adjusted for many columns, or merged over folds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from .._basics.arithmetic import SMALLEST_PVALUE
+from .._basics.parameters import canonical, check_choice
 from .._basics.typing import Floats
 
 CORRECTIONS = {
@@ -17,6 +19,14 @@ CORRECTIONS = {
 # The shape of the last fold's gamma score. Large shapes act like normal scores; a
 # fold with p = 1 scores 0, which is only sqrt(shape) deviations below the mean.
 _SHAPE = 4.0
+
+
+def read_correction(correction: Any) -> str | None:
+    """Take a correction by its key, or by the name that reports print."""
+    by_name = {name.casefold(): key for key, name in CORRECTIONS.items()}
+    correction = canonical(correction, by_name)
+    check_choice("correction", correction, CORRECTIONS)
+    return correction
 
 
 def multipliers(n_tests: int, correction: str | None) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from .._basics.parameters import check_gamma, check_method, draw_seed
 from .._basics.typing import Data, RandomState
 from .._data.roles import read_vector
+from .counting import EXACT_LIMIT
 from .terms import Terms
 from .units import LARGEST_TILT
 
@@ -57,6 +58,11 @@ def swap_pvalue(
     check_gamma(gamma)
     is_empty = np.shape(terms) == (0,)
     values = np.empty(0) if is_empty else read_vector(terms, "terms", offset=False)
+    if method == "exact" and (count := np.count_nonzero(values)) > EXACT_LIMIT:
+        raise ValueError(
+            f"method='exact' is limited to {EXACT_LIMIT} nonzero terms; got {count:,}. "
+            "Use method='auto', which is never below the exact value."
+        )
     how = method, n_resamples, draw_seed(random_state)
     # The untilted value is a floor, which noise in the tilted one must not break.
     tilts = {0.0, min(math.log(gamma), LARGEST_TILT)}

@@ -136,12 +136,8 @@ class Terms(Stored):
             if method == "auto":
                 # A choice by the data is safe, as neither is below the exact value.
                 method = "exact" if units.bits <= _CHEAP_EXACT else "bound"
-            if method == "exact" and units.bits > EXACT_LIMIT:
-                raise ValueError(
-                    f"method='exact' is limited to {EXACT_LIMIT} nonzero terms; got "
-                    f"{math.ceil(units.bits):,}, where a set of k counts as log2(k + 1)"
-                    ". Use method='auto', which is never below the exact value."
-                )
+            elif method == "exact" and units.bits > EXACT_LIMIT:
+                method = "bound"
             pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
         return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
 

@@ -1,5 +1,6 @@
 """What a result keeps for its own methods and for the plots."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,13 +8,14 @@ from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Ints
 from .._data.confounders import Confounder
-from .._data.outcomes import Outcome
-from .._data.roles import count_missing
+from .._data.outcomes import CensoredTime, Outcome
 from .._data.sample import Sample
 from .._data.table import Table
 from .._pvalues.terms import Terms
 from .effects import Inversion, OneSidedTest
 from .units import time_unit
+
+_COSTLY = 0.5  # of the exposure's variation, below which added terms have taken most
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Details(Stored):
         outcome: Outcome,
         lines: list[Note],
         assumptions: list[Note],
+        hints: Sequence[Note] = (),
         **others: Any,
     ) -> "Details":
         """Add what the sample and the outcome settle to an engine's own parts."""
@@ -59,10 +62,20 @@ class Details(Stored):
         rows = sample.positions[~outcome.table.missing[sample.positions]]
         return cls(
             captions=(outcome.caption, sample.y.caption, sample.given),
-            lines=(*lines, *outcome.describe(rows), *_sample_lines(sample, rows)),
+            lines=(
+                *lines,
+                *_event_lines(sample, outcome, rows),
+                *_sample_lines(sample, rows),
+            ),
             confounders=sample.confounders,
+            hints=(*_sample_hints(sample), *hints),
             assumptions=(*_common_assumptions(sample, outcome), *assumptions),
-            missing=count_missing(outcome.table, *tables),
+            missing=tuple(
+                (c.caption, sample.count(c.missing))
+                for table in (outcome.table, *tables)
+                for c in table
+                if c.missing.any()
+            ),
             effect_name=outcome.effect_name,
             unit=time_unit(outcome.table.columns[0]),
             plot_data=PlotData(
@@ -70,6 +83,22 @@ class Details(Stored):
             ),
             **others,
         )
+
+
+def _event_lines(sample: Sample, outcome: Outcome, rows: Ints) -> list[Note]:
+    if not isinstance(outcome, CensoredTime):
+        return []
+    count = sample.count(rows[outcome.event[rows]])
+    return [Kind.EVENTS.note(count=count, n_rows=sample.count(rows))]
+
+
+def _sample_hints(sample: Sample) -> list[Note]:
+    exposure, w = sample.y.caption, sample.covariates
+    if w and w.defines_exposure:
+        return [Kind.DEFINED_EXPOSURE.note(exposure=exposure)]
+    if w and w.share_left < _COSTLY:
+        return [Kind.COSTLY_TERMS.note(exposure=exposure, share=1 - w.share_left)]
+    return []
 
 
 def _sample_lines(sample: Sample, rows: Ints) -> list[Note]:
@@ -100,4 +129,6 @@ def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
                 added=bool(w.added),
             )
         )
+        if w.defines_exposure:
+            clauses.append(Kind.GIVEN_FORM.note(exposure=sample.y.caption))
     return clauses + [kind.note() for kind in outcome.assumptions]

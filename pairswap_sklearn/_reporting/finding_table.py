@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Note
+from .._basics.notes import Kind, Note, of_kind
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._pvalues.corrections import adjust
@@ -16,11 +16,16 @@ from .guarantee import is_approximate, is_guaranteed
 from .result import PairSwapResult, methods_of
 from .words.summary import brief_aspect
 
+# The hints that bear on how a finding is read.
+_REMARKS = Kind.DEFINED_EXPOSURE, Kind.COSTLY_TERMS, Kind.DEALT_BY_SEED
+
 
 class Verdict(Enum):
     """What can be promised of all the tests together."""
 
+    NOT_RUN = auto()
     APPROXIMATE = auto()
+    PARTLY_APPROXIMATE = auto()
     IN_DOUBT = auto()
     UNPROVED_CORRECTION = auto()
     GUARANTEED = auto()
@@ -41,6 +46,8 @@ class Finding(Stored):
     n_pooled_rows: int = 0  # those that the pooled test used, which has no pairs
     aspect: str = ""  # of the distribution, which most folds chose
     is_approximate: bool = False
+    was_run: bool = True  # or else a warning says why p = 1
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, result: PairSwapResult, shared: Sequence[Note] = ()) -> "Finding":
@@ -60,6 +67,8 @@ class Finding(Stored):
             n_pooled_rows=0 if result.n_pairs else result.n_paired_rows,
             aspect=aspect,
             is_approximate=is_approximate(methods),
+            was_run=not of_kind(result.details.notes, Kind.NO_PAIRS, Kind.UNTESTED),
+            remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
         )
 
     @property
@@ -79,8 +88,12 @@ class FindingTable:
 
     @property
     def verdict(self) -> Verdict:
-        if any(one.is_approximate for one in self.findings):
+        if not (run := [one for one in self.findings if one.was_run]):
+            return Verdict.NOT_RUN
+        if all(one.is_approximate for one in run):
             return Verdict.APPROXIMATE
+        if any(one.is_approximate for one in run):
+            return Verdict.PARTLY_APPROXIMATE
         if not all(one.guaranteed for one in self.findings):
             return Verdict.IN_DOUBT
         if self.correction == "bh" and len(self.findings) > 1:
@@ -93,7 +106,7 @@ class FindingTable:
         return {
             **{name: [getattr(one, name) for one in self.findings] for name in plain},
             "adjusted_pvalue": self.adjusted_pvalues.tolist(),
-            "notes": [" ".join(one.notes) for one in self.findings],
+            "notes": [" ".join((*one.notes, *one.remarks)) for one in self.findings],
         }
 
     def warnings(self, name_all: bool) -> list[str]:

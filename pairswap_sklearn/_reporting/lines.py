@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.notes import Kind, of_kind
+from .._basics.notes import Kind, Note, of_kind
 from .._basics.storage import Stored
 from .._basics.warnings import holding_warnings
 from .._data.contrasts import Contrast
@@ -13,6 +13,7 @@ from .effects import NO_EFFECT, Effect, NoEffect, refusal
 from .finding_table import Finding
 from .result import PairSwapResult
 from .summary import missing_values
+from .text import number
 from .units import exposure_step
 from .words.summary import LINE_NAMES
 
@@ -79,8 +80,27 @@ class ReportLine(Stored):
         return f"{self.exposure} ({self.contrast})"
 
     @property
+    def all_remarks(self) -> tuple[str, ...]:
+        return (*self.remarks, *(hint.text for hint in self.result.details.hints))
+
+    @property
     def shown(self) -> tuple[str, Effect]:
         return self.readable or (self.contrast, self.effect)
+
+    def beside_weak_design(self, share: float, level: float) -> Note:
+        """Describe this line, of the pooled test, to the reader of an exact one."""
+        (contrast, shown), effect, details = self.shown, "", self.result.details
+        if shown.scale:
+            estimate, low, high = (number(v, shown.scale != "slope") for v in shown[1:])
+            name = details.effect_name or shown.scale
+            ends = f"{100 * level:g}% interval {low} to {high}"
+            effect = f"the {name} {estimate} ({contrast}; {ends}) and "
+        return Kind.WEAK_DESIGN.note(
+            share=share,
+            pvalue=self.result.pvalue if self.finding.was_run else None,
+            effect=effect,
+            has_warning=bool(self.notes),
+        )
 
     @property
     def finding(self) -> Finding:
@@ -94,7 +114,8 @@ def _effects(
     if isinstance(inversion := result.details.inversion, str):
         raise refusal(inversion)
     found, is_ratio = inversion.coefficients(level), inversion.scale != "slope"
-    step, name = exposure_step(contrast.y.columns[0], is_ratio)
+    used = result.details.plot_data or contrast  # the former has any counts expanded
+    step, name = exposure_step(used.y.columns[0], is_ratio)
     if not is_ratio:
         step /= result.details.unit[0]
     readable = name or contrast.caption, inversion.on_scale(step * found)

@@ -219,3 +219,8 @@ def with_notes(result: PairSwapResult, notes: Iterable[Note]) -> PairSwapResult:
     distinct = tuple(dict.fromkeys([*result.details.notes, *notes]))
     details = replace(result.details, notes=distinct)
     return replace(result, notes=tuple(map(str, distinct)), details=details)
+
+
+def with_hints(result: PairSwapResult, hints: Iterable[Note]) -> PairSwapResult:
+    details = replace(result.details, hints=(*result.details.hints, *hints))
+    return replace(result, details=details)

@@ -1,16 +1,18 @@
 """What the selector found, as text and as a frame."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 from .._basics.storage import Stored
 from .._basics.typing import Bools
 from .._pvalues.corrections import CORRECTIONS
-from .finding_table import Finding, FindingTable, Verdict
+from .finding_table import Finding, FindingTable, Verdict, grouped
 from .frames import make_frame
 from .text import aligned
 
 _VERDICTS = {
+    Verdict.NOT_RUN: "No test was run. The warnings say why.",
     Verdict.APPROXIMATE: "Not guaranteed: the test is a large-sample approximation.",
     Verdict.IN_DOUBT: "Not guaranteed: a test is approximate, or came with a warning.",
     Verdict.UNPROVED_CORRECTION: (
@@ -60,7 +62,8 @@ class Findings(Stored):
             )
         if table.verdict in _VERDICTS:
             lines.append(_VERDICTS[table.verdict])
-        return "\n".join(lines)
+        remarks = grouped(table.names, [one.remarks for one in table.findings])
+        return "\n".join([*lines, *(textwrap.fill(text, 88) for text in remarks)])
 
     def to_frame(self, selected: Bools) -> Any:
         columns = {**self.table.columns(), "selected": selected[list(self.by_column)]}

@@ -5,18 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Kind, of_kind
+from .._basics.notes import Kind, Note, of_kind
 from .._basics.storage import Stored
 from .._pvalues.corrections import CORRECTIONS
 from .details import Details
 from .finding_table import FindingTable, Verdict, grouped
 from .lines import ReportLine
+from .result import PairSwapResult
 from .summary import assumed_clauses
 from .text import number
 from .words.phrases import listed
 
 _TEST_NAMES = {"pooled": "pooled test"}
+_DIRECTIONS = {1: "higher", -1: "lower", 0: "-"}
 _VERDICTS = {
+    Verdict.NOT_RUN: "No test was run: see the warning below.",
+    Verdict.PARTLY_APPROXIMATE: (
+        "The rows of the pooled test are not guaranteed, as it is a large-sample "
+        "approximation. The others are, under those assumptions, unless they have a "
+        "warning."
+    ),
     Verdict.APPROXIMATE: "Not guaranteed: this is a large-sample approximation.",
     Verdict.IN_DOUBT: "Not guaranteed: see the warning below.",
     Verdict.UNPROVED_CORRECTION: (
@@ -57,7 +65,7 @@ class ReportTable(Stored):
     @property
     def title(self) -> str:
         first = self.lines[0].result
-        test = _TEST_NAMES.get(first.method, "PairSwap-ICI")
+        test = listed(list(dict.fromkeys(_test_name(one.result) for one in self.lines)))
         return f"Effect on {first.details.captions[0]} ({test}, {first.alternative})"
 
     def warnings(self) -> list[str]:
@@ -82,7 +90,7 @@ class ReportTable(Stored):
             "guaranteed": common["guaranteed"],
             "n_dropped_rows": common["n_dropped_rows"],
             "notes": [
-                " ".join([*one.notes, *self.advice, *one.remarks]) for one in lines
+                " ".join([*one.notes, *self.advice, *one.all_remarks]) for one in lines
             ],
         }
 
@@ -102,16 +110,31 @@ class ReportTable(Stored):
             ],
             "p-value": [f"{result.pvalue:.2g}" for result in results],
         }
+        if self._lacks_effects:
+            columns["leans to"] = [_DIRECTIONS[result.direction] for result in results]
         if self._is_adjusted:
             columns["adjusted"] = [f"{p:.2g}" for p in self.findings.adjusted_pvalues]
         if self._has_gamma:
             columns["gamma"] = [number(line.sensitivity_value) for line in self.lines]
         columns["rows used"] = [f"{r.n_paired_rows:,} of {r.n_rows:,}" for r in results]
+        if len(set(tests := list(map(_test_name, results)))) > 1:
+            columns["test"] = tests
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     def footnotes(self) -> list[str]:
         lines, notes = self.lines, [self.assumed, self._promise]
         details = [line.result.details for line in lines]
+        if len({line.exposure for line in lines}) > 1:
+            notes.append(
+                "Each exposure is tested alone, and not given the others. To adjust "
+                "for one, name it in covariates."
+            )
+        if self._lacks_effects:
+            notes.append(
+                f"The evidence leans to a higher or a lower {details[0].captions[0]} "
+                "as the exposure rises. For an odds ratio of an ordinal outcome, pass "
+                "scale='odds ratio', which runs the pooled test."
+            )
         if self._is_adjusted:
             correction = CORRECTIONS[self.correction]
             notes.append(f"Only the p-values are adjusted, by {correction}.")
@@ -129,10 +152,8 @@ class ReportTable(Stored):
                 "The frame has the effects for one unit, and times in seconds."
             )
         notes += dict.fromkeys(filter(None, (line.why_no_effect for line in lines)))
-        notes += grouped(
-            [line.name for line in lines], [line.remarks for line in lines]
-        )
-        notes += dict.fromkeys(hint.text for kept in details for hint in kept.hints)
+        remarks = [line.all_remarks for line in lines]
+        notes += grouped([line.name for line in lines], remarks)
         return [*notes, *(f"Warning: {text}" for text in self.warnings()), *self.advice]
 
     @property
@@ -144,6 +165,14 @@ class ReportTable(Stored):
         return promise + (" and at all times." if self.scale == "hazard ratio" else ".")
 
     @property
+    def _lacks_effects(self) -> bool:
+        """Whether a test was run that gives only a direction."""
+        return any(
+            line.finding.was_run and not line.effect.scale and line.result.direction
+            for line in self.lines
+        )
+
+    @property
     def _has_gamma(self) -> bool:
         return any(np.isfinite(line.sensitivity_value) for line in self.lines)
 
@@ -152,9 +181,24 @@ class ReportTable(Stored):
         return len(self.lines) > 1 and self.correction is not None
 
 
-def assumed(details: Details) -> str:
-    """State the null's assumptions in a sentence."""
-    sentence = f"Assumes that {'; that '.join(assumed_clauses(details))}."
+def assumed(results: list[PairSwapResult], why_pooled: Note | None) -> str:
+    """State the null's assumptions, for each test if there are two."""
+    by_test: dict[str, Details] = {}
+    for result in results:
+        by_test.setdefault(_test_name(result), result.details)
+    sentences = [] if why_pooled is None else [why_pooled.text]
+    for test, details in by_test.items():
+        opening = "Assumes" if len(by_test) == 1 else f"Rows marked {test!r} assume"
+        sentences.append(_sentence(opening, details))
+    return " ".join(sentences)
+
+
+def _test_name(result: PairSwapResult) -> str:
+    return _TEST_NAMES.get(result.method, "PairSwap-ICI")
+
+
+def _sentence(opening: str, details: Details) -> str:
+    sentence = f"{opening} that {'; that '.join(assumed_clauses(details))}."
     if not details.confounders or any(one.is_ordered for one in details.confounders):
         return sentence
     strata = listed([one.caption for one in details.confounders])

@@ -1,4 +1,4 @@
-"""Pointers to a design that would clearly gain, judged by Y and Z alone."""
+"""Pointers to a design that would clearly gain, and a remark on the seed."""
 
 import numpy as np
 
@@ -8,16 +8,36 @@ from .._basics.typing import Floats, Ints
 from .._data.confounders import Shape
 from .._data.order import number_by_appearance
 from .._data.outcomes import Outcome
+from .._data.sample import Sample
 from .._design.design import Design
 from .._design.kernels import LinearKernel
 from .._design.matchers.adaptive import AdaptiveMatcher
 from .._design.schemes import Pairs
 
 _SAMPLE = 2000
+_FEW_DEALT = 0.02  # of the rows; the seed then moves a z-score by about 0.2 at most
 _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 
 
 def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
+    found = _design_hints(design, outcome, scheme)
+    if len(scheme) and _seed_matters(design.sample, outcome):
+        found.append(Kind.DEALT_BY_SEED.note())
+    return found
+
+
+def _seed_matters(sample: Sample, outcome: Outcome) -> bool:
+    """Tell whether more than a few rows are tied with one whose outcome differs."""
+    if sample.ties is None or outcome.source is None:
+        return False
+    values = np.nan_to_num(outcome.values[sample.positions])
+    one_of_each = np.empty(len(values))
+    one_of_each[sample.ties] = values
+    return bool(np.mean(one_of_each[sample.ties] != values) > _FEW_DEALT)
+
+
+def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
+    """These are judged by Y and Z alone."""
     if design.y_values is None or len(sample := design.sample) < 2:
         return []
     y, found = design.y_values[sample.positions[:_SAMPLE]], []

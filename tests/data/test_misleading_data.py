@@ -113,7 +113,9 @@ def test_warnings_name_the_cause_in_the_callers_words(
         found = report(changes, **roles)
     frame = found.to_frame()
     assert message in frame.notes[0] and message in " ".join(found.results[0].notes)
-    assert frame.guaranteed.all() == is_guaranteed == ("Guaranteed" in str(found))
+    assert frame.guaranteed.all() == is_guaranteed
+    was_run = frame.n_rows_used.any()
+    assert ("Guaranteed" in str(found)) == (is_guaranteed and was_run)
     assert not re.search(r"\b[XYZ]\b", str(found))
 
 

@@ -73,6 +73,7 @@ def test_polars_workers_and_progress_change_nothing(monkeypatch, capsys):
     expected = analyze(DATA, **call, rises_with="age").to_frame()
     assert not capsys.readouterr().err
     monkeypatch.setattr(module, "_PATIENCE", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found = analyze(pl.from_pandas(DATA), **call, rises_with="age", n_jobs=2)
     assert capsys.readouterr().err.endswith("3/3 tests\n")
     assert_frame_equal(found.to_frame(), expected)

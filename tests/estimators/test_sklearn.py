@@ -20,6 +20,18 @@ NOT_MET = {
     "check_dtype_object": "text is a label, and other objects get our own ValueError",
 }
 WEIGHTS = {"check_sample_weight_equivalence_on_dense_data": "it passes Z as y="}
+NO_WEIGHTS = dict.fromkeys(
+    [
+        "check_sample_weights_pandas_series",
+        "check_sample_weights_not_an_array",
+        "check_sample_weights_list",
+        "check_sample_weights_shape",
+        "check_sample_weights_not_overwritten",
+        "check_sample_weight_equivalence_on_dense_data",
+        "check_sample_weight_equivalence_on_sparse_data",
+    ],
+    "the exact test, which is the default, refuses weights",
+)
 
 
 def row_sum(Y, Z):
@@ -31,8 +43,8 @@ def row_sum(Y, Z):
 @pytest.mark.parametrize(
     ("estimator", "not_met"),
     [
-        (ps.PairSwapSelector(), {}),
-        (ps.PairSwapSelector(confounders=[0]), {}),
+        (ps.PairSwapSelector(), NO_WEIGHTS),
+        (ps.PairSwapSelector(confounders=[0]), NO_WEIGHTS),
         (ps.PairSwapICI(mean_model=row_sum), NOT_MET | WEIGHTS),
         (ps.PairSwapCV(), NOT_MET),
     ],

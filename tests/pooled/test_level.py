@@ -318,6 +318,27 @@ def test_weights_that_a_rare_outcome_has_averaged_get_one_in_larger_strata(rng):
         pooled(x, y, np.arange(2400) // 60, monotone=0, sample_weight=weights)
 
 
+def test_weights_that_leave_few_whole_pairs_get_one(rng):
+    x, y = (
+        rng.normal(size=750).repeat(2) + rng.normal(size=1500),
+        rng.random(1500) < 0.5,
+    )
+    chance = np.where((x > 0) & y, 0.8, 0.2)
+    kept, pairs = rng.random(1500) < chance, np.arange(1500) // 2
+    with pytest.warns(PairSwapWarning, match="sample_weight depends on X"):
+        pooled(
+            x[kept], y[kept], pairs[kept], monotone=0, sample_weight=1 / chance[kept]
+        )
+
+
+def test_a_few_exposed_rows_with_unequal_weights_get_a_warning(rng):
+    x, weights = rng.normal(size=200), rng.uniform(1, 4, 200)
+    with pytest.warns(PairSwapWarning, match="One arm has only 15 rows"):
+        pooled(x, np.arange(200) < 15, sample_weight=weights)
+    assert not pooled(x, np.arange(200) < 30, sample_weight=weights).notes
+    assert not pooled(x, np.arange(200) < 15, sample_weight=9 + weights).notes
+
+
 def test_person_time_that_ends_at_the_event_in_small_strata_gets_a_warning(rng):
     time, stop, y = (
         rng.exponential(size=600),

@@ -21,6 +21,13 @@ def code_notes(column: Column, is_linear: bool) -> list[Note]:
     return [Kind.FAR_VALUES.note(column=column.title, counts=far)]
 
 
+def sampling_code_notes(column: Column) -> list[Note]:
+    """Weights, times, counts and numbered clusters vary widely, so only codes count."""
+    far = far_values(column, is_linear=False)
+    codes = {v: n for v, n in far.items() if v < 0 or _CODE.fullmatch(f"{v:.10g}")}
+    return [Kind.FAR_VALUES.note(column=column.title, counts=codes)] if codes else []
+
+
 def far_values(column: Column, is_linear: bool) -> dict[float, int]:
     """Return the extreme values that look like codes, with their counts."""
     if column.kind != "number" or column.values.dtype == object:

@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
-from ..._basics.notes import Note
+import numpy as np
+
+from ..._basics.notes import Kind, Note
+from ..outcomes import Outcome
 from ..sample import Sample
 from ..table import Table
-from .codes import code_notes
+from .aggregates import rate_notes
+from .codes import code_notes, sampling_code_notes
 from .records import censoring_notes, vector_notes
 from .text import label_notes
 
@@ -19,19 +23,35 @@ def column_notes(*tables: Table, is_linear: bool = False) -> list[Note]:
     ]
 
 
-def exposure_notes(sample: Sample, x: Table, is_linear: bool) -> list[Note]:
+def exposure_notes(sample: Sample, outcome: Outcome, is_linear: bool) -> list[Note]:
     """Check one of many exposures, where all that they share was checked before."""
     notes = column_notes(sample.y, is_linear=is_linear)
-    return notes + censoring_notes(x.columns[0], sample.y)
+    return notes + censoring_notes(outcome.table.columns[0], sample.y)
 
 
-def sample_notes(sample: Sample, x: Table) -> list[Note]:
-    strata = sample.strata_positions
+def sample_notes(sample: Sample, outcome: Outcome) -> list[Note]:
+    x, strata = outcome.table, sample.strata_positions
     z = [c.as_labels() if k in strata else c for k, c in enumerate(sample.z)]
     notes = column_notes(x, sample.y, replace(sample.z, columns=z))
-    for w in sample.tables[2:]:
+    if sample.covariates is not None:
+        w = sample.covariates.table
         labelled = replace(w, columns=[column.as_labels() for column in w])
         notes += column_notes(labelled, is_linear=True)
-    for column in sample.sampling.clusters or ():
-        notes += label_notes(column.as_labels())
+    notes += _sampling_notes(sample)
+    if sample.sampling.person_time is not None:
+        notes += rate_notes(x.columns[0])
     return notes + vector_notes(x) + censoring_notes(x.columns[0], sample.y)
+
+
+def _sampling_notes(sample: Sample) -> list[Note]:
+    notes = []
+    for (column,) in sample.sampling.tables:
+        notes += label_notes(column.as_labels()) + sampling_code_notes(column)
+    for clusters in sample.sampling.clusters or ():
+        for column in sample.covariates.table if sample.covariates else ():
+            is_same = not clusters.labels and np.array_equal(
+                column.values, clusters.values
+            )
+            if is_same and column.kind == "number":
+                notes.append(Kind.CLUSTERS_AS_AMOUNT.note(column=column.title))
+    return notes

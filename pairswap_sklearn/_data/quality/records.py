@@ -101,26 +101,3 @@ def _rounding_misleads(time: Column, event: Bools, y: Column) -> bool:
     parts = (centred * (np.bincount(period, event) / at_risk)[period] / 2)[~event]
     bias, error = abs(parts.sum()), np.linalg.norm(centred[event])
     return bool(bias > max(0.25 * error, 3 * np.linalg.norm(parts)))
-
-
-def aggregate_notes(outcome: Column, counts: Column) -> list[Note]:
-    """Catch shares or means, of which each line has one, given with their counts."""
-    known = ~outcome.missing & (counts.values > 0)
-    x, n = outcome.floats()[known], counts.floats()[known]
-    n_values = len(np.unique(x))
-    if outcome.kind != "number" or n.sum() < 3 * len(n) or np.isin(x, [0, 1]).all():
-        return []
-    is_varied = n_values > max(2, len(x) / 2)
-    is_whole = [np.allclose(x * n / k, np.round(x * n / k), rtol=0) for k in (1, 100)]
-    is_share = x.max() <= 1 and (is_whole[0] or is_varied)
-    if x.min() >= 0 and (
-        is_share or (x.max() <= 100 and is_whole[1] and n_values > max(2, 0.6 * len(x)))
-    ):
-        raise ValueError(
-            f"{outcome.title} looks like shares of groups, but counts says how many "
-            "rows have exactly that outcome. Give each group two lines: one with the "
-            "outcome 1 and its number of cases, and one with 0 and its non-cases."
-        )
-    if n_values <= max(2, 0.75 * len(x)):
-        return []
-    return [Kind.MEANS_WITH_COUNTS.note(column=outcome.title)]

@@ -9,6 +9,7 @@ from ..._basics.notes import Kind, Note
 from ..column import Column
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
+_WHOLE_NUMBER = re.compile(r"0*(?P<digits>[0-9]+)([.,]0{1,2})?")  # 7, 007 and 7.0
 _NUMBER = re.compile(
     r"[-\u2212+<>~=($€£¥\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?\s*"
     r"(?P<suffix>[^\d\s]{1,10}[23]?)?\s*"
@@ -64,7 +65,7 @@ def label_notes(column: Column) -> list[Note]:
     labels = column.present_labels() if column.labels else []
     texts = [label for label in labels if isinstance(label, str)]
     title, found = column.title, []
-    if groups := _spellings(texts):
+    if groups := _spellings(labels):
         found.append(Kind.SPELLINGS.note(column=title, groups=groups))
     # An order gives every label a place on the scale, so a wrong one biases the test.
     is_ordered = column.kind == "ordered"
@@ -154,12 +155,17 @@ def _amounts(sample: list[str]) -> list[str]:
     ]
 
 
-def _spellings(labels: list[str]) -> list[list[str]]:
+def _spellings(labels: list[Any]) -> list[list[Any]]:
     groups = defaultdict(list)
     known = set(labels)
+    if not any(isinstance(label, str) for label in labels):
+        return []
     for label in labels:
         # What follows a tab or a line break is stray, if what precedes it is a label.
-        head = re.split(r"[\t\r\n]", label.strip())[0].strip()
-        text = unicodedata.normalize("NFKC", head if head in known else label)
-        groups[_INVISIBLE.sub("", text.casefold()).rstrip(".")].append(label)
+        head = re.split(r"[\t\r\n]", str(label).strip())[0].strip()
+        text = unicodedata.normalize("NFKC", head if head in known else str(label))
+        text = _INVISIBLE.sub("", text.casefold()).rstrip(".")
+        if whole := _WHOLE_NUMBER.fullmatch(text):
+            text = whole["digits"]
+        groups[text].append(label)
     return [group for group in groups.values() if len(group) > 1]

@@ -103,7 +103,10 @@ class Factor:
 class Products:
     """All products of two factors, of which at least one is from a covariate."""
 
-    def __init__(self, factors: list[Factor], of_ranks: bool) -> None:
+    def __init__(
+        self, factors: list[Factor], of_ranks: bool, fixed_effects: set[int]
+    ) -> None:
+        """There are no products between the owners in ``fixed_effects``."""
         self._factors, self._of_ranks = factors, of_ranks
         self._matrix = np.empty((len(factors), len(factors[0].values)), np.float32)
         for row, factor in zip(self._matrix, factors, strict=True):
@@ -116,6 +119,8 @@ class Products:
         first, second = np.triu_indices(len(factors), 1)
         owners = np.array([factor.owner for factor in factors])
         is_new = np.maximum(owners[first], owners[second]) >= 0
+        is_fixed = np.isin(owners, list(fixed_effects))
+        is_new &= ~(is_fixed[first] & is_fixed[second])
         if of_ranks:  # the ranks of two indicators are those indicators again
             is_flag = np.array([len(factor.ends) < 3 for factor in factors])
             is_new &= ~(is_flag[first] & is_flag[second])

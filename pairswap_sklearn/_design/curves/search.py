@@ -8,13 +8,13 @@ stays exact.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..._basics.arithmetic import group_sums, within_strata
-from ..._basics.typing import Floats, Ints
+from ..._basics.arithmetic import rescaled
+from ..._basics.typing import Floats
 from ..._data.column import Column
 from ..._data.covariates import Covariates, encoded
 from ..._data.order import normal_scores
@@ -22,6 +22,14 @@ from ..._data.sample import Sample
 from ..._data.splines import splines_of
 from ..target_alternative import winsorize
 from .candidates import Candidate, Factor, Products, product_factors
+from .defined import (
+    NOTHING_LEFT,
+    STRATA,
+    fixed_effects_of,
+    is_function_of_one,
+    is_product_with_confounder,
+)
+from .space import Space
 
 ADJUSTMENTS = ("auto", "linear")
 
@@ -32,6 +40,7 @@ _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
 _MIN_BATCH = 4
+_NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found none
 
 
 def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
@@ -39,71 +48,122 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
 
     ``y`` is the exposure in the sample's order.
     """
-    if (w := sample.adjustment) is None or not (y := winsorize(y, 6)).any():
+    if (w := sample.adjustment) is None or not (pulled := winsorize(y, 6)).any():
         return sample
-    strata, basis = sample.order.strata, _starting_basis(sample, w)
-    df = len(y) - basis.shape[1] - strata.max() - 1
-    if df < _MIN_DF:
+    search = _Search(sample, w, pulled)
+    if search.df < _MIN_DF:
         return sample
-    y = within_strata(y, strata)
-    factors, residual = _factors(sample, w), y - basis @ (y @ basis)
-    chosen = product_factors(factors, y)
-    products = [Products(chosen, of_ranks) for of_ranks in (False, True)]
-    factors = [factor for factor in factors if factor.owner >= 0]
-    # A binary exposure is curved in its own linear prediction.
-    if w.rank > 1 and (index := y - residual).std() > 1e-9:
-        factors.append(
-            Factor(
-                f"predicted {sample.y.caption}",
-                index,
-                0,
-                lambda row: f"percentile {100 * np.mean(index <= index[row]):.0f}",
-            )
-        )
-        factors[-1].has_steps = False
-    n_candidates = 8 * sum(len(f.ends) > 2 for f in factors) + sum(map(len, products))
-    threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
-    count = int(np.clip(_SHORTLIST_CELLS // len(y), *_SHORTLIST_RANGE))
-    terms: dict[str, Floats] = {}
-    clusters = sample.clusters
-    while (
-        len(terms) < min(_MAX_TERMS, df - _MIN_DF)
-        and (noise := math.sqrt(residual @ residual / (df - len(terms)))) > 1e-9
-    ):
-        scaled = residual / noise
-        curves = [(c, f) for f in factors for c in f.curves(scaled)]
-        curves = sorted(curves, key=lambda pair: -pair[0].score)[:count]
-        shortlist = [c for c, _ in curves] + [
-            c for p in products for c in p.best(scaled, count // 2)
+    defined = replace(sample, covariates=replace(w, defines_exposure=True))
+    if is_function_of_one(y, search.covariate_factors):
+        return defined
+    terms, share_left = search.run(room, fixed_effects_of(y, sample))
+    if share_left <= NOTHING_LEFT:
+        return defined
+    if share_left < _NEAR_TO_A_PRODUCT:
+        y = rescaled(y - y[0])
+        if is_product_with_confounder(y, sample, search.product_factors):
+            return defined
+    w = replace(_extended(w, terms, sample), share_left=share_left)
+    return replace(sample, covariates=w)
+
+
+class _Search:
+    def __init__(self, sample: Sample, w: Covariates, y: Floats) -> None:
+        self._sample, self._w = sample, w
+        self._space = Space(sample.order.strata, sample.copies)
+        self._basis = _starting_basis(sample, w, self._space)
+        n_fitted = self._basis.shape[1] + sample.order.strata.max() + 1
+        self.df = sample.count(sample.positions) - int(n_fitted)
+        self._y = self._space.embed(y)
+
+    @cached_property
+    def covariate_factors(self) -> list[Factor]:
+        return [factor for factor in self._factors if factor.owner != STRATA]
+
+    @cached_property
+    def product_factors(self) -> list[Factor]:
+        return product_factors(self._factors, self._y)
+
+    def run(
+        self, room: int, fixed_effects: set[int]
+    ) -> tuple[dict[str, Floats], float]:
+        """Return the terms, and the share of the residual that they leave."""
+        space, basis, clusters = self._space, self._basis, self._sample.clusters
+        residual = self._y - basis @ (self._y @ basis)
+        at_first = float(residual @ residual)
+        factors = list(self.covariate_factors)
+        # Curves of a prediction from fixed effects would rebuild a staggered treatment.
+        if not fixed_effects:
+            factors += self._prediction(self._y - residual)
+        products = [
+            Products(self.product_factors, of_ranks, fixed_effects)
+            for of_ranks in (False, True)
         ]
-        if not shortlist:
-            break
-        t, errors = np.hstack(
-            [
-                _t_statistics(_fresh(columns, basis, strata), scaled, clusters)
-                for columns in _in_batches(shortlist, len(y))
-            ]
+        n_candidates = 8 * sum(len(f.ends) > 2 for f in factors) + sum(
+            map(len, products)
         )
-        handicaps = [c.handicap for c in shortlist]
-        if (t / errors - handicaps).max() < threshold:
-            break
-        best = int(np.round(t - handicaps, 6).argmax())
-        if len(terms) >= room and t[best] <= _BLATANT_T:
-            break
-        if best < len(curves):
-            curves[best][1].is_curved = True
-        terms[shortlist[best].name] = column = shortlist[best].build()
-        fresh = _fresh(column[:, None], basis, strata)
-        basis, residual = np.c_[basis, fresh], residual - fresh @ (residual @ fresh)
-    return replace(sample, covariates=_extended(w, terms, sample))
+        # The largest of K normal scores seldom exceeds sqrt(2 log K).
+        threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
+        count = int(np.clip(_SHORTLIST_CELLS // len(residual), *_SHORTLIST_RANGE))
+        terms: dict[str, Floats] = {}
+        while len(terms) < min(_MAX_TERMS, self.df - _MIN_DF):
+            noise = math.sqrt(residual @ residual / (self.df - len(terms)))
+            if noise <= 1e-9:
+                break
+            scaled = residual / noise
+            totals = scaled if space.copies is None else scaled * np.sqrt(space.copies)
+            curves = [(c, f) for f in factors for c in f.curves(totals)]
+            curves = sorted(curves, key=lambda pair: -pair[0].score)[:count]
+            shortlist = [candidate for candidate, _ in curves]
+            shortlist += [c for p in products for c in p.best(totals, count // 2)]
+            if not shortlist:
+                break
+            t, errors = np.hstack(
+                [
+                    space.t_statistics(space.fresh(columns, basis), scaled, clusters)
+                    for columns in _in_batches(shortlist, len(residual))
+                ]
+            )
+            handicaps = [c.handicap for c in shortlist]
+            if (t / errors - handicaps).max() < threshold:
+                break
+            best = int(np.round(t - handicaps, 6).argmax())
+            if len(terms) >= room and t[best] <= _BLATANT_T:
+                break
+            if best < len(curves):
+                curves[best][1].is_curved = True
+            terms[shortlist[best].name] = column = shortlist[best].build()
+            fresh = space.fresh(column[:, None], basis)
+            basis, residual = np.c_[basis, fresh], residual - fresh @ (residual @ fresh)
+        return terms, float(residual @ residual) / at_first if terms else 1.0
+
+    @cached_property
+    def _factors(self) -> list[Factor]:
+        return _factors(self._sample, self._w)
+
+    def _prediction(self, index: Floats) -> list[Factor]:
+        """A binary exposure is curved in its own linear prediction."""
+        if self._w.rank < 2 or index.std() <= 1e-9:
+            return []
+        if self._space.copies is not None:
+            index = index / np.sqrt(self._space.copies)
+
+        def shown(row: int) -> str:
+            return f"percentile {100 * np.mean(index <= index[row]):.0f}"
+
+        factor = Factor(f"predicted {self._sample.y.caption}", index, 0, shown)
+        factor.has_steps = False
+        return [factor]
 
 
-def _starting_basis(sample: Sample, w: Covariates) -> Floats:
+def _starting_basis(sample: Sample, w: Covariates, space: Space) -> Floats:
     """Return orthonormal columns for the covariates, and splines in the confounders."""
     linear = w.basis[sample.positions] / len(sample) ** 0.5
+    if space.copies is not None:  # the covariates are orthonormal for single rows
+        linear = space.orthonormal(linear, linear[:, :0])
     splines = splines_of(sample.order.ranks, len(sample), sample.clusters)
     ramps = np.hstack([linear[:, :0], *(spline.columns() for spline in splines)])
-    return np.hstack([linear, _orthonormal(ramps, linear, sample.order.strata)])
+    return np.hstack([linear, space.orthonormal(ramps, linear)])
 
 
 def _in_batches(candidates: list[Candidate], n_rows: int) -> Iterator[Floats]:
@@ -111,26 +171,6 @@ def _in_batches(candidates: list[Candidate], n_rows: int) -> Iterator[Floats]:
     step = max(_MIN_BATCH, _SHORTLIST_CELLS // n_rows)
     for start in range(0, len(candidates), step):
         yield np.array([c.build() for c in candidates[start : start + step]]).T
-
-
-def _t_statistics(
-    fresh: Floats, residual: Floats, clusters: Ints | None
-) -> tuple[Floats, Floats]:
-    """Return each column's t statistic, and what robust errors would divide it by.
-
-    A rare exposure needs those errors, or single exposed rows would each get a term.
-    """
-    t = residual @ fresh
-    scores = fresh * (residual[:, None] - fresh * t)
-    left_out = scores / np.maximum(1 - fresh**2, 0.1)  # each row, from its own fit
-    errors = np.sqrt(np.clip(np.einsum("ij,ij->j", left_out, left_out), 1, 4))
-    if clusters is None:
-        return np.abs(t), errors
-    together = (group_sums(scores, clusters, np.ones(len(scores))) ** 2).sum(axis=0)
-    alone = np.maximum((scores**2).sum(axis=0), 1e-300)
-    widening = np.sqrt(np.maximum(together / alone, 1))
-    # Of the two corrections, the larger is enough.
-    return np.abs(t) / widening, np.maximum(errors / widening, 1)
 
 
 def _factors(sample: Sample, w: Covariates) -> list[Factor]:
@@ -145,13 +185,13 @@ def _factors(sample: Sample, w: Covariates) -> list[Factor]:
     ]
     scores: Any = normal_scores(sample.order).T if sample.order.ranks.size else []
     for caption, values in zip(sample.ordered_captions, scores, strict=False):
-        factors += [Factor(caption, values, -1)] if np.ptp(values) else []
+        factors += [Factor(caption, values, STRATA)] if np.ptp(values) else []
     if sample.order.strata.max() < _MAX_STRATA:
         for position, column in enumerate(sample.z.take(rows)):
             if position in sample.strata_positions:
                 for value in np.unique(column.values)[1:]:
                     name = f"{column.caption} = {column.shown(value)}"
-                    factors.append(Factor(name, column.values == value, -1))
+                    factors.append(Factor(name, column.values == value, STRATA))
     return factors
 
 
@@ -170,30 +210,15 @@ def _shown(column: Column, row: int) -> str:
     return f"{float(value):.4g}" if column.kind == "number" else column.shown(value)
 
 
-def _fresh(columns: Floats, basis: Floats, strata: Ints) -> Floats:
-    """Return what the basis leaves of each column, with length 1, or else 0."""
-    sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-    fresh = within_strata(columns, strata)
-    fresh -= (fresh.T @ basis @ basis.T).T
-    left = np.sqrt(np.einsum("ij,ij->j", fresh, fresh))
-    fresh *= (left > 1e-7 * sizes) / np.maximum(left, 1e-300)
-    return fresh
-
-
-def _orthonormal(columns: Floats, basis: Floats, strata: Ints) -> Floats:
-    """Return orthonormal columns for all that these add to the basis."""
-    fresh = _fresh(columns, basis, strata)
-    sizes, vectors = np.linalg.eigh(fresh.T @ fresh)
-    return fresh @ (vectors[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
-
-
 def _extended(w: Covariates, terms: dict[str, Floats], sample: Sample) -> Covariates:
     if not terms:
         return replace(w, was_searched=True)
     rows, root = sample.positions, len(sample) ** 0.5
     values = np.zeros((w.table.n_rows, len(terms)))
     values[rows] = np.column_stack(list(terms.values()))
-    added = _orthonormal(values[rows], w.basis[rows] / root, sample.order.strata)
+    added = Space(sample.order.strata, None).orthonormal(
+        values[rows], w.basis[rows] / root
+    )
     basis = np.zeros((w.table.n_rows, added.shape[1]))
     basis[rows] = added * root
     columns = tuple(

@@ -1,7 +1,7 @@
 """What every working model provides: its likelihood at one linear predictor."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -72,8 +72,9 @@ class WorkingModel(Stored, ABC):
     """An outcome with its sampling weights and strata, and a likelihood for it."""
 
     x: Floats
-    weights: Floats  # with mean 1
+    weights: Floats  # sampling weights of mean 1, times the copies
     strata: Ints
+    copies: Floats | float = field(default=1.0, kw_only=True)  # that a row stands for
 
     is_linear: ClassVar[bool] = False  # the fit is least squares
     has_known_variance: ClassVar[bool] = True  # the mean settles the variance
@@ -82,7 +83,7 @@ class WorkingModel(Stored, ABC):
     @property
     def information(self) -> int:
         """The number of rows or events that limits how many terms can be fitted."""
-        return len(self.x)
+        return self.count(np.ones(len(self.x), bool))
 
     @property
     def fits_intercepts(self) -> bool:
@@ -97,11 +98,15 @@ class WorkingModel(Stored, ABC):
     @property
     def given_weights(self) -> Floats:
         """The rows' own weights, which a conditional likelihood has to average."""
-        return self.weights
+        return self.sampling_weights
+
+    @property
+    def sampling_weights(self) -> Floats:
+        return self.weights / self.copies
 
     @cached_property
     def is_weighted(self) -> bool:
-        return bool(np.ptp(self.weights))
+        return bool(np.ptp(self.sampling_weights) > 1e-12)
 
     @abstractmethod
     def start(self, offset: Floats) -> Moments:
@@ -117,6 +122,9 @@ class WorkingModel(Stored, ABC):
     def separates(self, moments: Moments) -> bool:
         """Tell whether the fit predicts every row, so that no maximum exists."""
         return False
+
+    def count(self, is_counted: Bools) -> int:
+        return round(np.sum(is_counted * self.copies))
 
     def stratum_means(self, values: Floats) -> Floats:
         sums = np.bincount(self.strata, self.weights * values)

@@ -1,6 +1,7 @@
 """Choose an outcome's working model, and the rows and strata that it is fitted to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _MODELS: dict[str, type[WorkingModel]] = {
     "risk ratio": RiskRatioModel,
     "logistic": LogisticModel,
     "ordinal": CumulativeLogitModel,
+    "cox": CoxModel,
 }
 _MAX_CUTS = 5  # of an ordinal scale; six categories keep 97% of the information
 # A further baseline hazard costs about 4 events' worth of information, or 3% of these.
@@ -48,17 +50,20 @@ def working_model(
     rows = sample.positions[places]
     x, unit = outcome.response(rows)
     event = outcome.event[rows] if isinstance(outcome, CensoredTime) else None
+    copies = None if sample.copies is None else sample.copies[places]
     strata, bands = dense(sample.order.strata[places]), None
     if event is not None and in_bands:
-        bands = _bands(strata.max() + 1, sample.order.ranks[places], event)
+        events = event.astype(float) if copies is None else event * copies
+        bands = _bands(strata.max() + 1, sample.order.ranks[places], events)
     if bands is not None:
         strata = refine(strata, *bands.T)
-    kind = _MODELS.get(outcome.model, CoxModel)
-    model, kept = _informative(kind, outcome, x, weights[places], strata, event)
+    kind = _MODELS[outcome.model]
+    model, kept = _informative(kind, outcome, x, weights[places], strata, event, copies)
     places, information = places[kept], model.information
     if bands is not None:
         return Modelled(model, places, unit, information, bands=bands[kept])
-    if not has_many_strata(model.strata):
+    # Rows have copies only if the strata are large.
+    if copies is not None or not has_many_strata(model.strata):
         return Modelled(model, places, unit, information)
     if kind is CumulativeLogitModel:
         model, kept = _at_each_cut(model, outcome)
@@ -75,13 +80,22 @@ def _informative(
     weights: Floats,
     strata: Ints,
     event: Bools | None = None,
+    copies: Floats | None = None,
 ) -> tuple[WorkingModel, Ints]:
     """Return the model of the informative rows, and which rows those are."""
     kept = np.arange(len(x))
     while True:
         scaled = weights[kept] / weights[kept].max()
-        given = x[kept], scaled / scaled.mean(), dense(strata[kept])
-        model = kind(*given) if event is None else CoxModel(*given, event[kept])
+        own = np.ones(len(kept)) if copies is None else copies[kept]
+        given = (
+            x[kept],
+            own * scaled / np.average(scaled, weights=own),
+            dense(strata[kept]),
+        )
+        more: dict[str, Any] = {} if copies is None else {"copies": own}
+        if event is not None:
+            more["event"] = event[kept]
+        model = kind(*given, **more)
         is_informative = model.is_informative()
         if is_informative.all():
             return model, kept
@@ -115,7 +129,7 @@ def _at_each_cut(model: WorkingModel, outcome: Outcome) -> tuple[WorkingModel, I
     return ConditionalLogisticModel.of(stacked), rows[kept]
 
 
-def _bands(n_strata: int, ranks: Ints, event: Bools) -> Ints | None:
+def _bands(n_strata: int, ranks: Ints, event: Floats) -> Ints | None:
     """Cut each ordered confounder into bands, if the events allow a baseline each.
 
     A confounder's effect often wanes. With one baseline hazard, the misfit is credited

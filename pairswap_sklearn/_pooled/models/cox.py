@@ -27,7 +27,7 @@ class CoxModel(WorkingModel):
 
     @property
     def information(self) -> int:
-        return int(self.event.sum())
+        return self.count(self.event)
 
     @property
     def fits_intercepts(self) -> bool:

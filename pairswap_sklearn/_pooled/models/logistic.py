@@ -19,7 +19,7 @@ class LogisticModel(WorkingModel):
 
     @property
     def information(self) -> int:
-        return int(min(self.x.sum(), (1 - self.x).sum()))
+        return min(self.count(self.x == 1), self.count(self.x == 0))
 
     def is_informative(self) -> Bools:
         return (self.stratum_means(self.x) > 0) & (self.stratum_means(1 - self.x) > 0)

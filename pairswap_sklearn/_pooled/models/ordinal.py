@@ -32,7 +32,8 @@ class CumulativeLogitModel(WorkingModel):
 
     @property
     def information(self) -> int:
-        return len(self.x) - int(np.bincount(self.categories).max())
+        commonest = np.bincount(self.categories, self.weights).argmax()
+        return self.count(self.categories != commonest)
 
     def is_informative(self) -> Bools:
         """A stratum that lies wholly in an end category has an infinite intercept."""

@@ -19,7 +19,7 @@ class PoissonModel(WorkingModel):
 
     @property
     def information(self) -> int:
-        return int(np.count_nonzero(self.x))
+        return self.count(self.x > 0)
 
     @property
     def dispersion_near_zero(self) -> float:

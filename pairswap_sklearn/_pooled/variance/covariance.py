@@ -31,18 +31,21 @@ class WorkingCovariance:
 
         That keeps the scale right even if the weights depend on the outcome.
         """
-        moments, weights = fit.moments, fit.model.weights
-        residuals, variances = weights * moments.residual, weights**2 * moments.variance
-        whole = float(residuals @ residuals / max(variances.sum(), 1e-300))
+        moments, weights, copies = fit.moments, fit.model.weights, fit.model.copies
+        residuals = weights * moments.residual
+        variances = weights**2 / copies * moments.variance
+        whole = float((residuals**2 / copies).sum() / max(variances.sum(), 1e-300))
         dispersion, overdispersion = min(whole, fit.model.dispersion_near_zero), 0.0
         if dispersion < whole:
             typical_mean = float(np.average(moments.curvature, weights=variances))
             overdispersion = (whole - dispersion) / typical_mean
         between = 0.0
         if clusters is not None:
-            pairs = _pair_products(fit.projection.weights, clusters).sum()
+            pairs = _pair_products(fit.projection.weights, clusters, copies).sum()
             if pairs > 1e-9 * (fit.projection.weights**2).sum():
-                between = max(_pair_products(residuals, clusters).sum(), 0.0) / pairs
+                between = (
+                    max(_pair_products(residuals, clusters, copies).sum(), 0.0) / pairs
+                )
         return cls(dispersion, overdispersion, between, clusters)
 
     def variance(self, fit: Fit, c: Floats) -> float:
@@ -66,14 +69,16 @@ class WorkingCovariance:
 
     def _by_cluster(self, fit: Fit, c: Floats) -> tuple[Floats, Floats]:
         """Return the sums of the rows' variances, and of their covariances."""
-        alone = (fit.model.weights * c) ** 2 * fit.moments.variance
+        alone = (fit.model.weights * c) ** 2 / fit.model.copies * fit.moments.variance
         alone *= self._dispersions(fit)
         if self.clusters is None:
             return alone, np.zeros(len(c))
-        together = _pair_products(fit.projection.weights * c, self.clusters)
+        together = _pair_products(
+            fit.projection.weights * c, self.clusters, fit.model.copies
+        )
         return sums_by(self.clusters, alone), self.between * together
 
 
-def _pair_products(values: Floats, clusters: Ints) -> Floats:
+def _pair_products(values: Floats, clusters: Ints, copies: Floats | float) -> Floats:
     """Sum the products of two different rows, in each cluster."""
-    return sums_by(clusters, values) ** 2 - sums_by(clusters, values**2)
+    return sums_by(clusters, values) ** 2 - sums_by(clusters, values**2 / copies)

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._basics.arithmetic import group_sums, sums_by
+from ..._basics.arithmetic import group_sums, row_chunks, sums_by
 from ..._basics.typing import Floats, Ints
 from ..._data.ties import refine
 from ..projection import Projection
@@ -56,16 +56,25 @@ class _Coordinates(NamedTuple):
 
 class CR2:
     def __init__(
-        self, projection: Projection, weights: Floats, clusters: Ints | None
+        self,
+        projection: Projection,
+        weights: Floats,
+        clusters: Ints | None,
+        copies: Floats | float = 1.0,
     ) -> None:
         """``weights`` is W: the projection's weights times the errors' variances.
 
         Those are the working variances of residual / curvature. By the model's own, W
-        holds just the sampling weights.
+        holds just the sampling weights. A row may stand for several ``copies``, which
+        without clusters are independent.
         """
         strata, rows = projection.strata, np.arange(len(weights))
-        self._weights, self._is_weighted = weights, bool(np.ptp(weights))
+        self._weights, self._is_weighted = (
+            weights,
+            bool(np.abs(weights - 1).max() > 1e-12),
+        )
         self._roots = np.sqrt(projection.weights / weights)
+        self._copies = copies if clusters is None else 1.0
         self._is_clustered = clusters is not None
         self._clusters = rows if clusters is None else clusters
         self._cells = rows if clusters is None else refine(clusters, strata)
@@ -74,11 +83,19 @@ class CR2:
         )
         self._cell_cluster[self._cells] = self._clusters
         self._cell_stratum[self._cells] = strata
-        self._dense = np.ascontiguousarray(projection.whitened())
-        self._dense *= self._roots[:, None]
+        self._projection = projection
         is_shared = np.bincount(self._cell_stratum) > 1
         self._sparse = self._roots * (is_shared / np.sqrt(projection.totals))[strata]
         self._strata = strata
+
+    def _dense(self, rows: slice = slice(None)) -> Floats:
+        """Return some rows of the dense columns of Z."""
+        return self._projection.whitened(rows) * self._roots[rows, None]
+
+    @cached_property
+    def _all_dense(self) -> Floats:
+        """Only single rows need them all at once."""
+        return self._dense()
 
     def adjust(self, c: Floats) -> Adjusted:
         """Prepare the score in the direction c for the sandwich."""
@@ -91,17 +108,20 @@ class CR2:
             seen = is_left * q**2
         if not seen.any():
             return Adjusted(u, 0.0, 0.0)
-        df = seen.sum() ** 2 / (seen @ seen)
-        if df < _AMPLE_DF:
-            df = seen.sum() ** 2 / (seen @ seen + self._off_diagonal_squares(u, seen))
+        squares = (seen**2 / self._copies).sum()
+        if seen.sum() ** 2 < _AMPLE_DF * squares:
+            squares += self._off_diagonal_squares(u, seen)
+        df = seen.sum() ** 2 / squares
         direction = u / (self._weights * self._roots)
         return Adjusted(direction, float(seen.sum() / (q @ q)), float(df))
 
     @cached_property
     def _diagonal(self) -> Floats:
         if self._is_weighted:
-            return self._blocks_times(np.ones(len(self._weights)))
-        return 1 - np.einsum("ij,ij->i", self._dense, self._dense) - self._sparse**2
+            fitted = 1 - self._blocks_times(np.ones(len(self._weights)))
+        else:
+            fitted = self._projection.leverage() + self._sparse**2
+        return 1 - fitted / self._copies
 
     def _blocks_times(self, u: Floats) -> Floats:
         """Return B_g u_g for every g, from  B = I - WZZ' - ZZ'W + Z (Z'WWZ) Z'."""
@@ -129,7 +149,7 @@ class CR2:
         else:  # the matrix of clusters by clusters is the smaller one
             half = cells[0] @ cells[1].T
             total += ((half + half.T) ** 2).sum()
-        diagonal = np.bincount(self._clusters, u**2) - seen
+        diagonal = (np.bincount(self._clusters, u**2) - seen) * self._copies
         return max(float(total - diagonal @ diagonal), 0.0)
 
     def _by_stratum(self, a: _Coordinates) -> Floats:
@@ -145,15 +165,29 @@ class CR2:
     def _coordinates(self, u: Floats) -> _Coordinates:
         """Return Z_g'u_g for every g."""
         if not self._is_clustered:
-            return _Coordinates(self._dense * u[:, None], self._sparse * u)
-        dense = group_sums(self._dense, self._clusters, u)
-        return _Coordinates(dense, sums_by(self._cells, self._sparse * u))
+            return _Coordinates(self._all_dense * u[:, None], self._sparse * u)
+        # Summing first, and then centring and whitening, never forms Z.
+        projection, clusters, scaled = self._projection, self._clusters, self._roots * u
+        sums = np.array([sums_by(clusters, scaled * c) for c in projection.columns.T]).T
+        means = projection.means[self._cell_stratum]
+        sums -= group_sums(means, self._cell_cluster, sums_by(self._cells, scaled))
+        cells = sums_by(self._cells, self._sparse * u)
+        return _Coordinates(sums @ projection.whitener, cells)
 
     def _expand(self, a: _Coordinates) -> Floats:
         """Return Z_g a_g for every g."""
-        by_row = a.dense[self._clusters] if self._is_clustered else a.dense
-        dense = np.einsum("ij,ij->i", self._dense, by_row)
-        return dense + self._sparse * a.cells[self._cells]
+        from_strata = self._sparse * a.cells[self._cells]
+        if not self._is_clustered:
+            return np.einsum("ij,ij->i", self._all_dense, a.dense) + from_strata
+        projection = self._projection
+        slopes = projection.whitener @ a.dense.T
+        means = projection.means[self._cell_stratum]
+        dense = -np.einsum("ij,ji->i", means, slopes[:, self._cell_cluster])[
+            self._cells
+        ]
+        for column, by_cluster in zip(projection.columns.T, slopes, strict=True):
+            dense += column * by_cluster[self._clusters]
+        return self._roots * dense + from_strata
 
     def _weighted_coordinates(
         self, u: Floats, a: _Coordinates, share: float
@@ -178,12 +212,20 @@ class CR2:
     @cached_property
     def _squared_weights(self) -> tuple[Floats, Floats, Floats]:
         """The blocks of Z'WWZ: dense by dense, strata by dense, and a diagonal."""
-        squares = self._weights**2
-        return (
-            (self._dense.T * squares) @ self._dense,
-            group_sums(self._dense, self._strata, squares * self._sparse),
-            sums_by(self._strata, squares * self._sparse**2),
+        squares, projection = self._weights**2, self._projection
+        width = projection.whitener.shape[1]
+        dense, mixed = (
+            np.zeros((width, width)),
+            np.zeros((len(projection.totals), width)),
         )
+        for rows in row_chunks(projection.columns):
+            part = self._dense(rows)
+            dense += (part.T * squares[rows]) @ part
+            sums = group_sums(
+                part, self._strata[rows], squares[rows] * self._sparse[rows]
+            )
+            mixed[: len(sums)] += sums
+        return dense, mixed, sums_by(self._strata, squares * self._sparse**2)
 
 
 def _inner(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:

@@ -23,7 +23,7 @@ class ModelVariance:
 
     def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
         """Return that of the score in the direction c, if ``fit`` is the truth."""
-        shares = fit.moments.variance * c**2
+        shares = fit.model.weights * fit.moments.variance * c**2
         variance = fit.model_variance(c)
         if shares.any():
             # A fitted mean lies nearer to its own outcome than the true mean does, so
@@ -39,7 +39,10 @@ class ModelVariance:
             leverage = projection.leverage()
             if fit.model.fits_intercepts:
                 leverage += projection.weights / projection.by_row(projection.totals)
-            self._last = projection, np.minimum(leverage, _MAX_LEVERAGE)
+            self._last = (
+                projection,
+                np.minimum(leverage / fit.model.copies, _MAX_LEVERAGE),
+            )
         return self._last[1]
 
 

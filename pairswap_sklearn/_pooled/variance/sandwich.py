@@ -11,6 +11,8 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._basics.arithmetic import sums_by
 from ..._basics.typing import Floats, Ints
 from ..fitting import Fit
@@ -42,7 +44,8 @@ class SandwichVariance:
         # clusters and large counts vary more than the plain one says, so it is
         # estimated (Imbens and Kolesar, 2016, Review of Economics and Statistics 98).
         variances = self._covariance.relative_variances(full, full.exposure[1])
-        self._cr2 = CR2(full.projection, full.model.weights * variances, clusters)
+        weights = full.model.sampling_weights * variances
+        self._cr2 = CR2(full.projection, weights, clusters, full.model.copies)
 
     @cached_property
     def of_exposure(self) -> Robust:
@@ -58,7 +61,9 @@ class SandwichVariance:
         c = full.projection.centred(c)
         direction, seen, df = self._cr2.adjust(c)
         scores = full.model.weights * full.moments.scores(direction)
-        if self._clusters is not None:
+        if self._clusters is None:
+            scores /= np.sqrt(full.model.copies)
+        else:
             scores = sums_by(self._clusters, scores)
         # Clusters that are fitted exactly are taken to vary as the others do.
         variance = float(scores @ scores) / max(seen, _LEAST_SEEN)
@@ -91,10 +96,9 @@ class SandwichVariance:
         mean is off and its variance is too small. The regression of the sandwich on the
         score is the third cumulant over the second, and both are taken from all rows.
         """
-        weights = fit.model.weights
-        residuals, q = weights * fit.moments.residual, weights * c
-        second = (q @ q) * (residuals @ residuals) / (weights @ weights)
-        third = (
-            (q * q @ q) * (residuals * residuals @ residuals) / (weights**2 @ weights)
-        )
+        weights, residuals = fit.model.sampling_weights, fit.moments.residual
+        squares = fit.model.weights * weights  # summed over a row's copies
+        cubes = squares * weights
+        second = (squares @ c**2) * (squares @ residuals**2) / squares.sum()
+        third = (cubes * c @ c**2) * (cubes * residuals @ residuals**2) / cubes.sum()
         return _SHORTFALL_SHARE * max(-float(third), 0.0) / max(float(second), 1e-300)

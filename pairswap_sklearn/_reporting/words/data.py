@@ -17,9 +17,9 @@ def _far_values(column: str, counts: dict[float, int]) -> str:
 def _spellings(column: str, groups: list[list[Any]]) -> str:
     alike = "; ".join(", ".join(map(ascii, group[:5])) for group in groups[:3])
     return (
-        f"{column} has labels that differ only by case, spaces, markup, a final period "
-        f"or Unicode form: {alike}. They count as different; merge them if they mean "
-        "the same."
+        f"{column} has labels that differ only by case, spaces, markup, a final "
+        f"period, Unicode form or the way a number is written: {alike}. They count as "
+        "different; merge them if they mean the same."
     )
 
 
@@ -43,6 +43,15 @@ def _trend(exposure: str, levels: list[str], first: Any) -> str:
 def _empty_level(exposure: str, labels: list[Any]) -> str:
     names = " or ".join(map(repr, labels[:5]))
     return f"No row of {exposure} is {names}, which still counts as a level."
+
+
+def _costly_terms(exposure: str, share: float) -> str:
+    amount = "nearly all" if share >= 0.9 else "most"
+    return (
+        f"The added terms took {amount} ({min(share, 0.99):.0%}) of the variation that "
+        f"the covariates leave in {exposure}, so there is little left to test. If the "
+        "covariates do act linearly on the outcome, adjust='linear' keeps it."
+    )
 
 
 WORDS: Words = {
@@ -88,6 +97,34 @@ WORDS: Words = {
         "of groups, counts makes the p-value far too small: leave it out, or give a "
         "line of cases and a line of non-cases for each group."
     ),
+    Kind.CASES_WITH_COUNTS: (
+        "{column} looks like the cases among {counts} trials, but counts says how many "
+        "rows have exactly that outcome, so the p-value would be far too small. For "
+        "cases out of trials, give each group two lines: one with the outcome 1 and "
+        "its number of cases, and one with 0 and its non-cases."
+    ),
+    Kind.CODES_AS_COUNTS: (
+        "{column} has only the values {codes}, which are taken for numbers of events. "
+        "If they are codes, as in R's 1 for censored and 2 for the event, the rate "
+        "ratio is wrong: replace the column with {expression} == 2, or with the "
+        "event's code."
+    ),
+    Kind.LABEL_AS_EVENT: (
+        "Each {label!r} in {column} is counted as an event, since that is the later "
+        "label. If the event is {other!r}, the rate ratio is wrong: replace the column "
+        "with {expression} == {other!r}."
+    ),
+    Kind.CLUSTERS_AS_AMOUNT: (
+        "{column} is taken as an amount that acts linearly, but it also labels the "
+        "clusters. For a fixed effect of each cluster, make it a stratum."
+    ),
+    Kind.DEFINED_EXPOSURE: (
+        "{exposure} is a function of the covariates and confounders, as in a "
+        "difference in differences, an interaction or a discontinuity. So no curves "
+        "were added, and its effect rests on the covariates acting linearly and "
+        "adding up."
+    ),
+    Kind.COSTLY_TERMS: _costly_terms,
     Kind.KEY_AS_POSITION: (
         "{parameter} names {key}, which is not a label of {argument}, whose labels "
         "include integers. It is taken as a position: the column labelled {label!r}."

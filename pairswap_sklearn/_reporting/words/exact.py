@@ -3,6 +3,12 @@
 from ..._basics.notes import Kind
 from .phrases import Words, counted, uninformative
 
+_TWO_WAY = (
+    "Several strata are crossed, so use fewer or coarser ones. For two-way fixed "
+    "effects, make the units strata, and the periods a covariate with "
+    ".astype('category')"
+)
+
 
 def _crowded(trouble: str, width: int, room: int, widest: tuple[str, int]) -> str:
     advice = "Drop those least likely to affect both the outcome and the exposure"
@@ -50,6 +56,37 @@ def _none_comparable(exposure: str | None) -> str:
 
 def _tied_in_pairs(outcome: str, model: str) -> str:
     return f"{outcome} is {uninformative(model)} within every pair"
+
+
+def _alone_in_strata(is_crossed: bool) -> str:
+    advice = _TWO_WAY if is_crossed else "Use fewer or coarser strata"
+    return f"every row is alone in its stratum. {advice}"
+
+
+def _constant_in_strata(exposure: str, is_crossed: bool) -> str:
+    advice = (
+        _TWO_WAY
+        if is_crossed
+        else "If it is assigned to whole groups, make them clusters"
+    )
+    return f"{exposure} is constant within every stratum. {advice}"
+
+
+def _weak_design(
+    share: float, pvalue: float | None, effect: str, has_warning: bool
+) -> str:
+    text = (
+        f"This exact design is weak: it keeps about {share:.0%} of the information "
+        "that the pooled test would use."
+    )
+    if pvalue is None:
+        return f"{text} That test cannot run on these data either."
+    warning = ", with a warning" if has_warning else ""
+    return (
+        f"{text} That test, which is approximate, gives {effect}p = {pvalue:.2g}"
+        f"{warning}. method='either' turns to it whenever the design is weak, a choice "
+        "in which the outcome plays no part."
+    )
 
 
 WORDS: Words = {
@@ -106,14 +143,19 @@ WORDS: Words = {
         "{exposure} is lopsided, so pairs use about {share:.0%} of what it can show. "
         "Sets use nearly all: plan with matcher=FullMatcher()."
     ),
+    Kind.WEAK_DESIGN: _weak_design,
+    Kind.DEALT_BY_SEED: (
+        "Rows that are tied in all but the outcome were dealt out by the seed, so "
+        "another random_state gives another p-value. Each is valid, but the least of "
+        "several is not. The pooled test has no seed."
+    ),
     Kind.NO_PAIRS: "No usable pairs, so p = 1: {reason}.",
     Kind.CONSTANT: "{name} is constant",
     Kind.CONSTANT_COLUMN: "the column is constant",
     Kind.ALL_MISSING: "all values are missing",
     Kind.NO_ROWS: "fewer than two rows are complete",
-    Kind.ALONE_IN_STRATA: (
-        "every row is alone in its stratum. Use fewer or coarser strata"
-    ),
+    Kind.ALONE_IN_STRATA: _alone_in_strata,
+    Kind.CONSTANT_IN_STRATA: _constant_in_strata,
     Kind.NONE_COMPARABLE: _none_comparable,
     Kind.NONE_DIFFER: "no two rows differ in Z and are comparable",
     Kind.DETERMINED: "the covariates and the strata determine {exposure}",

@@ -46,12 +46,16 @@ def _tied_in_strata(outcome: str, model: str) -> str:
 
 WORDS: Words = {
     Kind.WHY_POOLED: _why_pooled,
+    Kind.SWITCHED: (
+        "The pooled test ran, as the exact design is weak: it would keep about "
+        "{share:.0%} of the information."
+    ),
     Kind.OPEN_INTERVAL: (
         "There is separation: at one end of {exposure}, {outcome} never varies. The "
         "estimate is 0 or infinite, and the interval is open."
     ),
     Kind.WEIGHTS_IN_SMALL_STRATA: (
-        "Within the strata, sample_weight depends on {outcome}, and the strata are "
+        "sample_weight depends on {outcome}, and varies within strata that are "
         "small. That can bias the test, as it does any weighted fixed-effects "
         "regression. Merge the strata into larger ones, or make them clusters in place "
         "of strata."
@@ -62,8 +66,20 @@ WORDS: Words = {
         "ratio. Give the time as a censored outcome with its event, or merge the "
         "strata into larger ones."
     ),
+    Kind.FEW_WEIGHTED_ROWS: (
+        "One arm has only {count} rows, and the weights are unequal. If sample_weight "
+        "depends on the outcome, the p-value can be too small, and so few rows cannot "
+        "show whether it does. Compare larger groups, or rely on it only if it does "
+        "not."
+    ),
     Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
     Kind.FEW_ROWS: "there are only {count} complete rows",
+    Kind.FEW_LINES: (
+        "{count} lines are too few to show the variance of a rate. If the events are "
+        "independent, give each line as two: one with the outcome 1 and the events as "
+        "its count, and one with 0 and the rest of the person-time, in whole units, as "
+        "its count. Then call analyze with counts= and scale='risk ratio'"
+    ),
     Kind.FEW_EVENTS: _few_events,
     Kind.FEW_CLUSTERS: (
         "{name} has too few clusters: {count}, where {needed} are the least. If the "

@@ -77,6 +77,7 @@ WORDS: Words = {
     Kind.INDEPENDENT_ROWS: "rows are independent",
     Kind.INDEPENDENT_CLUSTERS: "the clusters of {name} are independent",
     Kind.LINEAR_COVARIATES: _linear_covariates,
+    Kind.GIVEN_FORM: "the covariates have just that form, as they define {exposure}",
     Kind.ADDITIVE: _additive,
     Kind.COMMON_ERRORS: "the errors have one law at all covariates",
     Kind.COMMON_OR_SYMMETRIC_ERRORS: (

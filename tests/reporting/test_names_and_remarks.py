@@ -1,0 +1,102 @@
+"""A report says what a reader needs, and the names that it prints are accepted."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pairswap_sklearn as ps
+from pairswap_sklearn import analyze
+from pairswap_sklearn._estimators.progress import Progress
+
+Z, W, NOISE = np.random.default_rng(2).normal(size=(3, 400))
+DATA = pd.DataFrame({"y": np.arange(400) % 2, "z": Z, "w": W})
+DATA = DATA.assign(x=Z - DATA.y + NOISE, ill=NOISE > 0)
+
+
+def text(shown):
+    return " ".join(str(shown).split())
+
+
+@pytest.mark.parametrize(
+    ("printed", "own"),
+    [
+        ({"scale": "risk ratio"}, {"scale": "rate ratio"}),
+        ({"scale": "risk difference"}, {"scale": "slope"}),
+        ({"method": "exact"}, {}),
+        ({"method": "PairSwap-ICI"}, {}),
+        ({"method": "pooled test"}, {"method": "pooled"}),
+        ({"method": "Monte Carlo"}, {"method": "monte-carlo"}),
+        ({"correction": "Benjamini-Hochberg"}, {"correction": "bh"}),
+        ({"correction": "Holm"}, {}),
+    ],
+)
+def test_printed_names_are_accepted(printed, own):
+    found, expected = (
+        analyze(DATA, "ill", ["y", "w"], rises_with="z", **given).to_frame()
+        for given in (printed, own)
+    )
+    columns = ["estimate", "pvalue", "adjusted_pvalue", "design"]
+    assert found[columns].equals(expected[columns])
+
+
+def test_the_estimators_accept_them_too():
+    exact = ps.pairswap_test(DATA.x, DATA.y, Z, method="exact")
+    assert exact == ps.pairswap_test(DATA.x, DATA.y, Z)
+    risk = ps.pairswap_test(DATA.ill, DATA.y, method="pooled test", scale="risk ratio")
+    assert risk.effect().estimate == pytest.approx(
+        DATA.ill[1::2].mean() / DATA.ill[::2].mean()
+    )
+    selector = ps.PairSwapSelector(correction="Benjamini-Yekutieli")
+    assert "Benjamini-Yekutieli" in selector.fit(DATA[["y", "w"]], DATA.x).summary()
+    assert ps.check_monotonicity(DATA.x, Z, method="exact").guaranteed
+
+
+def test_the_exact_test_by_name_is_refused_where_there_is_none():
+    with pytest.raises(ValueError, match="method='pooled'"):
+        analyze(DATA, "ill", "y", covariates="w", method="exact")
+    with pytest.raises(ValueError, match="x is continuous"):
+        analyze(DATA, "x", "y", scale="risk ratio")
+
+
+def test_several_exposures_are_said_to_be_tested_alone():
+    assert "tested alone" in text(analyze(DATA, "x", ["y", "w"], rises_with="z"))
+    labels = DATA.assign(y=pd.Categorical(np.arange(400) % 3))
+    assert "tested alone" not in text(analyze(labels, "x", "y", rises_with="z"))
+
+
+def test_the_seed_is_mentioned_only_where_it_decides():
+    tied, roles = DATA.assign(z=Z.round()), {"strata": "z"}
+    for shown in (
+        analyze(tied, "ill", "y", **roles),
+        ps.pairswap_test(tied.ill, tied.y, tied.z),
+        ps.PairSwapSelector().fit(tied[["y"]], tied.ill).summary(),
+    ):
+        assert "The pooled test has no seed" in text(shown)
+    assert "seed" not in text(analyze(tied, "ill", "y", method="pooled", **roles))
+    assert "seed" not in text(analyze(DATA, "ill", "y", rises_with="z"))
+
+
+@pytest.mark.parametrize(("sign", "word"), [(1, "lower"), (-1, "higher")])
+def test_an_ordinal_outcome_shows_its_direction(sign, word):
+    data = DATA.assign(x=pd.qcut(DATA.x, 3), y=sign * DATA.y)
+    header, row = str(analyze(data, "x", "y", rises_with="z")).splitlines()[2:4]
+    assert row[header.index("leans to") :].startswith(word)
+
+
+def test_a_doubt_ends_the_guarantee_of_the_check():
+    with pytest.warns(ps.PairSwapWarning, match="-999"):
+        result = ps.check_monotonicity(DATA.x, np.where(np.arange(400) < 12, -999, Z))
+    assert not result.guaranteed
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_needs_a_terminal_unless_it_is_asked_for(
+    monkeypatch, capsys, is_terminal
+):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    Progress(1, "tests").advance()
+    assert ("1/1 tests" in capsys.readouterr().err) == is_terminal
+    Progress(1, "tests", is_asked=True).advance()
+    assert "1/1 tests" in capsys.readouterr().err
