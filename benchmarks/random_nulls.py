@@ -61,7 +61,8 @@ def _power_trial(seed, study):
     """Plant an effect of about three standard errors, if the rows were independent."""
     study = Study.drawn(study)
     kind, found = _RIVALS[study.outcome], {}
-    size = pooled.EFFECTS[kind] / simulate(study, seed).y.std() / study.n**0.5
+    spread = simulate(study, seed).y.std() or 1.0  # no cluster may be exposed
+    size = pooled.EFFECTS[kind] / spread / study.n**0.5
     for name, effect in (("power", 1.3 * size), ("level", 0.0)):
         frame = simulate(study, seed, effect)
         found[f"pooled {name}"] = pooled_test(study, frame).pvalue <= 0.05

@@ -88,6 +88,7 @@ class Kind(StoredEnum):
     WHY_POOLED = auto()
     WEAK_DESIGN = auto()
     SWITCHED = auto()
+    SHORT_TABLE = auto()
     DEFINED_EXPOSURE = auto()
     COSTLY_TERMS = auto()
     DEALT_BY_SEED = auto()

@@ -16,6 +16,7 @@ _MIN_INFORMATION = 10  # rows or events
 _MIN_CLUSTERS = 8
 _MIN_RESIDUAL_DF = 5
 _MAX_WEIGHT_SHARE = 0.25  # of one row
+_SHORT_TABLE = 30  # lines, up to which a sandwich is far wider than Poisson's errors
 _MIN_DF = 1.5  # two exposed clusters give about 1, and three about 2
 _MIN_SEEN = 0.5  # a single exposed cluster is fitted exactly, and shows no variance
 PLAIN_PVALUE = 2.5e-4  # one-sided, so that clean data almost never get a warning
@@ -39,12 +40,17 @@ def check_rows(outcome: Outcome, sample: Sample, places: Ints) -> None:
         raise Untestable(reason)
 
 
+def is_short_table(outcome: Outcome, rows: Ints) -> bool:
+    """A short table of rates has events enough, but few lines for a sandwich."""
+    if outcome.model != "poisson" or len(rows) > _SHORT_TABLE:
+        return False
+    counts = outcome.table.columns[0].floats()[rows]
+    return not (counts % 1).any() and counts.sum() >= _MIN_INFORMATION + len(rows)
+
+
 def _check_lines(outcome: Outcome, rows: Ints) -> None:
-    """A short table of rates has events enough, but too few lines for a sandwich."""
-    if outcome.model == "poisson":
-        counts = outcome.table.columns[0].floats()[rows]
-        if not (counts % 1).any() and counts.sum() >= _MIN_INFORMATION + len(rows):
-            raise Untestable(Kind.FEW_LINES.note(count=len(rows)))
+    if is_short_table(outcome, rows):
+        raise Untestable(Kind.FEW_LINES.note(count=len(rows)))
 
 
 def check_clusters(clusters: Ints, name: str) -> None:

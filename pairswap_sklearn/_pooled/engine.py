@@ -10,7 +10,7 @@ from .._data.outcomes import Outcome
 from .._reporting.details import Details
 from .._reporting.effects import NO_UNIT, Inversion
 from .._reporting.result import PairSwapResult, with_notes
-from .checks import check_fit, reversed_columns, separation_notes
+from .checks import check_fit, is_short_table, reversed_columns, separation_notes
 from .design import PooledDesign
 from .inversion import PooledTest
 from .models.base import Untestable
@@ -42,18 +42,25 @@ class PooledEngine:
 
     def run(self, outcome: Outcome) -> PairSwapResult:
         sample, outcome = self.design.sample, outcome.for_regression()
-        n_rows = sample.count(
-            sample.positions[~outcome.table.missing[sample.positions]]
-        )
+        rows = sample.positions[~outcome.table.missing[sample.positions]]
+        n_rows = sample.count(rows)
         try:
             found = self._test(outcome)
         except Untestable as error:
             found = _Found(error.reason.text, [Kind.UNTESTED.note(reason=error.reason)])
+        hints = []
+        if (
+            found.n_used
+            and sample.sampling.person_time
+            and is_short_table(outcome, rows)
+        ):
+            hints.append(Kind.SHORT_TABLE.note(count=n_rows))
         details = Details.of(
             sample,
             outcome,
             lines=[Kind.ROWS_USED.note(n_used=found.n_used, n_rows=n_rows)],
             assumptions=self._assumptions(outcome, found.n_bands),
+            hints=hints,
             design="pooled",
             inversion=found.inversion,
             sensitivity=NO_SENSITIVITY,

@@ -181,6 +181,8 @@ def test_a_short_table_of_rates_names_a_call_that_works():
     table = load("boot breslow").astype({"age": "category"})
     with pytest.warns(PairSwapWarning, match="8 lines are too few.*'risk ratio'"):
         analyze(table[table.age != 40], "y", "smoke", covariates="age", person_time="n")
+    whole = analyze(table, "y", "smoke", covariates="age", person_time="n")
+    assert "from only 10 lines" in whole.to_frame().notes[0]
     both = pd.concat(
         [table.assign(died=1, k=table.y), table.assign(died=0, k=table.n - table.y)]
     )

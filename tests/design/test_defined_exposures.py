@@ -28,6 +28,7 @@ DEFINED = {
     "a cut in the tail": ("z > 3", {"covariates": ["z", "v"]}),
     "a cut with two slopes": ("w > 0.3", {"covariates": ["w", "above"]}),
     "a kink": ("above", {"covariates": "w"}),
+    "bands of an amount": ("floor(6 * w)", {"covariates": "w"}),
     "two amounts": ("w * v", {"covariates": ["w", "v"]}),
     "a skewed confounder": ("a * z", {"rises_with": "z", "covariates": "a"}),
     "a stratum": ("a * w", {"strata": "a", "covariates": "w"}),

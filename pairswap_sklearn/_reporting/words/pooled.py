@@ -11,6 +11,11 @@ _COUNTED = {
     "risk ratio": "rows with an event",
     "cox": "events",
 }
+_AS_COUNTS = (
+    "If the events are independent, give each line as two: one with the outcome 1 and "
+    "the events as its count, and one with 0 and the rest of the person-time, in whole "
+    "units, as its count. Then call analyze with counts= and scale='risk ratio'"
+)
 
 
 def _why_pooled(
@@ -75,10 +80,12 @@ WORDS: Words = {
     Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
     Kind.FEW_ROWS: "there are only {count} complete rows",
     Kind.FEW_LINES: (
-        "{count} lines are too few to show the variance of a rate. If the events are "
-        "independent, give each line as two: one with the outcome 1 and the events as "
-        "its count, and one with 0 and the rest of the person-time, in whole units, as "
-        "its count. Then call analyze with counts= and scale='risk ratio'"
+        "{count} lines are too few to show the variance of a rate. " + _AS_COUNTS
+    ),
+    Kind.SHORT_TABLE: (
+        "The variance is estimated from only {count} lines, so the interval is wide. "
+        + _AS_COUNTS
+        + "."
     ),
     Kind.FEW_EVENTS: _few_events,
     Kind.FEW_CLUSTERS: (
