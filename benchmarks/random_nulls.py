@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from . import pooled
-from .random_studies import Study, pooled_test, simulate
+from .random_studies import Study, large_effect, pooled_report, pooled_test, simulate
 
 _N_STUDIES, _N_CONFIRMED = 300, 10
 # Earlier studies were used to find faults, so the figures come from fresh ones.
@@ -21,14 +21,26 @@ _RIVALS = {  # the outcomes that statsmodels' regression takes, and its name for
 
 
 def _null_trial(seed, study, first_seed=0):
+    """With subgroups the effect is large, and the null is that it is equal in all."""
     study = Study.drawn(study)
-    result = pooled_test(study, simulate(study, first_seed + seed))
-    is_rejected, is_tested = result.pvalue <= 0.05, bool(result.n_paired_rows)
-    z = -result.direction * ndtri(result.pvalue / 2) if is_tested else np.nan
+    if study.subgroups == "none":
+        result = pooled_test(study, simulate(study, first_seed + seed))
+        pvalue, is_tested = result.pvalue, bool(result.n_paired_rows)
+        sign, is_warned = result.direction, bool(result.notes)
+    else:
+        frame = simulate(study, first_seed + seed, large_effect(study))
+        report = pooled_report(study, frame)
+        *_, last = report.to_frame().itertuples()
+        pvalue, is_tested = last.pvalue, last.n_rows_used > 0
+        is_warned = any(r.notes for r in report.results if r.n_paired_rows)
+        sign = (-1) ** seed  # a test of several subgroups has none of its own
+        if last.scale:
+            sign = np.sign(last.estimate - (last.scale != "slope"))
+    z = -sign * ndtri(pvalue / 2) if is_tested else np.nan
     return {
-        "rejected": is_rejected,
-        "unwarned": is_rejected and not result.notes,
-        "warned": is_tested and bool(result.notes),
+        "rejected": pvalue <= 0.05,
+        "unwarned": pvalue <= 0.05 and not is_warned,
+        "warned": is_tested and is_warned,
         "untested": not is_tested,
         "z": z,
         "z squared": z**2,
@@ -46,12 +58,22 @@ def _by_study(table):
     return wide.sort_values("predicted", ascending=False).reset_index()
 
 
+def _by_feature(screened):
+    studies = pd.DataFrame([Study.drawn(number) for number in screened.study])
+    long = pd.concat([screened, studies], axis=1).melt(
+        ["rejected", "unwarned"], ["entry", "survey", "subgroups"], "feature", "kind"
+    )
+    groups = long.groupby(["feature", "kind"])
+    return groups.mean().assign(studies=groups.size()).reset_index()
+
+
 def level(run):
     numbers = range(_FIRST, _FIRST + run.pick(3, _N_STUDIES))
     screened = _by_study(run.simulate(_null_trial, 80, study=numbers))
     screened.to_csv(run.output / f"{run.name}-all.csv", index=False)
     means = screened[["rejected", "unwarned", "warned", "untested"]].mean()
     run.report(means.rename("value").reset_index(), "Means over all null studies")
+    run.report(_by_feature(screened), "Means by feature", "-features")
     worst = screened.study[: run.pick(1, _N_CONFIRMED)]
     again = run.simulate(_null_trial, 1000, study=worst, first_seed=[10**6])
     run.report(_by_study(again), "The worst of them, on fresh seeds", "-confirmed")
@@ -86,11 +108,15 @@ def _regression(study, frame, kind):
 
 def power(run):
     studies = {
-        k: Study.drawn(k) for k in range(_FIRST, _FIRST + run.pick(9, _N_STUDIES))
+        k: Study.drawn(k) for k in range(_FIRST, _FIRST + run.pick(30, _N_STUDIES))
     }
     # The regression has no conditional form, so matched sets would be unfair to it.
     numbers = [
-        k for k, s in studies.items() if s.outcome in _RIVALS and s.strata != "matched"
+        k
+        for k, s in studies.items()
+        if s.outcome in _RIVALS
+        and s.strata != "matched"
+        and s.survey == s.subgroups == "none"
     ]
     table = run.simulate(_power_trial, 20, study=numbers)
     table["clusters"] = [studies[k].clusters != "none" for k in table.study]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pairswap_sklearn import Censored, pairswap_test
+from pairswap_sklearn import Censored, analyze, pairswap_test
 
 FEATURES = {
     "outcome": [
@@ -34,8 +34,12 @@ FEATURES = {
     "exposure": ["normal", "binary", "rare", "skewed"],
     "assigned_to": ["rows", "clusters"],
     "n": [120, 500, 2000],
+    "entry": [*["none"] * 15, "late", "by exposure", "changing", "split", "recurrent"],
+    "survey": ["none", "none", "none", "few strata", "two units each"],
+    "subgroups": [*["none"] * 6, "two", "four", "two of clusters"],
 }
 _N_CLUSTERS = {"few": 14, "many": 60, "uneven": 30, "crossed": 30}
+_MAX_EVENTS = 30  # of one subject
 _OVERSAMPLE = 3  # rows in the population for each row that unequal chances keep
 
 
@@ -52,11 +56,18 @@ class Study(NamedTuple):
     exposure: str = "normal"
     assigned_to: str = "rows"
     n: int = 500
+    entry: str = "none"
+    survey: str = "none"
+    subgroups: str = "none"
 
     @classmethod
     def drawn(cls, number):
         rng = np.random.default_rng([number, 1])
         study = cls(**{k: v[rng.integers(len(v))] for k, v in FEATURES.items()})
+        if study.entry != "none":
+            study = study._replace(outcome="censored")
+        if study.subgroups != "none":  # each needs rows enough to be tested
+            study = study._replace(n=max(study.n, 500))
         if study.clusters == "none":
             study = study._replace(assigned_to="rows")
             if study.confounders == "of the cluster":
@@ -96,9 +107,23 @@ def simulate(study, seed, effect=0.0):
     eta = in_x + common / 2
     if study.clusters != "none":
         eta += 0.4 * shared(cluster)
+    more = {}
+    if study.subgroups != "none":  # the confounders act differently in each
+        is_by_row = study.subgroups != "two of clusters"
+        level = rng.integers(4 if study.subgroups == "four" else 2, size=n)
+        more["level"] = level = level if is_by_row else level[cluster]
+        eta += level % 2 * (0.6 * in_x - 0.8 * common) - level / 8
+    if study.survey != "none":
+        is_few = study.survey == "few strata"
+        more["region"] = region = cluster % 4 if is_few else cluster // 2
+        more["unit"] = cluster // 4 if is_few else cluster % 2
+        eta += 0.3 * shared(region)
     names = [*_names("z", z.shape[1]), *_names("w", w.shape[1])]
     frame = pd.DataFrame(np.c_[z, w], columns=names)
-    frame = frame.assign(y=y, stratum=stratum, cluster=cluster)
+    frame = frame.assign(y=y, stratum=stratum, cluster=cluster, **more)
+    if study.entry != "none":
+        frame = _followed(study, frame, eta, effect, pull, rng)
+        return _in_spans(study, _sampled(study, frame, rng), rng)
     frame = frame.assign(**_outcome(study, eta, effect * (y - y.mean()), y, rng))
     return _sampled(study, frame, rng)
 
@@ -184,6 +209,50 @@ def _outcome(study, eta, shift, y, rng):
     return {"x": time <= stop, "years": np.minimum(time, stop)}
 
 
+def _followed(study, frame, eta, effect, pull, rng):
+    """Give each subject an entry and a first exit, and keep those who live to enter."""
+    n, y = len(frame), frame.y.to_numpy()
+    is_high = y > np.median(y)
+    if study.entry == "recurrent":  # some subjects are prone to events
+        eta = eta + 0.6 * rng.standard_normal(n)
+    entry, switch = np.zeros(n), np.zeros(n)
+    if study.entry in ("late", "by exposure"):
+        is_later = is_high & (study.entry == "by exposure")
+        entry = rng.uniform(0, 0.4, n) + 0.5 * is_later
+    if study.entry == "changing":  # the exposure is 0 until then
+        switch = rng.exponential(0.5 * np.exp(-pull / pull.std() / 2))
+    mean = np.exp(eta + effect * (y - y.mean()))
+    time = rng.exponential(np.exp(eta - effect * y.mean()))
+    time = np.where(time < switch, time, switch + rng.exponential(mean))
+    follow_up = np.where(is_high & (study.follow_up == "unequal"), 0.6, 2.5)
+    stop = entry + follow_up * rng.uniform(0.1, 1, n)
+    frame = frame.assign(entry=entry, x=np.minimum(time, stop), event=time <= stop)
+    return frame.assign(switch=switch, stop=stop, gap=mean)[time > entry]
+
+
+def _in_spans(study, frame, rng):
+    """Turn each subject into its start-stop rows."""
+    spans, rest = [], frame
+    if study.entry == "changing":
+        rest = frame[frame.switch < frame.x]
+        before = frame.assign(y=0.0, x=np.minimum(frame.x, frame.switch))
+        spans.append(before.assign(event=frame.event & (frame.x <= frame.switch)))
+        rest = rest.assign(entry=rest.switch)
+    for cut in np.arange(0.2, 2.5, 0.2) if study.entry == "split" else ():
+        spans.append(rest[rest.x <= cut])
+        rest = rest[rest.x > cut]
+        spans.append(rest.assign(x=cut, event=False))
+        rest = rest.assign(entry=cut)
+    for _ in range(_MAX_EVENTS if study.entry == "recurrent" else 0):
+        spans.append(rest)
+        rest = rest[rest.event]
+        time = rest.x + rng.exponential(rest.gap)
+        rest = rest.assign(entry=rest.x, x=np.minimum(time, rest.stop))
+        rest = rest.assign(event=time <= rest.stop)
+    spans = pd.concat([*spans, rest], ignore_index=True)
+    return spans.drop(columns=["switch", "stop", "gap"])
+
+
 def _sampled(study, frame, rng):
     if study.weights == "none":
         return frame
@@ -197,15 +266,29 @@ def _sampled(study, frame, rng):
     return frame.assign(weight=1 / chance)[rng.random(len(frame)) < chance]
 
 
+def _sampling(study, frame):
+    """Return the name of the column in each role of the sampling."""
+    roles = {
+        "sample_weight": "weight",
+        "person_time": "years",
+        "survey_strata": "region",
+    }
+    if study.clusters != "none" or study.entry == "recurrent":
+        roles["clusters"] = "cluster" if study.survey == "none" else "unit"
+    return {role: name for role, name in roles.items() if name in frame}
+
+
+def _scale(study):
+    return study.outcome if study.outcome.startswith("risk") else None
+
+
 def pooled_test(study, frame):
     """Run the pooled test, with the defaults that it ships with."""
-    x, scale = frame.x, None
+    x = frame.x
     if study.outcome == "censored":
-        x = Censored(frame.x, frame.event)
+        x = Censored(frame.x, frame.event, frame.get("entry"))
     elif study.outcome == "ordinal":
         x = pd.Categorical(frame.x, ordered=True)
-    elif study.outcome.startswith("risk"):
-        scale = "rate ratio" if study.outcome == "risk ratio" else "slope"
     monotone = dict.fromkeys(frame.filter(regex="^z"), 1)
     if study.strata != "none":
         monotone["stratum"] = 0
@@ -215,9 +298,32 @@ def pooled_test(study, frame):
         frame[list(monotone)] if monotone else None,
         monotone=monotone or 1,
         covariates=frame.filter(regex=r"^w\d") if study.covariates else None,
-        clusters=None if study.clusters == "none" else frame.cluster,
-        sample_weight=frame.get("weight"),
-        person_time=frame.get("years"),
         method="pooled",
-        scale=scale,
+        scale=_scale(study),
+        **{role: frame[name] for role, name in _sampling(study, frame).items()},
     )
+
+
+def pooled_report(study, frame):
+    """Run the same test through ``analyze``, by any subgroups."""
+    if study.outcome == "ordinal":
+        frame = frame.assign(x=pd.Categorical(frame.x, ordered=True))
+    optional = {"event": "event", "entry": "entry", "by": "level"}
+    return analyze(
+        frame,
+        "x",
+        "y",
+        rises_with=list(frame.filter(regex="^z")),
+        strata=[] if study.strata == "none" else "stratum",
+        covariates=list(frame.filter(regex=r"^w\d")),
+        method="pooled",
+        scale=_scale(study),
+        **{role: name for role, name in optional.items() if name in frame},
+        **_sampling(study, frame),
+    )
+
+
+def large_effect(study):
+    """Return a coefficient that is large, but keeps every risk between 0 and 1."""
+    size = {"risk ratio": 0.4, "risk difference": 0.12}.get(study.outcome, 0.9)
+    return size if study.exposure in ("binary", "rare") else size / 2.5

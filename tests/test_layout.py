@@ -113,7 +113,7 @@ def test_rewording_every_message_changes_no_behavior(monkeypatch):
         reports += [cases3.pooled_report(name, "weights") for name in cases3.OUTCOMES]
         spread = cases3.spread_test(cases3.DATA).test(cases3.DATA.x * cases3.DATA.y)
         frames = [one.to_frame().drop(columns="notes") for one in [*reports, spread]]
-        counts = [(len(one.notes), len(one.details.footnotes())) for one in reports]
+        counts = [(len(one.notes), one.to_markdown().count("\n")) for one in reports]
         return [frame.to_csv() for frame in frames], counts
 
     expected = behavior()

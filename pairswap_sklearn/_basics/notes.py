@@ -27,6 +27,10 @@ class Kind(StoredEnum):
     CLASS_CODES = auto()
     CENSORING_NAME = auto()
     COARSE_TIMES = auto()
+    START_COLUMN = auto()
+    START_STOP_CLUSTERS = auto()
+    RECURRENT_EVENTS = auto()
+    SAMPLED_SPANS = auto()
     MEANS_WITH_COUNTS = auto()
     CASES_WITH_COUNTS = auto()
     CODES_AS_COUNTS = auto()
@@ -70,6 +74,7 @@ class Kind(StoredEnum):
     FEW_LINES = auto()
     FEW_EVENTS = auto()
     FEW_CLUSTERS = auto()
+    FEW_SURVEY_UNITS = auto()
     FEW_IN_EFFECT = auto()
     ROWS_USED_UP = auto()
     HEAVY_WEIGHT = auto()
@@ -79,6 +84,10 @@ class Kind(StoredEnum):
     EXPLAINED = auto()
     # Remarks and hints, which are printed and not issued as warnings.
     LABEL_LEFT_OUT = auto()
+    NO_SUBGROUP = auto()
+    NOT_COMPARED = auto()
+    LEFT_OUT_OF_JOINT = auto()
+    BY_BONFERRONI = auto()
     SORTED_REFERENCE = auto()
     TREND = auto()
     EMPTY_LEVEL = auto()
@@ -92,6 +101,7 @@ class Kind(StoredEnum):
     DEFINED_EXPOSURE = auto()
     COSTLY_TERMS = auto()
     DEALT_BY_SEED = auto()
+    LONE_UNITS = auto()
     # The lines of a result's summary.
     PAIRS = auto()
     SETS = auto()
@@ -101,6 +111,8 @@ class Kind(StoredEnum):
     EVENTS = auto()
     ADDED_TERMS = auto()
     CLUSTERS = auto()
+    SURVEY_STRATA = auto()
+    ENTRY = auto()
     WEIGHTS = auto()
     PERSON_TIME = auto()
     ASPECT = auto()
@@ -113,6 +125,9 @@ class Kind(StoredEnum):
     COMMON_ERRORS = auto()
     COMMON_OR_SYMMETRIC_ERRORS = auto()
     NONINFORMATIVE_CENSORING = auto()
+    NONINFORMATIVE_ENTRY = auto()
+    ONE_EVENT_EACH = auto()
+    FIXED_SURVEY_STRATA = auto()
     PROPORTIONAL_HAZARDS = auto()
     PROPORTIONAL_ODDS = auto()
     CONSTANT_RATE = auto()
@@ -135,6 +150,10 @@ _DOUBTS = {
     Kind.FLAG_AND_TIME,
     Kind.CENSORING_NAME,
     Kind.COARSE_TIMES,
+    Kind.START_COLUMN,
+    Kind.START_STOP_CLUSTERS,
+    Kind.RECURRENT_EVENTS,
+    Kind.SAMPLED_SPANS,
     Kind.MEANS_WITH_COUNTS,
     Kind.CASES_WITH_COUNTS,
     Kind.CODES_AS_COUNTS,

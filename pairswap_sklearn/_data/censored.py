@@ -13,6 +13,8 @@ from .containers import read_table
 from .quality.records import missing_time_defect
 from .table import check_aligned
 
+_NAMED_ROWS = 8
+
 
 class Censored(Stored):
     """A time to an event, which for some rows is only known to exceed ``time``.
@@ -28,6 +30,12 @@ class Censored(Stored):
         Nonnegative numbers or durations: of the event, or of the end of follow-up.
     event : array-like of shape (n_rows,)
         True or 1 where the event was seen, and False or 0 where the time is censored.
+    entry : array-like of shape (n_rows,), optional
+        The time from which each row is at risk, which must be before ``time``. It
+        serves delayed entry, and start-stop rows for exposures that change or events
+        that recur. It needs ``method="pooled"``, and ``monotone=1`` then says that the
+        hazard at each time falls with Z. For events that recur, pass the subjects as
+        ``clusters``.
 
     Examples
     --------
@@ -42,14 +50,20 @@ class Censored(Stored):
     ('hazard ratio', True)
     """
 
-    def __init__(self, time: Data, event: Data) -> None:
-        times, events = read_table(time, "time"), read_table(event, "event")
-        check_aligned(times, events)
-        if len(times.columns) > 1 or len(events.columns) > 1:
-            raise ValueError("time and event must each have one column.")
-        column = _censored_column(times.columns[0], zero_or_one(events.columns[0]))
-        index = events.index if times.index is None else times.index
-        self._table = replace(times, columns=(column,), index=index)
+    def __init__(self, time: Data, event: Data, entry: Data = None) -> None:
+        tables = [read_table(time, "time"), read_table(event, "event")]
+        if entry is not None:
+            tables.append(read_table(entry, "entry"))
+        check_aligned(*tables)
+        if any(len(table.columns) > 1 for table in tables):
+            names = "time and event" if entry is None else "time, event and entry"
+            raise ValueError(f"{names} must each have one column.")
+        times, events, *entries = (table.columns[0] for table in tables)
+        index = next((t.index for t in tables if t.index is not None), None)
+        column = _censored_column(times, zero_or_one(events))
+        if entries:
+            column = _with_entry(column, entries[0], index)
+        self._table = replace(tables[0], columns=(column,), index=index)
 
     @property
     def shape(self) -> tuple[int]:
@@ -94,7 +108,11 @@ def _censored_column(time: Column, event: Column) -> CensoredColumn:
         put = "pass event =="
         if time.argument in ROLES:
             put = f"replace the column with {event.expression} =="
-        fix = f"Say which of them is the event: {put} value."
+        fix = (
+            f"Say which of them is the event: {put} value. If they are competing "
+            "risks, the other causes then count as censored, and the effect is the "
+            "cause-specific hazard ratio."
+        )
         if set(np.unique(time.values).tolist()) <= {0, 1, 2} and len(codes) > 2:
             fix = f"{time.title} and {event.title} look swapped: the time comes first."
         elif set(codes) <= {1, 2}:
@@ -102,15 +120,7 @@ def _censored_column(time: Column, event: Column) -> CensoredColumn:
         raise ValueError(
             f"{event.title} must hold booleans or 0 and 1; got {codes[:4]}. {fix}"
         )
-    if time.kind not in ("number", "duration"):
-        raise ValueError(
-            f"{time.title} must hold numbers or durations. From dates, subtract the "
-            "start of follow-up."
-        )
-    if count := np.count_nonzero(time.values < 0):
-        raise ValueError(
-            f"{time.title} is negative in {count} row(s). Times start at 0."
-        )
+    _check_times(time)
     changed = {
         "missing": time.missing | event.missing,
         "defect": missing_time_defect(time, event),
@@ -118,3 +128,41 @@ def _censored_column(time: Column, event: Column) -> CensoredColumn:
     return CensoredColumn(
         **{**vars(time), **changed}, event=event.values == 1, event_name=event.name
     )
+
+
+def _check_times(column: Column) -> None:
+    if column.kind not in ("number", "duration"):
+        raise ValueError(
+            f"{column.title} must hold numbers or durations. From dates, subtract the "
+            "start of follow-up."
+        )
+    if count := np.count_nonzero(column.values < 0):
+        raise ValueError(
+            f"{column.title} is negative in {count} row(s). Times start at 0."
+        )
+
+
+def _with_entry(time: CensoredColumn, entry: Column, index: Any) -> CensoredColumn:
+    """``index`` has the names of the rows, unless they go by position."""
+    entry.check_readable()
+    _check_times(entry)
+    if entry.kind != time.kind:
+        raise ValueError(
+            f"{entry.title} and {time.title} must both hold numbers, or both durations."
+        )
+    column = replace(time, entry=entry, missing=time.missing | entry.missing)
+    entries, exits = column.spans()
+    if len(rows := np.flatnonzero((entries >= exits) & ~column.missing)):
+        first = rows[:_NAMED_ROWS]
+        names = [*map(repr, (first if index is None else index[first]).tolist())]
+        if len(rows) > _NAMED_ROWS:
+            names.append("...")
+        fix = "Drop those rows, or correct their times."
+        if 2 * len(rows) > np.count_nonzero(~column.missing):
+            fix = "The time must be that of the exit, on the same clock as the entry."
+        raise ValueError(
+            f"{entry.title} is at or after {time.title} in {len(rows):,} row(s): "
+            f"{', '.join(names)}. A row is at risk after its entry and up to its exit. "
+            + fix
+        )
+    return column

@@ -15,7 +15,7 @@ from .._basics.typing import Bools, Floats, Ints
 Kind = Literal["number", "date", "duration", "ordered", "unordered"]
 
 # The arguments of analyze whose values name columns of its data.
-ROLES = ("outcome", "exposure", "event", "rises_with", "falls_with", "strata")
+ROLES = ("outcome", "exposure", "event", "entry", "rises_with", "falls_with", "strata")
 _FAR = 2**24  # times the spread; from there on single precision sees one value
 
 
@@ -138,9 +138,21 @@ class CensoredColumn(Column):
 
     event: Bools  # where the event was seen
     event_name: Hashable
+    entry: Column | None = None  # a row is at risk after this time, and not from 0
 
     def take(self, rows: Ints) -> Self:
-        return replace(super().take(rows), event=self.event[rows])
+        entry = self.entry and self.entry.take(rows)
+        return replace(super().take(rows), event=self.event[rows], entry=entry)
+
+    def spans(self) -> tuple[Floats, Floats]:
+        """Return when each row enters and leaves, in one unit, with no tie lost."""
+        exits = self.values.astype(float)
+        if self.entry is None:
+            return np.full(len(exits), -np.inf), exits
+        entries, ratio = self.entry.values.astype(float), self.entry.tick / self.tick
+        if ratio >= 1:
+            return entries * round(ratio), exits
+        return entries, exits * round(1 / ratio)
 
 
 def zero_or_one(column: Column) -> Column:
@@ -149,3 +161,11 @@ def zero_or_one(column: Column) -> Column:
         return column
     is_one = np.array([label == 1 for label in column.labels], int)
     return replace(column, kind="number", values=is_one[column.values], labels=())
+
+
+def blank_like(column: Column) -> Column:
+    """Return a column of that name and length, in which every number is missing."""
+    size = len(column.values)
+    return Column(
+        column.argument, column.name, "number", np.zeros(size), np.ones(size, bool)
+    )

@@ -148,3 +148,13 @@ def _polars_column(series: Data, argument: str) -> Column:
     else:
         values = present.to_numpy()
     return from_values(argument, name, values, series.is_null().to_numpy())
+
+
+def numeric_positions(frame: Data) -> list[int]:
+    """Return the positions of the columns whose type is for numbers or durations."""
+    if is_from(frame, "polars", "DataFrame"):
+        duration = sys.modules["polars"].Duration
+        return [
+            k for k, t in enumerate(frame.dtypes) if t.is_numeric() or t == duration
+        ]
+    return [k for k, t in enumerate(frame.dtypes) if t.kind in "iufm"]

@@ -34,6 +34,7 @@ _SUPPORTED: dict[str, set[str]] = {
     "binary": {"pairs", "sets", "score", "kernel", "model"},
     "ordinal": {"pairs", "sets", "kernel", "model"},
     "censored": {"pairs", "score"},
+    "censored with entry times": set(),
     "cut at one value a pair": {"pairs", "kernel"},
     "a rate": set(),
     "a risk": set(),
@@ -67,6 +68,7 @@ class Outcome:
     effect_name: ClassVar[str] = ""  # where the field has a name other than the scale's
     model: ClassVar[ModelName] = "linear"  # the pooled test's working model
     assumptions: ClassVar[tuple[Kind, ...]] = ()
+    event_noun: ClassVar[str] = "events"
 
     @property
     def caption(self) -> str:
@@ -109,6 +111,10 @@ class Outcome:
         x = x - lower_quantile(x, 0.5)
         return rescaled(x), 2.0 ** min(exponent(x), 1023)
 
+    def events(self) -> Floats | None:
+        """Return each row's number of cases or events, if the outcome has such."""
+        return None
+
     def for_regression(self) -> "Outcome":
         """Return the outcome as the pooled test models it."""
         return self
@@ -150,6 +156,7 @@ class ProportionalOdds(Ordinal):
 class Binary(Outcome):
     kind, scale = "binary", "odds ratio"
     model: ClassVar[ModelName] = "logistic"
+    event_noun = "cases"
 
     @cached_property
     def caption(self) -> str:
@@ -163,6 +170,9 @@ class Binary(Outcome):
 
     def response(self, rows: Ints) -> tuple[Floats, float]:
         return 1.0 * (self.values[rows] == self.values[rows].max()), 1.0
+
+    def events(self) -> Floats | None:
+        return 1.0 * (self.values == np.nanmax(self.values))
 
 
 class RiskDifference(Binary):
@@ -185,6 +195,13 @@ class Rate(Outcome):
         (column,) = self.table
         return Binary(self.table).caption if column.labels else column.caption
 
+    def events(self) -> Floats | None:
+        (column,) = self.table
+        if column.labels:
+            return 1.0 * (column.values == column.values.max())
+        counts = np.nan_to_num(column.floats())
+        return None if (counts % 1).any() else counts
+
     def response(self, rows: Ints) -> tuple[Floats, float]:
         (column,) = self.table
         x = rescaled(column.floats()[rows])
@@ -198,11 +215,22 @@ class Rate(Outcome):
 class CensoredTime(Outcome):
     kind, scale = "censored", "hazard ratio"
     model = "cox"
-    assumptions = (Kind.NONINFORMATIVE_CENSORING,)
+    assumptions: ClassVar[tuple[Kind, ...]] = (Kind.NONINFORMATIVE_CENSORING,)
 
     @property
     def event(self) -> Bools:
-        return cast(CensoredColumn, self.table.columns[0]).event
+        return self.column.event
+
+    @property
+    def column(self) -> CensoredColumn:
+        return cast(CensoredColumn, self.table.columns[0])
+
+    def events(self) -> Floats | None:
+        return self.event.astype(float)
+
+    def entries(self, rows: Ints) -> Floats | None:
+        """Return the entry times in the unit of ``response``, if there are any."""
+        return None
 
     def ranks(self, rows: Ints) -> list[Ints]:
         return [*super().ranks(rows), 1 * self.event[rows]]
@@ -234,6 +262,41 @@ class CensoredTime(Outcome):
         if n_tied <= 0.1 * max(np.abs(signs).sum(), 1):
             return ()
         return (Kind.MANY_TIED_EVENTS.note(),)
+
+
+class StartStop(CensoredTime):
+    """Each row is at risk over (entry, time], as in Andersen and Gill (1982)."""
+
+    kind = "censored with entry times"
+    assumptions = (Kind.NONINFORMATIVE_CENSORING, Kind.NONINFORMATIVE_ENTRY)
+
+    def require(self, design: str) -> None:
+        if design == "model":
+            super().require(design)
+        raise ValueError(
+            "No exact test takes entry times. Use method='pooled', which is "
+            "approximate."
+        )
+
+    def ranks(self, rows: Ints) -> list[Ints]:
+        entries = np.unique(self.entries(rows), return_inverse=True)[1]
+        return [*super().ranks(rows), entries]
+
+    def entries(self, rows: Ints) -> Floats:
+        return self.column.spans()[0][rows]
+
+    def response(self, rows: Ints) -> tuple[Floats, float]:
+        return self.column.spans()[1][rows], 1.0
+
+    def scores(self, rows: Ints) -> Floats:
+        """Return the Nelson-Aalen hazard of each row's time at risk, less the event."""
+        (exits, _), entries = self.response(rows), self.entries(rows)
+        times, counts = np.unique(exits[self.event[rows]], return_counts=True)
+        at_risk = np.searchsorted(np.sort(entries), times)
+        at_risk -= np.searchsorted(np.sort(exits), times)
+        hazard = np.r_[0, np.cumsum(counts / at_risk)]
+        first, last = (np.searchsorted(times, t, "right") for t in (entries, exits))
+        return hazard[last] - hazard[first] - self.event[rows]
 
 
 SCALES = (
@@ -289,7 +352,7 @@ def classify(x: Table, rows: Ints | None = None) -> Outcome:
     """Settle the kind of outcome, from the given rows or else from all."""
     (first, *others), used = x, x if rows is None else x.take(rows)
     if isinstance(first, CensoredColumn):
-        return CensoredTime(x)
+        return CensoredTime(x) if first.entry is None else StartStop(x)
     if not others and used.columns[0].is_binary():
         return Binary(x)
     if any(c.kind == "ordered" and len(c.present_labels()) > 2 for c in x):

@@ -84,9 +84,7 @@ class Sample(Stored):
     @property
     def clusters(self) -> Ints | None:
         """Each row's cluster, numbered from 0."""
-        if (table := self.sampling.clusters) is None:
-            return None
-        return table.columns[0].take(self.positions).ranks()
+        return self.sampling.clusters_of(self.positions)
 
     @property
     def copies(self) -> Floats | None:

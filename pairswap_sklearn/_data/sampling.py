@@ -1,6 +1,6 @@
-"""How the rows were sampled: clusters, sampling weights and person-time."""
+"""How the rows were sampled: clusters, survey strata, weights and person-time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._basics.typing import Bools, Data, Floats, Ints
 from .column import Column
 from .containers import read_table
 from .table import Table, check_aligned
+from .ties import refine
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +21,26 @@ class Sampling(Stored):
     person_time: Table | None = None
     # How many rows each stands for, where a large table of counts was not expanded.
     copies: Floats | None = None
+    survey_strata: Table | None = None
+    # By row, the sampling units of its survey stratum, before any rows were left out.
+    stratum_sizes: Ints | None = None
 
     @property
     def tables(self) -> list[Table]:
-        return [
-            t for t in (self.clusters, self.weights, self.person_time) if t is not None
-        ]
+        tables = self.clusters, self.survey_strata, self.weights, self.person_time
+        return [table for table in tables if table is not None]
+
+    @property
+    def labels(self) -> list[Column]:
+        """The columns that together name a row's sampling unit."""
+        return [*(self.survey_strata or ()), *(self.clusters or ())]
+
+    def clusters_of(self, rows: Ints) -> Ints | None:
+        """Number these rows' clusters from 0. Each survey stratum has its own."""
+        if self.clusters is None:
+            return None
+        ranks = [column.take(rows).ranks() for column in self.labels]
+        return refine(np.zeros(len(rows), np.intp), *ranks)
 
     def take(self, rows: Ints) -> "Sampling":
         return Sampling(
@@ -33,6 +48,8 @@ class Sampling(Stored):
             self.weights and self.weights.take(rows),
             self.person_time and self.person_time.take(rows),
             None if self.copies is None else self.copies[rows],
+            self.survey_strata and self.survey_strata.take(rows),
+            None if self.stratum_sizes is None else self.stratum_sizes[rows],
         )
 
     def weighted_rows(self) -> Ints | None:
@@ -62,14 +79,16 @@ def read_sampling(
     clusters: Data = None,
     sample_weight: Data = None,
     person_time: Data = None,
+    survey_strata: Data = None,
 ) -> Sampling:
     sampling = Sampling(
         _read_column(clusters, "clusters"),
         _read_column(sample_weight, "sample_weight"),
         _read_column(person_time, "person_time"),
+        survey_strata=_read_column(survey_strata, "survey_strata"),
     )
     check_aligned(*sampling.tables, *others)
-    for column in sampling.clusters or ():
+    for column in sampling.labels:
         if not column.labels:  # any text can be a label
             column.check_readable()
     for column in sampling.weights or ():
@@ -79,7 +98,19 @@ def read_sampling(
     rows = sampling.weighted_rows()
     for column in sampling.person_time or ():
         _check_person_time(column if rows is None else column.take(rows))
-    return sampling
+    return sampling if sampling.survey_strata is None else _with_sizes(sampling)
+
+
+def _with_sizes(sampling: Sampling) -> Sampling:
+    """Count each stratum's units, which a subgroup keeps (Cochran, 1977, 5A.14)."""
+    column, *others = sampling.labels
+    rows = np.flatnonzero(~np.any([c.missing for c in (column, *others)], axis=0))
+    strata, sizes = column.take(rows).ranks(), np.zeros(len(column.values), np.intp)
+    one_of_each = strata
+    if (clusters := sampling.clusters_of(rows)) is not None:
+        one_of_each = strata[np.unique(clusters, return_index=True)[1]]
+    sizes[rows] = np.bincount(one_of_each)[strata]
+    return replace(sampling, stratum_sizes=sizes)
 
 
 def _read_column(data: Data, argument: str) -> Table | None:

@@ -1,129 +1,149 @@
 """A frame and the roles of its columns, as the tables that a test takes."""
 
-import difflib
-import re
-from collections.abc import Hashable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.notes import Note
-from .._basics.parameters import as_list
+from .._basics.notes import Kind, Note
 from .._basics.typing import Data, Floats, Ints
 from .censored import Censored
-from .column import zero_or_one
-from .containers import columns_at, is_frame, read_table
+from .column import CensoredColumn, Column, blank_like, zero_or_one
+from .containers import columns_at, numeric_positions, read_table
 from .contrasts import Contrast, read_contrasts
 from .counts import read_counts
 from .given import Given
+from .names import SAMPLING, by_outcome, read_roles
 from .outcomes import Outcome, outcome_of
 from .quality.aggregates import aggregate_notes
 from .quality.codes import sampling_code_notes
+from .quality.start_stop import start_column_notes
+from .quality.text import label_notes
 from .roles import complete_rows, read_response
 from .sampling import read_sampling
+from .subgroups import Subgroup, read_subgroups
 from .table import Table
 
-_SAMPLING = ("clusters", "sample_weight", "person_time")
-_SIGNS = {"rises_with": 1, "falls_with": -1, "strata": 0}
+_SHAPES: dict[str, int | str] = {"rises_with": 1, "falls_with": -1, "strata": 0}
+_LABELLED = ("strata", "outcome", "clusters", "survey_strata", "by")  # by any text
+_SCREENED_ROWS = 50
 
 
 class Study(NamedTuple):
+    """One outcome, with all that it is tested against."""
+
     outcome: Outcome
     contrasts: list[Contrast]
     given: Given
     counts: Floats | None  # how many rows each line stands for
+    scale: str | None
+    by: str  # the caption of the column that makes the subgroups, if there is one
+    subgroups: list[Subgroup]
 
 
-def read_study(
+def read_studies(
+    data: Data, arguments: dict[str, Any], reference: Any, nan_policy: str
+) -> list[Study]:
+    """``arguments`` has ``scale``, and all those of ``analyze`` that name columns."""
+    each = by_outcome(data, arguments)
+    return [_study(data, own, reference, nan_policy, len(each) > 1) for own in each]
+
+
+def _study(
     data: Data,
-    given: dict[str, Any],
+    arguments: dict[str, Any],
     reference: Any,
-    scale: str | None,
     nan_policy: str,
+    is_one_of_many: bool,
 ) -> Study:
-    """``given`` has the value of each argument of ``analyze`` that names columns."""
-    if not is_frame(data):
-        raise TypeError(
-            f"data must be a pandas or polars DataFrame; got {type(data).__name__}."
-        )
-    names = list(data.columns)
-    roles = {role: as_list(keys, names) for role, keys in given.items()}
-    _check_names(data, roles)
-    used = {name for keys in roles.values() for name in keys}
-    frame = read_table(
-        columns_at(data, [k for k, n in enumerate(names) if n in used]), "data"
+    scale = arguments.pop("scale")
+    parts, index = _read_parts(data, read_roles(data, arguments))
+    sampling = read_sampling(
+        parts["outcome"],
+        parts["exposure"],
+        **{role: parts[role] for role in SAMPLING if parts[role].columns},
     )
+    if (rows := sampling.weighted_rows()) is not None:
+        parts, sampling, index = _take(parts, rows), sampling.take(rows), index[rows]
+    parts["outcome"], notes = _outcome_or_blank(parts, index, is_one_of_many)
+    is_spared = is_one_of_many and parts["outcome"].missing.all()
+    complete_rows(
+        nan_policy, *(t for r, t in parts.items() if r != "outcome" or not is_spared)
+    )
+    if parts["event"].columns and not parts["entry"].columns and not is_spared:
+        notes += _start_notes(data, parts["outcome"], rows)
+    counts, advice, is_kept = None, [], ~parts["by"].missing
+    for column in parts["counts"]:
+        counts = read_counts(column)
+        notes += _count_notes(parts)
+    if not is_kept.all():
+        n_lost = (~is_kept).sum() if counts is None else counts[~is_kept].sum()
+        advice.append(Kind.NO_SUBGROUP.note(count=int(n_lost), by=parts["by"].caption))
+    if counts is not None or advice:
+        rows = np.flatnonzero(is_kept if counts is None else is_kept * counts)
+        parts, sampling = _take(parts, rows), sampling.take(rows)
+        counts = None if counts is None else counts[rows]
+    by, subgroups = "", [Subgroup()]
+    for column in parts["by"]:
+        reference, first = _split_reference(reference, column.name)
+        by, subgroups = column.caption, read_subgroups(column, first)
+        notes += label_notes(column.as_labels()) + sampling_code_notes(column)
+    w = parts["covariates"] if parts["covariates"].columns else None
+    given, x = Given(*_confounders(parts), w, sampling), parts["outcome"]
+    complete = ~(given.missing if is_spared else given.missing | x.missing)
+    contrasts = [
+        one._replace(notes=(*notes, *one.notes), advice=(*advice, *one.advice))
+        for one in read_contrasts(parts["exposure"], complete, reference)
+    ]
+    # One kind of outcome for all its lines, whichever rows a contrast uses.
+    outcome = Outcome(x)
+    if not is_spared:
+        outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
+    return Study(outcome, contrasts, given, counts, scale, by, subgroups)
+
+
+def _read_parts(
+    data: Data, roles: dict[str, list[Any]]
+) -> tuple[dict[str, Table], Any]:
+    """Return a table for each role, and the names of the rows."""
+    used = {name for keys in roles.values() for name in keys}
+    positions = [k for k, name in enumerate(data.columns) if name in used]
+    frame = read_table(columns_at(data, positions), "data")
     parts = {
         role: frame.select(frame.locate(keys, role), role)
         for role, keys in roles.items()
     }
     for role, table in parts.items():
-        if role not in ("strata", "outcome", "clusters"):  # where any text is a label
+        if role not in _LABELLED:
             table.check_readable()
-    sampling = read_sampling(
-        parts["outcome"],
-        parts["exposure"],
-        **{role: parts[role] for role in _SAMPLING if roles[role]},
-    )
-    if (rows := sampling.weighted_rows()) is not None:
-        parts, sampling = _take(parts, rows), sampling.take(rows)
-    parts["outcome"] = _outcome(parts["outcome"], parts["event"])
-    complete_rows(nan_policy, *parts.values())
-    counts, notes = None, []
-    for column in parts["counts"]:
-        counts, notes = read_counts(column), _count_notes(parts)
-        rows = np.flatnonzero(counts)
-        parts, sampling, counts = _take(parts, rows), sampling.take(rows), counts[rows]
-    for role in ("rises_with", "falls_with"):
+    for column in parts["by"]:
+        if not column.labels:
+            column.check_readable()
+    return parts, np.arange(frame.n_rows) if frame.index is None else frame.index
+
+
+def _confounders(parts: dict[str, Table]) -> tuple[Table, list[Any]]:
+    """Return Z, and the shape that is declared for each of its columns."""
+    columns, shapes = [], []
+    for role, shape in _SHAPES.items():
         for column in parts[role]:
-            if zero_or_one(column).kind == "unordered":
+            columns.append(zero_or_one(column) if shape else column)
+            shapes.append(shape)
+            if shape and columns[-1].kind == "unordered":
                 raise ValueError(
                     f"{column.title} has labels with no order. Put it in strata or "
                     "covariates, or declare the order: pd.Categorical(column, "
                     "categories=[...], ordered=True)."
                 )
-    columns = [
-        zero_or_one(c) if _SIGNS[role] else c for role in _SIGNS for c in parts[role]
-    ]
-    z = replace(parts["strata"], argument="Z", columns=tuple(columns))
-    monotone = [sign for role, sign in _SIGNS.items() for _ in roles[role]]
-    w = parts["covariates"] if roles["covariates"] else None
-    x = parts["outcome"]
-    complete = ~np.any(
-        [t.missing for t in (x, z, parts["covariates"], *sampling.tables)], axis=0
-    )
-    contrasts = read_contrasts(parts["exposure"], complete, reference)
-    # One kind of outcome for the whole report, whichever rows a contrast uses.
-    outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
-    contrasts = [one._replace(notes=(*notes, *one.notes)) for one in contrasts]
-    return Study(outcome, contrasts, Given(z, monotone, w, sampling), counts)
+    return replace(parts["strata"], argument="Z", columns=tuple(columns)), shapes
 
 
-def _check_names(data: Data, roles: dict[str, list[Any]]) -> None:
-    seen: dict[Any, str] = {}
-    for role, names in roles.items():
-        if role in ("outcome", "event", "counts", *_SAMPLING) and len(names) > 1:
-            raise ValueError(
-                f"{role} must be the name of one column; got {len(names)} values."
-            )
-        if role in ("outcome", "exposure") and not names:
-            raise ValueError(f"{role} must name a column of data.")
-        for name in names:
-            if not isinstance(name, Hashable) or name not in list(data.columns):
-                raise ValueError(
-                    f"{role} names {name!r}, which is not a column of data. "
-                    f"{_hint(data, str(name))}"
-                )
-            # Clusters may also be strata, and a weight or a time may be a covariate.
-            if role in _SAMPLING and seen.get(name) not in ("outcome", "counts"):
-                continue
-            if name in seen:
-                raise ValueError(
-                    f"Column {name!r} is named in {seen[name]} and again in {role}. "
-                    "Give each column one role."
-                )
-            seen[name] = role
+def _split_reference(reference: Any, by: Any) -> tuple[Any, Any]:
+    """Part the reference level of the subgroups from those of the exposures."""
+    if not isinstance(reference, Mapping):
+        return reference, None
+    return {k: v for k, v in reference.items() if k != by}, reference.get(by)
 
 
 def _take(parts: dict[str, Table], rows: Ints) -> dict[str, Table]:
@@ -139,34 +159,42 @@ def _count_notes(parts: dict[str, Table]) -> list[Note]:
     return notes + aggregate_notes(outcome, counts, others)
 
 
-def _hint(data: Data, name: str) -> str:
-    """Guess why a frame lacks a column: a slip, or a file that was read wrongly."""
-    columns = [str(column) for column in data.columns]
-    for separator in ";\t|,":
-        if any(name in re.split(f'"?[{separator}] *"?', c.strip('"')) for c in columns):
-            return (
-                f"The file's separator is {separator!r}: read it again with that "
-                "separator."
-            )
-    top = data.head(10)
-    cells = top.rows() if hasattr(top, "rows") else [*top.itertuples()]
-    if any(name in re.split(r"[;|,'\"()]+ ?|\\t", str(tuple(row))) for row in cells):
-        return (
-            "That name is in one of the first rows, so the file has a title above its "
-            "header. Read it again, skipping the rows before the header."
-        )
-    by_text = {str(column).casefold(): column for column in data.columns}
-    near = difflib.get_close_matches(name.casefold(), by_text, 1, 0.5)
-    return (
-        f"Did you mean {by_text[near[0]]!r}?"
-        if near
-        else f"It has {list(data.columns)[:20]}."
-    )
+def _start_notes(data: Data, x: Table, rows: Ints | None) -> list[Note]:
+    """Read in full only those columns whose first rows could be times of entry."""
+    (time,) = x
+    assert isinstance(time, CensoredColumn)
+    rows = np.arange(x.n_rows) if rows is None else rows
+    head = np.arange(min(_SCREENED_ROWS, len(rows)))
+    stops = time.take(head).floats()
+    candidates: list[Column] = []
+    for position in numeric_positions(data):
+        part = columns_at(data, [position])
+        (top,) = read_table(part.head(rows[head[-1]] + 1), "data").take(rows[head])
+        is_other = top.name not in (time.name, time.event_name) and not top.defect
+        if is_other and np.mean(top.floats() >= stops) < 0.2:
+            candidates += read_table(part, "data").take(rows)
+    return start_column_notes(time, candidates)
 
 
-def _outcome(outcome: Table, event: Table) -> Table:
-    if event.columns:
-        return read_response(Censored(outcome, event), argument="outcome")
+def _outcome_or_blank(
+    parts: dict[str, Table], index: Any, is_one_of_many: bool
+) -> tuple[Table, list[Note]]:
+    """One unreadable outcome must not end the analysis of the others."""
+    outcome = parts["outcome"]
+    if parts["event"].columns:
+        entry = parts["entry"] if parts["entry"].columns else None
+        censored = Censored(replace(outcome, index=index), parts["event"], entry)
+        return replace(read_response(censored, argument="outcome"), index=None), []
+    try:
+        return _plain_outcome(outcome), []
+    except ValueError as error:
+        if not is_one_of_many:
+            raise
+        blank = replace(outcome, columns=(blank_like(outcome.columns[0]),))
+        return blank, [Kind.UNREADABLE.note(error=str(error))]
+
+
+def _plain_outcome(outcome: Table) -> Table:
     column = zero_or_one(outcome.columns[0])
     if column.kind == "unordered" and 0 < len(labels := column.present_labels()) <= 2:
         codes = (

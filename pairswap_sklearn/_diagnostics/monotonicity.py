@@ -85,6 +85,7 @@ def check_monotonicity(
     clusters: Data = None,
     sample_weight: Data = None,
     person_time: Data = None,
+    survey_strata: Data = None,
     direction: Data = None,
     method: str = "auto",
     scale: str | None = None,
@@ -108,9 +109,9 @@ def check_monotonicity(
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
     covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
         Adjusted for as in the test, by differences of X in balanced blocks.
-    clusters, sample_weight, person_time : array-like of shape (n_rows,), optional
-        As in ``PairSwapICI.fit``. They need ``method="pooled"``, which looks for the
-        same falls with the pooled test, and is approximate.
+    clusters, sample_weight, person_time, survey_strata : array-like, optional
+        As in ``PairSwapICI.fit``. They need ``method="pooled"``, as entry times do.
+        That looks for the same falls with the pooled test, and is approximate.
     direction : array-like of shape (n_responses,), optional
         As in ``ProjectedKernel``, or a fitted test's ``projection_``.
     monotone, method, scale, nan_policy, random_state
@@ -139,7 +140,12 @@ def check_monotonicity(
     check_method(method := canonical(method, METHOD_ALIASES), _RESAMPLES, "pooled")
     check_choice("scale", scale, SCALES)
     sampling = read_sampling(
-        x, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
+        x,
+        z,
+        clusters=clusters,
+        sample_weight=sample_weight,
+        person_time=person_time,
+        survey_strata=survey_strata,
     )
     check: Callable[[Sample, Outcome], list[float]] = _pooled_pvalues
     if method != "pooled":

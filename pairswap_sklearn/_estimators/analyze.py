@@ -1,36 +1,31 @@
 """From a dataframe and the names of its columns to a report."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-
-from sklearn.utils.parallel import delayed
 
 from .._basics.parameters import (
     METHOD_ALIASES,
     METHODS,
+    as_list,
     canonical,
     check_between,
     check_choice,
     check_n_jobs,
     draw_seed,
 )
-from .._basics.storage import compact
 from .._basics.typing import Data, RandomState
 from .._basics.warnings import warn
-from .._data.study import read_study
+from .._data.outcomes import SCALES
+from .._data.study import read_studies
 from .._design.settings import Settings
 from .._pvalues.corrections import read_correction
-from .._reporting.lines import ReportLine
+from .._reporting.assumptions import assumed
 from .._reporting.report import Report
-from .._reporting.table import ReportTable, assumed
-from .choice import N_STEPS, Choice
+from .._reporting.table import ReportTable
+from .choice import Choice
 from .ici import PairSwapICI
-from .progress import Progress, streaming
-from .questions import Question
-
-_PATIENCE = 2.0  # seconds before a progress bar appears
-_MANY_ROWS = 300_000  # with which it appears at once
+from .tasks import answer_studies
 
 
 def analyze(
@@ -42,13 +37,16 @@ def analyze(
     falls_with: Any = (),
     strata: Any = (),
     covariates: Any = (),
+    by: Any = None,
     event: Any = None,
+    entry: Any = None,
     counts: Any = None,
     clusters: Any = None,
+    survey_strata: Any = None,
     sample_weight: Any = None,
     person_time: Any = None,
     reference: Any = None,
-    scale: str | None = None,
+    scale: str | Mapping[Any, str] | None = None,
     adjust: str = "auto",
     alternative: str = "two-sided",
     confidence_level: float = 0.95,
@@ -69,9 +67,11 @@ def analyze(
     ----------
     data : pandas or polars DataFrame
         With independent rows, or independent ``clusters``.
-    outcome : name
+    outcome : name or list
         Numbers, ordered categories, or two labels, of which the later in sorted order
-        is the higher.
+        is the higher. Several outcomes may be of different kinds. Each is tested on its
+        own complete rows, and all p-values are corrected together. ``event``,
+        ``entry``, ``person_time`` and ``scale`` may then be dicts by outcome.
     exposure : name or list
         Each is tested on its own, and not given the others. Unordered labels are each
         tested against a reference, by default the first in sorted order. Ordered ones
@@ -84,13 +84,23 @@ def analyze(
     covariates : name or list, optional
         Confounders that act linearly, or by the curves and products that ``adjust``
         finds. Labels count as indicators.
+    by : name, optional
+        Splits the rows into at most 50 subgroups, each with its own analysis. Further
+        rows of the report compare their effects. Those comparisons come from the
+        pooled test, and are two-sided.
     event : name, optional
         Makes the outcome a censored time: True or 1 where the event was seen.
+    entry : name, optional
+        The time from which a row of a censored outcome is at risk, for delayed entry
+        and start-stop rows. If events recur, name the subjects in ``clusters``.
     counts : name, optional
         How many times each row occurs. For the exact test they may sum to at most
         10,000,000.
     clusters : name, optional
         Labels of groups within which rows may depend on each other.
+    survey_strata : name, optional
+        The strata of a survey's sampling design. ``clusters`` are then its sampling
+        units, which may be numbered afresh in each stratum.
     sample_weight : name, optional
         Sampling weights, whose scale plays no part. Rows of weight 0 are left out.
         Frequencies go in ``counts``.
@@ -99,7 +109,17 @@ def analyze(
     reference : label or dict, optional
         The label of the exposure that the others are compared with; for several
         exposures, a dict by their names. It also gives an ordered or numbered exposure
-        one row a label.
+        one row for each label. A dict may also give the reference level of ``by``.
+    scale : str, optional
+        The scale of the effect. The default is ``"slope"`` for numbers, ``"odds
+        ratio"`` for a binary outcome and ``"hazard ratio"`` for a censored one. The
+        pooled test also gives a ``"rate ratio"`` for a count, a ``"risk ratio"`` or
+        ``"risk difference"`` for a binary outcome, and an ``"odds ratio"`` for an
+        ordinal one.
+    adjust : {"auto", "linear"}, default="auto"
+        ``"auto"`` adds to the covariates those of their curves and products that
+        plainly predict the exposure, and never looks at the outcome. ``"linear"`` uses
+        the covariates as they are given.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` if the outcome, or a censored time, rises with the exposure.
     confidence_level : float, default=0.95
@@ -111,10 +131,14 @@ def analyze(
         ``"exact"`` refuses in place of that. ``"either"`` also turns to the pooled test
         if the exact design is weak, a choice in which the outcome plays no part. The
         other methods of ``PairSwapICI`` work too.
-    scale, adjust, nan_policy, random_state
-        As in ``PairSwapICI``.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` leaves out the rows that miss a value which a test needs, and the
+        report says how many.
     n_jobs : int, optional
         Rows of the report to compute at once. No result depends on it.
+    random_state : int, RandomState, Generator or None, default=0
+        Decides among tied rows in the exact test. The order of the rows plays no part.
+        Do not try several seeds and keep the best.
 
     Returns
     -------
@@ -133,7 +157,7 @@ def analyze(
     check_between("confidence_level", confidence_level, 0, 1)
     correction = read_correction(correction)
     check_n_jobs(n_jobs)
-    roles = {
+    arguments = {
         "outcome": outcome,
         "exposure": exposure,
         "rises_with": rises_with,
@@ -143,45 +167,38 @@ def analyze(
         "event": event,
         "counts": counts,
         "clusters": clusters,
+        "survey_strata": survey_strata,
         "sample_weight": sample_weight,
         "person_time": person_time,
+        "entry": entry,
+        "by": by,
+        "scale": scale,
     }
     method = canonical(method, METHOD_ALIASES)
     check_choice("method", method, (*METHODS, "pooled", "either"))
+    for one in scale.values() if isinstance(scale, Mapping) else [scale]:
+        check_choice("scale", one, SCALES)
     test = PairSwapICI(
         alternative=alternative,
         method="auto" if method == "either" else method,
-        scale=scale,
         adjust=adjust,
         nan_policy=nan_policy,
     )
     seed = draw_seed(random_state)
     settings = replace(Settings.of(test), random_state=seed, nan_policy="omit")
-    study = read_study(data, roles, reference, scale, nan_policy)
-    choice = Choice.of(study, settings, method)
-    questions = [
-        Question(study.outcome, contrast, study.given, counts=study.counts)
-        for contrast in study.contrasts
-    ]
-    lines = _lines(questions, choice, confidence_level, n_jobs)
-    advice = dict.fromkeys(note.text for c in study.contrasts for note in c.advice)
-    sentence = assumed([line.result for line in lines], choice.why_pooled)
-    table = ReportTable(lines, confidence_level, correction, sentence, tuple(advice))
+    studies = read_studies(data, arguments, reference, nan_policy)
+    choices = [Choice.of(s, replace(settings, scale=s.scale), method) for s in studies]
+    lines, comparisons = answer_studies(studies, choices, confidence_level, n_jobs)
+    contrasts = [contrast for study in studies for contrast in study.contrasts]
+    table = ReportTable(
+        lines,
+        confidence_level,
+        correction,
+        assumed(lines, [choice.why_pooled for choice in choices]),
+        tuple(dict.fromkeys(note.text for c in contrasts for note in c.advice)),
+        comparisons=tuple(comparisons),
+        by=studies[0].by,
+        names_outcomes=as_list(outcome, list(data.columns)) != [outcome],
+    )
     warn(*table.warnings())
     return Report(table)
-
-
-def _lines(
-    questions: list[Question], choice: Choice, level: float, n_jobs: int | None
-) -> list[ReportLine]:
-    """Answer the questions, and keep of each answer only what its methods need."""
-    if len(questions) == 1:
-        is_large = questions[0].given.z.n_rows >= _MANY_ROWS
-        progress = Progress(N_STEPS, "steps", 0 if is_large else _PATIENCE)
-        return [compact(choice.line(questions[0], level, progress.advance))]
-    lines: Iterable[ReportLine] = streaming(n_jobs)(
-        delayed(choice.line)(question, level) for question in questions
-    )
-    arrays: dict[Any, Any] = {}
-    progress = Progress(len(questions), "tests", _PATIENCE)
-    return [compact(line, arrays) for line in progress.over(lines)]

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from .._basics.notes import Kind, Note
+from .._data.outcomes import StartStop
 from .._data.study import Study
 from .._design.design import check_paired
 from .._design.matchers.full import FullMatcher
 from .._design.settings import Settings
 from .._design.strength import WEAK_SHARE, information_kept
+from .._pooled.estimates import Estimate
 from .._reporting.lines import ReportLine
 from .._reporting.result import PairSwapResult, with_hints
+from .._reporting.units import time_unit
 from .questions import Question, answer, make_plan
 from .routes import PooledRoute, Route
 
@@ -18,12 +22,29 @@ N_STEPS = 3  # of one line: the design, the test and the interval
 _FREE_METHODS = "auto", "either"  # with which the pooled test may run unasked
 
 
+class Answer(NamedTuple):
+    line: ReportLine
+    # Of the two-sided pooled test, if the line is to be compared with others.
+    estimate: Estimate | None = None
+    pooled: PairSwapResult | None = None
+
+
+class Task(NamedTuple):
+    """A question of ``analyze``, with its place in the report."""
+
+    question: Question
+    subgroup: str = ""
+    number: int = 0  # of the subgroup
+    is_compared: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The tests that a report may use."""
+    """The tests that the lines of one outcome may use."""
 
     exact: Route | None
-    pooled: Route | None  # beside an exact one, it serves a weak design
+    pooled: Route
+    has_rival: bool = False  # a weak exact design is told of the pooled test
     switches: bool = False  # to the pooled test, in place of only showing its result
     why_pooled: Note | None = None
 
@@ -37,22 +58,27 @@ class Choice:
         if study.given.w is None and study.outcome.supports("sets"):
             settings = replace(settings, matcher=FullMatcher())
         has_rival = method in (*_FREE_METHODS, "exact")
-        return cls(Route(settings), pooled if has_rival else None, method == "either")
+        return cls(Route(settings), pooled, has_rival, method == "either")
 
-    def line(
-        self,
-        question: Question,
-        level: float,
-        after_step: Callable[[], None] = lambda: None,
-    ) -> ReportLine:
+    def answer(
+        self, task: Task, level: float, after_step: Callable[[], None] = lambda: None
+    ) -> Answer:
+        question, pooled = task.question, None
         if self.exact is None:
-            assert self.pooled is not None
-            result = answer(question, self.pooled, after_step=after_step)
+            result = pooled = answer(question, self.pooled, after_step=after_step)
         else:
-            result = self._by_design(question, self.exact, level, after_step)
-        line = ReportLine.of(result, question.contrast, level)
+            result, pooled = self._by_design(question, self.exact, level, after_step)
+        line = _line(result, question, level)
+        line = replace(line, subgroup=task.subgroup, arms=question.arms())
         after_step()
-        return line
+        if not task.is_compared:
+            return Answer(line)
+        two_sided = replace(self.pooled.settings, alternative="two-sided")
+        own = question.for_route(self.pooled)
+        if pooled is None or pooled.alternative != two_sided.alternative:
+            pooled = answer(own, PooledRoute(two_sided))
+        inversion, sampling = pooled.details.inversion, own.given.sampling
+        return Answer(line, Estimate.of(inversion, sampling, task.number), pooled)
 
     def _by_design(
         self,
@@ -60,28 +86,48 @@ class Choice:
         exact: Route,
         level: float,
         after_step: Callable[[], None],
-    ) -> PairSwapResult:
-        """Make the exact design, and judge it before the outcome's values are read."""
+    ) -> tuple[PairSwapResult, PairSwapResult | None]:
+        """Make the exact design, and judge it before the outcome's values are read.
+
+        Return the result to report, and that of the pooled test if it ran.
+        """
         own = question.for_route(exact)
         plan = make_plan(exact, own.contrast, own.given, own.outcome.table)
         share = 1.0
-        if self.pooled is not None:
+        if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
-        if self.pooled is None or share >= WEAK_SHARE:
-            return answer(own, exact, plan, after_step=after_step)
+        if share >= WEAK_SHARE:
+            return answer(own, exact, plan, after_step=after_step), None
         if self.switches:
-            result = answer(question, self.pooled, after_step=after_step)
-            return with_hints(result, [Kind.SWITCHED.note(share=share)])
-        other = ReportLine.of(answer(question, self.pooled), question.contrast, level)
+            pooled = answer(question, self.pooled, after_step=after_step)
+            return with_hints(pooled, [Kind.SWITCHED.note(share=share)]), pooled
+        pooled = answer(question, self.pooled)
+        hint = _line(pooled, question, level).beside_weak_design(share, level)
         result = answer(own, exact, plan, after_step=after_step)
-        return with_hints(result, [other.beside_weak_design(share, level)])
+        return with_hints(result, [hint]), pooled
+
+
+def _line(result: PairSwapResult, question: Question, level: float) -> ReportLine:
+    """All subgroups have the names and the units that suit the whole table."""
+    outcome, details = question.outcome, result.details
+    if question.rows is None:
+        line = ReportLine.of(result, question.contrast, level)
+    else:
+        captions = outcome.caption, *details.captions[1:]
+        unit = time_unit(outcome.table.columns[0])
+        details = replace(details, captions=captions, unit=unit)
+        result, (y,) = replace(result, details=details), question.contrast.y
+        line = ReportLine.of(result, question.contrast, level, y)
+    return replace(line, outcome=outcome.table.columns[0].name)
 
 
 def _why_no_exact_test(study: Study, settings: Settings) -> Note | None:
     x, given = study.outcome, study.given
     arguments = [table.argument for table in given.sampling.tables]
     scale = kind = None
-    if not x.supports("pairs"):
+    if isinstance(x, StartStop):
+        arguments.insert(0, "entry")
+    elif not x.supports("pairs"):
         scale = None if given.sampling.person_time else settings.scale
     elif not x.supports("blocks") and given.has_covariates():
         kind = x.kind

@@ -152,6 +152,7 @@ class PairSwapICI(Stored, BaseEstimator):
         clusters: Data = None,
         sample_weight: Data = None,
         person_time: Data = None,
+        survey_strata: Data = None,
     ) -> Self:
         """Choose the pairs and their weights.
 
@@ -164,13 +165,16 @@ class PairSwapICI(Stored, BaseEstimator):
         covariates : array-like of shape (n_rows,) or (n_rows, n_covariates), optional
             Further confounders, assumed to add to X; see ``adjust``. Labels count as
             indicators. The p-value stays exact, but a binary X needs
-            ``method="pooled"``, as do the three arguments below.
+            ``method="pooled"``, as do the four arguments below.
         clusters : array-like of shape (n_rows,), optional
             Labels of groups within which rows may depend on each other.
         sample_weight : array-like of shape (n_rows,), optional
             Sampling weights, whose scale plays no part. Rows of weight 0 are left out.
         person_time : array-like of shape (n_rows,), optional
             The time at risk behind each count. It makes the effect a rate ratio.
+        survey_strata : array-like of shape (n_rows,), optional
+            The strata of a survey's sampling design. ``clusters`` are then its
+            sampling units, which may be numbered afresh in each stratum.
         """
         y, z = read_inputs(Y, Z)
         sampling = read_sampling(
@@ -179,6 +183,7 @@ class PairSwapICI(Stored, BaseEstimator):
             clusters=clusters,
             sample_weight=sample_weight,
             person_time=person_time,
+            survey_strata=survey_strata,
         )
         return self._fit_tables(
             y, z, read_covariates(covariates, y, z, *sampling.tables), sampling
@@ -241,6 +246,7 @@ def pairswap_test(
     clusters: Data = None,
     sample_weight: Data = None,
     person_time: Data = None,
+    survey_strata: Data = None,
     **params: Any,
 ) -> PairSwapResult:
     """Test in one call whether Y matters for X, given Z.
@@ -253,7 +259,7 @@ def pairswap_test(
     ----------
     X, Y, Z : array-like
         The outcome, the variable under study, and what is controlled for.
-    covariates, clusters, sample_weight, person_time : array-like, optional
+    covariates, clusters, sample_weight, person_time, survey_strata : optional
         See ``PairSwapICI.fit``.
     **params
         Those of ``PairSwapICI``.
@@ -271,6 +277,12 @@ def pairswap_test(
     x = read_response(X, y, z)
     w = read_covariates(covariates, x, y, z)
     sampling = read_sampling(
-        x, y, z, clusters=clusters, sample_weight=sample_weight, person_time=person_time
+        x,
+        y,
+        z,
+        clusters=clusters,
+        sample_weight=sample_weight,
+        person_time=person_time,
+        survey_strata=survey_strata,
     )
     return PairSwapICI(**params)._fit_tables(y, z, w, sampling, x).test(x)

@@ -10,6 +10,8 @@ from sklearn.utils.parallel import Parallel
 
 _Item = TypeVar("_Item")
 
+PATIENCE = 2.0  # seconds before a bar appears unasked
+
 
 def streaming(n_jobs: int | None) -> Parallel:
     """Return results as they come, where the backend can."""

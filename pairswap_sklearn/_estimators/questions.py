@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._basics.notes import Note
 from .._basics.typing import Floats, Ints
 from .._basics.warnings import warn
@@ -16,6 +18,7 @@ from .._data.sample import Sample
 from .._data.table import Table
 from .._diagnostics.guard import Guard
 from .._reporting.result import PairSwapResult, with_notes
+from .._reporting.rows import Arms
 from .routes import AnyDesign, Route
 
 
@@ -28,6 +31,22 @@ class Question:
     given: Given
     rows: Ints | None = None  # of the caller's table; None for all
     counts: Floats | None = None  # how many times each row of that table occurs
+
+    def arms(self) -> Arms | None:
+        """Count the rows and the events in each arm, if there are arms and events."""
+        (y,), events = self.contrast.y, self.outcome.events()
+        if events is None or not y.is_binary():
+            return None
+        counts = ~(self.outcome.table.missing | y.missing | self.given.missing) * 1.0
+        for rows in (self.rows, self.contrast.compared_rows()):
+            if rows is not None:
+                counts *= np.bincount(rows, minlength=len(counts))
+        if self.counts is not None:
+            counts *= self.counts
+        is_high = y.values == y.values[~y.missing].max()
+        arms = counts * is_high, counts * ~is_high
+        totals = [(float(arm @ events), round(arm.sum())) for arm in arms]
+        return Arms(self.outcome.event_noun, *totals[0], *totals[1])
 
     def for_route(self, route: Route) -> "Question":
         """Return the same question about a table of just the rows that a test needs."""

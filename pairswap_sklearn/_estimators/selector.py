@@ -107,7 +107,13 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.verbose = verbose
 
     def fit(
-        self, X: Data, y: Data, *, clusters: Data = None, sample_weight: Data = None
+        self,
+        X: Data,
+        y: Data,
+        *,
+        clusters: Data = None,
+        sample_weight: Data = None,
+        survey_strata: Data = None,
     ) -> Self:
         """Test every column that is not a confounder.
 
@@ -122,13 +128,20 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             Labels of groups of dependent rows, for the pooled test.
         sample_weight : array-like of shape (n_rows,), optional
             Sampling weights, for the pooled test. Rows of weight 0 are left out.
+        survey_strata : array-like of shape (n_rows,), optional
+            The strata of a survey's sampling design, for the pooled test.
         """
         route = self._route()
         table = read_features(X)
         roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
         self.n_features_in_ = len(table.columns)
-        sampling = read_sampling(table, clusters=clusters, sample_weight=sample_weight)
+        sampling = read_sampling(
+            table,
+            clusters=clusters,
+            sample_weight=sample_weight,
+            survey_strata=survey_strata,
+        )
         screen = prepare_screen(table, y, roles, route, sampling)
         findings = screen.run(table, roles, self.n_jobs, self.verbose)
 

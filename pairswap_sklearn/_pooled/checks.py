@@ -6,10 +6,12 @@ from .._basics.notes import Kind, Note
 from .._basics.typing import Ints
 from .._data.outcomes import Outcome
 from .._data.sample import Sample, why_no_comparison
+from .._data.sampling import Sampling
 from .models.base import Untestable
 from .models.choice import Modelled
 from .regression import Regression
 from .variance.sandwich import SandwichVariance
+from .variance.survey import SurveyStrata
 
 # With less than the next four allow, no score is near to its large-sample distribution.
 _MIN_INFORMATION = 10  # rows or events
@@ -53,10 +55,17 @@ def _check_lines(outcome: Outcome, rows: Ints) -> None:
         raise Untestable(Kind.FEW_LINES.note(count=len(rows)))
 
 
-def check_clusters(clusters: Ints, name: str) -> None:
+def check_clusters(clusters: Ints, sampling: Sampling) -> None:
     if (count := int(clusters.max()) + 1) < _MIN_CLUSTERS:
+        name, is_nested = sampling.labels[-1].caption, bool(sampling.survey_strata)
         facts = {"name": name, "count": count, "needed": _MIN_CLUSTERS}
-        raise Untestable(Kind.FEW_CLUSTERS.note(**facts))
+        raise Untestable(Kind.FEW_CLUSTERS.note(is_nested=is_nested, **facts))
+
+
+def check_survey(survey: SurveyStrata, name: str) -> None:
+    if survey.df < _MIN_DF:
+        facts = {"n_units": round(survey.copies.sum()), "n_strata": len(survey.sizes)}
+        raise Untestable(Kind.FEW_SURVEY_UNITS.note(name=name, **facts))
 
 
 def check_size(

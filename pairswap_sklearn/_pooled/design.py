@@ -14,10 +14,11 @@ from .._data.splines import Spline, splines_of
 from .._data.ties import dense
 from .._design.curves.search import with_curves
 from .._design.settings import Settings
-from .checks import check_clusters, check_rows, check_size
+from .checks import check_clusters, check_rows, check_size, check_survey
 from .columns import Columns
 from .models.choice import Modelled, working_model
 from .regression import Regression
+from .variance.survey import SurveyStrata
 
 _ROWS_PER_TERM = 15  # the usual rule for a regression (Harrell, 2015, section 4.4)
 
@@ -70,8 +71,17 @@ class PooledDesign(Stored):
         offset = np.log(sample.person_time[places])
         offset, unit = offset - offset.mean(), modelled.unit / columns.exposure_spread
         n_rows = sample.count(rows[np.flatnonzero(np.bincount(places))])
+        survey = self._survey(modelled, clusters)
         return Regression(
-            model, offset, columns, clusters, unit, n_rows, modelled.bands
+            model,
+            offset,
+            columns,
+            clusters,
+            unit,
+            n_rows,
+            modelled.bands,
+            survey,
+            rows[places],
         )
 
     def head(self, n_rows: int) -> "PooledDesign":
@@ -95,9 +105,18 @@ class PooledDesign(Stored):
         return Columns(covariates, added, codes, others, splines, y.astype(bool))
 
     def _clusters(self, modelled: Modelled) -> Ints | None:
-        clusters, table = self.sample.clusters, self.sample.sampling.clusters
-        if clusters is None or table is None:
+        if (clusters := self.sample.clusters) is None:
             return dense(modelled.places) if modelled.repeats_rows else None
         clusters = dense(clusters[modelled.places])
-        check_clusters(clusters, table.caption)
+        check_clusters(clusters, self.sample.sampling)
         return clusters
+
+    def _survey(self, modelled: Modelled, clusters: Ints | None) -> SurveyStrata | None:
+        sampling, rows = self.sample.sampling, self.sample.positions[modelled.places]
+        if sampling.survey_strata is None or sampling.stratum_sizes is None:
+            return None
+        strata = sampling.survey_strata.columns[0].take(rows).ranks()
+        sizes, copies = sampling.stratum_sizes[rows], modelled.model.copies
+        survey = SurveyStrata.of(strata, sizes, clusters, copies)
+        check_survey(survey, sampling.survey_strata.caption)
+        return survey

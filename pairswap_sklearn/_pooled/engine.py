@@ -34,6 +34,7 @@ class _Found:
     direction: int = 0
     n_used: int = 0
     n_bands: int = 1
+    n_lone_units: int = 0  # each alone in its survey stratum
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ class PooledEngine:
             and is_short_table(outcome, rows)
         ):
             hints.append(Kind.SHORT_TABLE.note(count=n_rows))
+        if found.n_lone_units and (strata := sample.sampling.survey_strata):
+            facts = {"count": found.n_lone_units, "name": strata.caption}
+            hints.append(Kind.LONE_UNITS.note(**facts))
         details = Details.of(
             sample,
             outcome,
@@ -102,6 +106,9 @@ class PooledEngine:
             direction=sign if least < 0.5 else 0,
             n_used=regression.n_rows,
             n_bands=1 if regression.bands is None else int(regression.bands.max()) + 1,
+            n_lone_units=int(regression.survey.is_alone.sum())
+            if regression.survey
+            else 0,
         )
 
     def _reversed_columns(self, regression: Regression, outcome: Outcome) -> list[int]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,6 +40,24 @@ class PooledTest(OneSidedTest):
     def signs(self) -> set[float]:
         only = self.sign * self.regression.unbounded
         return {only} if only else {1, -1}
+
+    @property
+    def standard_error(self) -> float:
+        regression = self.regression
+        score = regression.center.side(self.sign) if regression.has_estimate else None
+        if score is None or score.efficient_slope <= 0:
+            return np.nan
+        spread = math.sqrt(score.distribution.variance)
+        return regression.unit * spread / score.efficient_slope
+
+    def lower_end(self, alpha: float) -> float:
+        if alpha not in self._lower_ends:  # a comparison asks for them again
+            self._lower_ends[alpha] = super().lower_end(alpha)
+        return self._lower_ends[alpha]
+
+    @cached_property
+    def _lower_ends(self) -> dict[float, float]:
+        return {}
 
     def pvalue(self, value: float) -> float:
         return self._near(self._scores_at(value))(value)

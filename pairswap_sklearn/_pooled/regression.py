@@ -18,6 +18,7 @@ from .models.base import WorkingModel
 from .variance.distribution import NullDistribution
 from .variance.model import ModelVariance
 from .variance.sandwich import SandwichVariance
+from .variance.survey import SurveyStrata
 
 # The direction is the best one against the monotone null for an effect of this many
 # standard errors, which is about what a test can just detect.
@@ -60,6 +61,8 @@ class Regression(Stored):
     unit: float  # the effect, in the caller's units, for which b is 1
     n_rows: int  # of the sample; the model may hold several copies of each
     bands: Ints | None  # of the ordered confounders, if they are among the strata
+    survey: SurveyStrata | None
+    rows: Ints  # the caller's, behind each row of the model
 
     @property
     def splines(self) -> Sequence[Spline]:
@@ -106,10 +109,11 @@ class Regression(Stored):
 
     @cached_property
     def variance(self) -> ModelVariance | SandwichVariance:
-        is_plain = self.clusters is None and not self.model.is_weighted
+        is_plain = self.clusters is None and not (self.survey or self.model.is_weighted)
         if is_plain and self.model.has_known_variance:
             return ModelVariance()
-        return SandwichVariance(self.center.fit, self.clusters, self.has_estimate)
+        fit = self.center.fit
+        return SandwichVariance(fit, self.clusters, self.has_estimate, self.survey)
 
     @cached_property
     def weights_follow_outcome(self) -> bool:
@@ -178,16 +182,26 @@ class Scores:
         ends = self.regression.columns.n_linear + np.cumsum([0, *sizes])
         return [self.fit.coefficients[start:stop] for start, stop in pairwise(ends)]
 
+    def directions(self, sign: int) -> tuple[Floats, Floats]:
+        """Return one side's direction, and what the nuisance columns leave of it."""
+        fit = self.fit
+        # In units in which the score of a direction of length 1 has variance 1.
+        c = (
+            sign
+            * _TARGET_EFFECT
+            * fit.exposure[1]
+            / math.sqrt(fit.exposure_information)
+        )
+        if not self.regression.splines:
+            return c, c
+        c = self._direction(c + self._trend, self.regression.splines)
+        return c, fit.residualize(c)[1]
+
     def _side(self, sign: int) -> Score | None:
-        fit, exposure = self.fit, self.fit.exposure[1]
+        fit = self.fit
         if fit.exposure_information <= 0:
             return None
-        # In units in which the score of a direction of length 1 has variance 1.
-        effect = _TARGET_EFFECT * exposure / math.sqrt(fit.exposure_information)
-        c = efficient = sign * effect
-        if self.regression.splines:
-            c = self._direction(c + self._trend, self.regression.splines)
-            efficient = fit.residualize(c)[1]
+        c, efficient = self.directions(sign)
         if (information := fit.information(efficient)) < _LEAST_DIRECTION:
             return None
         y = sign * fit.columns[:, -1]

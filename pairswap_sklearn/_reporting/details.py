@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Ints
 from .._data.confounders import Confounder
-from .._data.outcomes import CensoredTime, Outcome
+from .._data.outcomes import CensoredTime, Outcome, StartStop
 from .._data.sample import Sample
 from .._data.table import Table
 from .._pvalues.terms import Terms
@@ -89,7 +91,10 @@ def _event_lines(sample: Sample, outcome: Outcome, rows: Ints) -> list[Note]:
     if not isinstance(outcome, CensoredTime):
         return []
     count = sample.count(rows[outcome.event[rows]])
-    return [Kind.EVENTS.note(count=count, n_rows=sample.count(rows))]
+    lines = [Kind.EVENTS.note(count=count, n_rows=sample.count(rows))]
+    if entry := outcome.column.entry:
+        lines.append(Kind.ENTRY.note(name=entry.caption))
+    return lines
 
 
 def _sample_hints(sample: Sample) -> list[Note]:
@@ -106,9 +111,12 @@ def _sample_lines(sample: Sample, rows: Ints) -> list[Note]:
     if (w := sample.covariates) and w.was_searched:
         names = [column.caption for column in w.added]
         lines.append(Kind.ADDED_TERMS.note(names=names, exposure=sample.y.caption))
-    for column in sampling.clusters or ():
-        count = int(column.take(rows).ranks().max(initial=-1)) + 1
-        lines.append(Kind.CLUSTERS.note(count=count, name=column.caption))
+    if (clusters := sampling.clusters_of(rows)) is not None:
+        count, name = int(clusters.max(initial=-1)) + 1, sampling.labels[-1].caption
+        lines.append(Kind.CLUSTERS.note(count=count, name=name))
+    for column in sampling.survey_strata or ():
+        count = len(np.unique(column.values[rows]))
+        lines.append(Kind.SURVEY_STRATA.note(count=count, name=column.caption))
     if sampling.weights:
         lines.append(Kind.WEIGHTS.note(name=sampling.weights.caption))
     if sampling.person_time:
@@ -120,6 +128,10 @@ def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
     clauses = [Kind.INDEPENDENT_ROWS.note()]
     if clusters := sample.sampling.clusters:
         clauses = [Kind.INDEPENDENT_CLUSTERS.note(name=clusters.caption)]
+    elif isinstance(outcome, StartStop):
+        clauses = [Kind.ONE_EVENT_EACH.note()]
+    if strata := sample.sampling.survey_strata:
+        clauses.append(Kind.FIXED_SURVEY_STRATA.note(name=strata.caption))
     if w := sample.covariates:
         clauses.append(
             Kind.LINEAR_COVARIATES.note(

@@ -78,6 +78,11 @@ class OneSidedTest(Stored, ABC):
         """What a report should say of the interval."""
         return ()
 
+    @property
+    def standard_error(self) -> float:
+        """That of the coefficient's estimate. A test by swaps has none."""
+        return np.nan
+
     @abstractmethod
     def pvalue(self, value: float) -> float: ...
 
@@ -122,6 +127,10 @@ class Inversion(Stored):
         """Return the estimate and the ends of its interval."""
         warn(*self.notes)
         return np.array([self.estimate(), *self.interval(level)])
+
+    @property
+    def standard_error(self) -> float:
+        return float(np.mean([side.standard_error for side in self.sides.values()]))
 
     def on_scale(self, found: Floats) -> Effect:
         if self.scale == "hazard ratio":

@@ -16,6 +16,7 @@ from .guarantee import is_approximate, is_guaranteed
 from .result import PairSwapResult, methods_of
 from .words.summary import brief_aspect
 
+_MAX_TEXTS = 8
 # The hints that bear on how a finding is read.
 _REMARKS = Kind.DEFINED_EXPOSURE, Kind.COSTLY_TERMS, Kind.DEALT_BY_SEED
 
@@ -132,3 +133,13 @@ def grouped(
             more = " and more" if len(some) > 10 else ""
             texts.append(f"{', '.join(some[:10])}{more}: {note}")
     return texts
+
+
+def at_most(texts: list[str], noun: str) -> list[str]:
+    """Return a short list as it is, and one summary in place of a long one."""
+    if len(texts) <= _MAX_TEXTS:
+        return texts
+    return [
+        f"There are {len(texts):,} {noun}, which the notes column of to_frame() gives "
+        f"in full. The first is: {texts[0]}"
+    ]

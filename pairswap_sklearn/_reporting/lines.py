@@ -7,18 +7,29 @@ import numpy as np
 
 from .._basics.notes import Kind, Note, of_kind
 from .._basics.storage import Stored
+from .._basics.typing import Floats
 from .._basics.warnings import holding_warnings
+from .._data.column import Column
 from .._data.contrasts import Contrast
-from .effects import NO_EFFECT, Effect, NoEffect, refusal
+from .effects import NO_EFFECT, Effect, Inversion, NoEffect, refusal
 from .finding_table import Finding
 from .result import PairSwapResult
+from .rows import Arms, Overall, Row, Term
 from .summary import missing_values
 from .text import number
 from .units import exposure_step
 from .words.summary import LINE_NAMES
 
 # The lines of a result's summary that a report repeats.
-_REPEATED = Kind.EVENTS, Kind.CLUSTERS, Kind.WEIGHTS, Kind.PERSON_TIME, Kind.ADDED_TERMS
+_REPEATED = (
+    Kind.EVENTS,
+    Kind.ENTRY,
+    Kind.CLUSTERS,
+    Kind.SURVEY_STRATA,
+    Kind.WEIGHTS,
+    Kind.PERSON_TIME,
+    Kind.ADDED_TERMS,
+)
 # The warnings which already say that the test could not have rejected.
 _POWERLESS = (
     Kind.NO_PAIRS,
@@ -39,19 +50,37 @@ class ReportLine(Stored):
     notes: tuple[str, ...]
     remarks: tuple[str, ...] = ()  # printed, and not issued as warnings
     readable: tuple[str, Effect] | None = None  # the contrast and effect in other units
+    outcome: Hashable = None
+    subgroup: str = ""
+    standard_error: float = np.nan
+    arms: Arms | None = None
+    overall: Overall | None = None
 
     @classmethod
     def of(
-        cls, result: PairSwapResult, contrast: Contrast, level: float
+        cls,
+        result: PairSwapResult,
+        contrast: Contrast,
+        level: float,
+        y: Column | None = None,
     ) -> "ReportLine":
+        """The effect is shown in units that suit ``y``, by default the tested rows."""
         details, remarks = result.details, [note.text for note in contrast.remarks]
-        effect, readable, why_not = NO_EFFECT, None, ""
+        effect, readable, why_not, error = NO_EFFECT, None, "", np.nan
+        if y is None:  # the plots' data has any counts expanded
+            y = (details.plot_data or contrast).y.columns[0]
         with holding_warnings() as notes:
             try:
-                effect, readable, on_interval = _effects(result, contrast, level)
-                remarks += on_interval
-            except NoEffect as error:
-                why_not = str(error)
+                if isinstance(inversion := details.inversion, str):
+                    raise refusal(inversion)
+                found = inversion.coefficients(level)
+                effect, error = inversion.on_scale(found), inversion.standard_error
+                name, shown = readable_effect(inversion, found, y, details.unit[0])
+                readable = name or contrast.caption, shown
+                sides = inversion.sides.values()
+                remarks += [note.text for side in sides for note in side.remarks]
+            except NoEffect as refused:
+                why_not = str(refused)
         if details.least_pvalue > 1 - level and not of_kind(details.notes, *_POWERLESS):
             facts = {"least": details.least_pvalue, "alpha": 1 - level}
             notes.append(Kind.LEVEL_OUT_OF_REACH.note(**facts).text)
@@ -73,15 +102,38 @@ class ReportLine(Stored):
             notes=(*result.notes, *notes),
             remarks=tuple(dict.fromkeys(remarks)),
             readable=readable,
+            standard_error=error,
         )
 
     @property
-    def name(self) -> str:
-        return f"{self.exposure} ({self.contrast})"
+    def row(self) -> Row:
+        result, details = self.result, self.result.details
+        return Row(
+            outcome=self.outcome,
+            exposure=self.exposure,
+            captions=details.captions[:2],
+            contrast=self.contrast,
+            subgroup=self.subgroup,
+            term=Term.EFFECT,
+            effect=self.effect,
+            shown=self.shown,
+            effect_name=self.effect_name_for(self.effect.scale),
+            standard_error=self.standard_error,
+            sensitivity_value=self.sensitivity_value,
+            finding=self.finding,
+            n_rows=result.n_rows,
+            n_rows_used=result.n_paired_rows,
+            design=details.design,
+            arms=self.arms,
+            overall=self.overall,
+            remarks=(*self.remarks, *(hint.text for hint in details.hints)),
+        )
 
-    @property
-    def all_remarks(self) -> tuple[str, ...]:
-        return (*self.remarks, *(hint.text for hint in self.result.details.hints))
+    def effect_name_for(self, scale: str) -> str:
+        details = self.result.details
+        if scale == "slope" and details.unit[1]:
+            return f"slope ({details.unit[1]}s)"
+        return scale and (details.effect_name or scale)
 
     @property
     def shown(self) -> tuple[str, Effect]:
@@ -107,17 +159,10 @@ class ReportLine(Stored):
         return replace(Finding.of(self.result), notes=self.notes)
 
 
-def _effects(
-    result: PairSwapResult, contrast: Contrast, level: float
-) -> tuple[Effect, tuple[str, Effect], list[str]]:
-    """Return the effect of one unit, that of a readable step, and any remarks."""
-    if isinstance(inversion := result.details.inversion, str):
-        raise refusal(inversion)
-    found, is_ratio = inversion.coefficients(level), inversion.scale != "slope"
-    used = result.details.plot_data or contrast  # the former has any counts expanded
-    step, name = exposure_step(used.y.columns[0], is_ratio)
-    if not is_ratio:
-        step /= result.details.unit[0]
-    readable = name or contrast.caption, inversion.on_scale(step * found)
-    remarks = [note.text for side in inversion.sides.values() for note in side.remarks]
-    return inversion.on_scale(found), readable, remarks
+def readable_effect(
+    inversion: Inversion, found: Floats, y: Column, outcome_unit: float
+) -> tuple[str, Effect]:
+    """Return the effect of a readable step in the exposure, and that step's name."""
+    is_ratio = inversion.scale != "slope"
+    step, name = exposure_step(y, is_ratio)
+    return name, inversion.on_scale((step if is_ratio else step / outcome_unit) * found)

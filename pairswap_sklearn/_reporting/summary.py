@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._data.confounders import Confounder, Shape
 from .details import Details
 from .guarantee import is_approximate
-from .words.phrases import listed
+from .words.phrases import shortened
 from .words.summary import LINE_NAMES
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def _aspects(result: "PairSwapResult") -> str:
 
 def missing_values(details: Details) -> str:
     names = [f"{caption} ({count:,})" for caption, count in details.missing]
-    return f"missing values in {listed(names)}" if names else "missing values"
+    return f"missing values in {shortened(names)}" if names else "missing values"
 
 
 def assumed_clauses(details: Details) -> list[str]:
@@ -99,10 +99,10 @@ def _shapes(outcome: str, confounders: Sequence[Confounder]) -> str:
     parts = []
     for shape, verb in _SHAPE_VERBS.items():
         if names := [one.caption for one in confounders if one.shape is shape]:
-            parts.append(f"{verb} {listed(names)}")
+            parts.append(f"{verb} {shortened(names)}")
     clause = f"{outcome} tends {' and '.join(parts)}"
     strata = [one.caption for one in confounders if not one.is_ordered]
-    return f"{clause}, at equal {listed(strata)}" if strata else clause
+    return f"{clause}, at equal {shortened(strata)}" if strata else clause
 
 
 def as_text(title: str, lines: list[tuple[str, str]]) -> str:

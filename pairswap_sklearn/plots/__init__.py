@@ -6,7 +6,8 @@ and returns the axes.
 
 from ._assumption import plot_monotonicity
 from ._designs import plot_balance, plot_matching
-from ._findings import plot_effects, plot_pvalues
+from ._effects import plot_effects
+from ._findings import plot_pvalues
 from ._results import plot_sensitivity, plot_swaps
 
 __all__ = [

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.stats import CensoredData, binom, binomtest, ecdf
+from scipy.stats import CensoredData, binom, binomtest, ecdf, gamma
 
 from .._basics.arithmetic import mid_ranks
 from .._basics.typing import Bools, Data, Floats, Ints
 from .._basics.warnings import warn
 from .._data.confounders import Monotone, Shape, read_confounders
 from .._data.containers import read_table
-from .._data.outcomes import Binary, CensoredTime, Outcome, classify
+from .._data.outcomes import Binary, CensoredTime, Outcome, StartStop, classify
 from .._data.quality.notes import column_notes
 from .._data.quality.records import censoring_notes
 from .._data.roles import complete_rows, read_response
@@ -42,9 +42,11 @@ def plot_monotonicity(
     """Draw quartiles of X in bins along Z, with 95% bands and the declared direction.
 
     For a binary X it draws the share of the higher value, and for a censored X the
-    Kaplan-Meier share that outlasts the median time. The dashed line is the nearest
-    curve that keeps to the direction. The other columns of Z are ignored here;
-    ``check_monotonicity`` allows for them.
+    Kaplan-Meier share that outlasts the median time. With entry times it draws the
+    hazard relative to all rows at risk, on an axis that points down, so that up still
+    means a longer time. The dashed line is the nearest curve that keeps to the
+    direction. The other columns of Z are ignored here; ``check_monotonicity`` allows
+    for them.
 
     Parameters
     ----------
@@ -87,7 +89,10 @@ def plot_monotonicity(
         ax.fill_between(centers, low, high, color=color, alpha=0.25, linewidth=0)
         if shape in (Shape.RISES, Shape.FALLS) and not k:
             sizes, rises = [len(rows) for rows in members], shape is Shape.RISES
-            fit = isotonic_regression(values, weights=sizes, increasing=rises).x
+            up = -1 if ax.yaxis_inverted() else 1
+            fit = (
+                up * isotonic_regression(up * values, weights=sizes, increasing=rises).x
+            )
             label = f"declared: {'rises' if rises else 'falls'}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
     title = [f"{x.caption} along {confounder.caption}, with 95% bands"]
@@ -100,6 +105,11 @@ def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:
     """Label the vertical axis, and return the curves to draw, the main one first."""
     (column,) = outcome.table
     values, name = column.floats(), plain(column.caption, 30)
+    if isinstance(outcome, StartStop):
+        ax.set_ylabel("relative hazard (observed / expected events)")
+        ax.yaxis.set_inverted(True)
+        expected = outcome.scores(np.arange(len(values))) + outcome.event
+        return {"hazard": partial(_relative_hazard, outcome.event, expected)}
     if isinstance(outcome, CensoredTime):
         limit = float(np.median(values))
         ax.set_ylabel(f"share with {name} beyond {limit:.3g}")
@@ -134,3 +144,11 @@ def _outlasting(
         warnings.simplefilter("ignore", RuntimeWarning)
         curves = survival, *survival.confidence_interval()
     return [float(curve.evaluate(limit)) for curve in curves]
+
+
+def _relative_hazard(event: Bools, expected: Floats, rows: Ints) -> Sequence[float]:
+    """Return the observed events over the expected, with Garwood's Poisson limits."""
+    count = event[rows].sum()
+    low = gamma.ppf(0.025, count) if count else 0.0
+    total = max(expected[rows].sum(), 1e-9)
+    return count / total, low / total, gamma.ppf(0.975, count + 1) / total

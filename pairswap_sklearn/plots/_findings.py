@@ -1,85 +1,22 @@
-"""Pictures of many tests: the effects of a report, and the p-values of a selector."""
+"""Pictures of the p-values of many tests."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._basics.warnings import warn
-from .._data.contrasts import Contrast
 from .._estimators.selector import PairSwapSelector
 from .._pvalues.corrections import CORRECTIONS, multipliers
-from .._reporting.effects import NoEffect
-from .._reporting.lines import ReportLine
-from .._reporting.report import Report
-from .._reporting.result import PairSwapResult
-from .._reporting.table import ReportTable
 from ._canvas import (
-    BLUE,
     GREY,
     MAX_NAMES,
     ORANGE,
     axes_for,
     distinct,
     finish,
-    plain_log,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def plot_effects(
-    report: Report | PairSwapResult, *, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw each effect with its interval; an arrow marks an end with no limit.
-
-    Parameters
-    ----------
-    report : what ``analyze`` returns, or a PairSwapResult
-        A result is drawn with its 95% interval.
-    ax : matplotlib Axes, optional
-    """
-    if isinstance(report, PairSwapResult):
-        table = ReportTable([_line(report)], 0.95, None, "")
-        title = f"Effect on {report.details.captions[0]}"
-    elif isinstance(report, Report):
-        table, title = report.details, report.details.title
-    else:
-        raise TypeError(
-            f"report must come from analyze, or be a result; got {report!r}."
-        )
-    if not (scale := table.scale):
-        raise ValueError("The report has no effect to draw. Print it for the reason.")
-    lines = table.lines
-    names = [
-        ", ".join(filter(None, [one.result.details.captions[1], one.shown[0]]))
-        for one in lines
-    ]
-    values = np.array([one.shown[1][1:] for one in lines])
-    is_ratio, place = scale != "slope", np.arange(len(lines))
-    is_open = np.isinf(values) | ((values == 0) & is_ratio)
-    ax = axes_for(ax, len(lines))
-    ax.set_xscale("log" if is_ratio else "linear")
-    ax.axvline(float(is_ratio), color="0.3", linewidth=0.8)
-    closed = np.where(is_open, np.nan, values)
-    ax.plot(closed[:, 0], place, "o", color=BLUE)
-    ax.plot(closed[:, 1:], np.c_[place, place], "|", color=BLUE)
-    ax.set_xlim(limits := ax.get_xlim())
-    ends = np.clip(values[:, 1:], *limits).T
-    ax.hlines(place, ends[0], ends[1], color=BLUE)
-    for end, open_, marker in zip(ends, is_open[:, 1:].T, "<>", strict=True):
-        # Unclipped artists would count in the layout, where an empty one spans it all.
-        style: dict[str, Any] = {"color": BLUE, "clip_on": False, "in_layout": False}
-        ax.plot(end[open_], place[open_], marker, **style)
-    if is_ratio:
-        plain_log(ax.xaxis)
-    ax.set_yticks(place, distinct(names, 48))
-    caveat = "" if all(one.result.guaranteed for one in lines) else ", approximate"
-    ax.set(
-        ylim=(len(place) - 0.4, -0.6),
-        xlabel=f"{table.effect_name}, with {100 * table.level:g}% interval{caveat}",
-    )
-    return finish(ax, title)
 
 
 def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Axes":
@@ -117,13 +54,3 @@ def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Ax
     if untested:
         title.append(f"{len(untested)} not tested: {', '.join(untested)}")
     return finish(ax, *title)
-
-
-def _line(result: PairSwapResult) -> ReportLine:
-    if (data := result.details.plot_data) is None or len(data.y.columns) > 1:
-        return ReportLine(None, "", result, result.effect(), "", np.nan, ())
-    line = ReportLine.of(result, Contrast(data.y, ""), 0.95)
-    if line.why_no_effect:
-        raise NoEffect(line.why_no_effect)
-    warn(*line.notes[len(result.notes) :])
-    return line

@@ -11,7 +11,7 @@ from ..._basics.storage import Stored
 from ..._basics.typing import Bools, Floats, Ints
 from ..._data.ties import dense
 from ..._pooled.models.logistic import given_totals
-from ..._pooled.models.risk_sets import RiskSets
+from ..._pooled.models.risk_sets import Periods, RiskSets
 
 _MAX_CONDITIONED_CASES = 5  # with more, the recursion loses digits
 _MAX_PREDICTOR = 50.0  # past it, exp would overflow in a sum of squares
@@ -156,7 +156,8 @@ class Format3CoxModel(Format3LinearModel):
 
     @cached_property
     def _risk_sets(self) -> RiskSets:
-        return RiskSets(self.x, np.asarray(self.event), self.weights, self.strata)
+        periods = Periods(self.x, self.strata)
+        return RiskSets(periods, np.asarray(self.event), self.weights)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

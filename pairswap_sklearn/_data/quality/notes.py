@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._basics.notes import Kind, Note
-from ..outcomes import Outcome
+from ..column import CensoredColumn
+from ..outcomes import CensoredTime, Outcome
 from ..sample import Sample
 from ..table import Table
 from .aggregates import rate_notes
 from .codes import code_notes, sampling_code_notes
 from .records import censoring_notes, vector_notes
+from .start_stop import start_stop_notes
 from .text import label_notes
 
 
@@ -40,7 +42,16 @@ def sample_notes(sample: Sample, outcome: Outcome) -> list[Note]:
     notes += _sampling_notes(sample)
     if sample.sampling.person_time is not None:
         notes += rate_notes(x.columns[0])
+    if isinstance(outcome, CensoredTime):
+        notes += _span_notes(sample, outcome.column)
     return notes + vector_notes(x) + censoring_notes(x.columns[0], sample.y)
+
+
+def _span_notes(sample: Sample, time: CensoredColumn) -> list[Note]:
+    sampling, rows = sample.sampling, sample.positions[~time.missing[sample.positions]]
+    is_sampled = bool(sampling.weights or sampling.survey_strata)
+    notes = start_stop_notes(time.take(rows), sampling.clusters_of(rows), is_sampled)
+    return notes + (sampling_code_notes(time.entry) if time.entry else [])
 
 
 def _sampling_notes(sample: Sample) -> list[Note]:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.stats import fisher_exact
 
 from ..._basics.notes import Kind, Note
-from ..._basics.typing import Bools
 from ..column import CensoredColumn, Column
 from ..table import Table
 
@@ -83,21 +82,33 @@ def censoring_notes(time: Column, y: Table) -> list[Note]:
     found = []
     if isinstance(name := time.event_name, str) and _CENSORING_NAME.search(name):
         found.append(Kind.CENSORING_NAME.note(name=name))
-    if any(_rounding_misleads(time, time.event, column) for column in y):
+    if any(_rounding_misleads(time, column) for column in y):
         found.append(Kind.COARSE_TIMES.note(column=time.title, exposure=y.caption))
     return found
 
 
-def _rounding_misleads(time: Column, event: Bools, y: Column) -> bool:
+def _rounding_misleads(time: CensoredColumn, y: Column) -> bool:
     """Size the bias of the log-rank test if rows leave halfway through a period."""
     known = np.flatnonzero(~time.missing & ~y.missing)
     if y.is_constant() or not len(known):
         return False
-    period, event, rank = time.take(known).ranks(), event[known], y.take(known).ranks()
+    time, rank = time.take(known), y.take(known).ranks()
+    (entries, exits), event = time.spans(), time.event
+    times, period = np.unique(exits, return_inverse=True)
+    first, leaving = np.zeros(len(known), np.intp), np.ones(len(times))
+    if time.entry is not None:  # a start-stop row that another continues has not left
+        first = np.searchsorted(times, entries, "right")
+        continuing = np.bincount(first, times[first - 1] == entries, len(times) + 1)[1:]
+        ended = np.maximum(np.bincount(period, ~event), 1)
+        leaving = np.maximum(1 - continuing / ended, 0)
     at_risk, total = (
-        np.cumsum(np.bincount(period, v)[::-1])[::-1] for v in (None, rank)
+        np.cumsum(
+            np.bincount(first, v, len(times)) - np.r_[0, np.bincount(period, v)[:-1]]
+        )
+        for v in (None, rank)
     )
     centred = rank - (total / at_risk)[period]
-    parts = (centred * (np.bincount(period, event) / at_risk)[period] / 2)[~event]
+    hazards = leaving * np.bincount(period, event) / at_risk
+    parts = (centred * hazards[period] / 2)[~event]
     bias, error = abs(parts.sum()), np.linalg.norm(centred[event])
     return bool(bias > max(0.25 * error, 3 * np.linalg.norm(parts)))

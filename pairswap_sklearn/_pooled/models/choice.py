@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._basics.arithmetic import mid_ranks
 from ..._basics.notes import Kind
-from ..._basics.typing import Bools, Floats, Ints
+from ..._basics.typing import Floats, Ints
 from ..._data.outcomes import CensoredTime, Outcome
 from ..._data.sample import Sample
 from ..._data.ties import dense, refine
@@ -49,7 +50,9 @@ def working_model(
     """Model some places of the sample, less those of strata that can say nothing."""
     rows = sample.positions[places]
     x, unit = outcome.response(rows)
-    event = outcome.event[rows] if isinstance(outcome, CensoredTime) else None
+    event = entry = None
+    if isinstance(outcome, CensoredTime):
+        event, entry = outcome.event[rows], outcome.entries(rows)
     copies = None if sample.copies is None else sample.copies[places]
     strata, bands = dense(sample.order.strata[places]), None
     if event is not None and in_bands:
@@ -58,7 +61,8 @@ def working_model(
     if bands is not None:
         strata = refine(strata, *bands.T)
     kind = _MODELS[outcome.model]
-    model, kept = _informative(kind, outcome, x, weights[places], strata, event, copies)
+    fields = {"event": event, "entry": entry, "copies": copies}
+    model, kept = _informative(kind, outcome, x, weights[places], strata, **fields)
     places, information = places[kept], model.information
     if bands is not None:
         return Modelled(model, places, unit, information, bands=bands[kept])
@@ -79,22 +83,22 @@ def _informative(
     x: Floats,
     weights: Floats,
     strata: Ints,
-    event: Bools | None = None,
-    copies: Floats | None = None,
+    **fields: NDArray[Any] | None,
 ) -> tuple[WorkingModel, Ints]:
-    """Return the model of the informative rows, and which rows those are."""
+    """Return the model of the informative rows, and which rows those are.
+
+    ``fields`` are the model's further arrays, or None where it has no such array.
+    """
     kept = np.arange(len(x))
     while True:
         scaled = weights[kept] / weights[kept].max()
-        own = np.ones(len(kept)) if copies is None else copies[kept]
+        more: Any = {name: a[kept] for name, a in fields.items() if a is not None}
+        own = more.get("copies", np.ones(len(kept)))
         given = (
             x[kept],
             own * scaled / np.average(scaled, weights=own),
             dense(strata[kept]),
         )
-        more: dict[str, Any] = {} if copies is None else {"copies": own}
-        if event is not None:
-            more["event"] = event[kept]
         model = kind(*given, **more)
         is_informative = model.is_informative()
         if is_informative.all():

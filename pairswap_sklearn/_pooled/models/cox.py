@@ -14,7 +14,9 @@ import numpy as np
 from ..._basics.arithmetic import group_sums
 from ..._basics.typing import Bools, Floats
 from .base import MAX_PREDICTOR, Moments, WorkingModel
-from .risk_sets import RiskSets
+from .risk_sets import Periods, RiskSets
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class CoxModel(WorkingModel):
     """``x`` holds the times, and each stratum has its own baseline hazard."""
 
     event: Bools
+    entry: Floats | None = None  # a row is at risk after this, and up to its time
 
     curvature_follows_outcome = True  # the expected events grow with a row's own time
 
@@ -43,7 +46,9 @@ class CoxModel(WorkingModel):
         sets, clipped = self.risk_sets, np.clip(eta, -MAX_PREDICTOR, MAX_PREDICTOR)
         risk = np.exp(-clipped)
         at_risk = sets.totals(self.weights * risk)
-        expected = risk * sets.accumulate(sets.weights / at_risk)
+        # Entries are subtracted from a running sum, which could round a total to zero.
+        at_risk = np.maximum(at_risk, _ROUNDING * (self.weights * risk)[sets.events])
+        expected = np.maximum(risk * sets.accumulate(sets.weights / at_risk), 0)
         loss = (self.weights * clipped)[sets.events].sum()
         return CoxMoments(
             model=self,
@@ -63,15 +68,16 @@ class CoxModel(WorkingModel):
 
         The others add nothing to the likelihood, yet would count as leverage.
         """
-        last = np.full(self.strata.max() + 1, -np.inf)
-        np.maximum.at(last, self.strata, self.x)
-        is_last = self.x == last[self.strata]
-        is_alone = is_last & (np.bincount(self.strata, is_last)[self.strata] == 1)
-        return self.event & ~is_alone
+        sizes = self._periods.at_risk(np.ones(len(self.x)))
+        return self.event & (sizes[self._periods.own] > 1)
 
     @cached_property
     def risk_sets(self) -> RiskSets:
-        return RiskSets(self.x, self.compared, self.weights, self.strata)
+        return RiskSets(self._periods, self.compared, self.weights)
+
+    @cached_property
+    def _periods(self) -> Periods:
+        return Periods(self.x, self.strata, self.entry)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

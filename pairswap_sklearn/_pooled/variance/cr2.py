@@ -45,6 +45,7 @@ class Adjusted(NamedTuple):
     direction: Floats  # whose scores, summed by cluster, are u_g'e_g
     seen: float  # trace(P) / q'q: below 1 if a cluster is fitted exactly
     df: float
+    variances: Floats  # the diagonal of P
 
 
 class _Coordinates(NamedTuple):
@@ -107,13 +108,13 @@ class CR2:
             u = is_left * q / np.sqrt(np.maximum(self._diagonal, _FITTED))
             seen = is_left * q**2
         if not seen.any():
-            return Adjusted(u, 0.0, 0.0)
+            return Adjusted(u, 0.0, 0.0, seen)
         squares = (seen**2 / self._copies).sum()
         if seen.sum() ** 2 < _AMPLE_DF * squares:
             squares += self._off_diagonal_squares(u, seen)
         df = seen.sum() ** 2 / squares
         direction = u / (self._weights * self._roots)
-        return Adjusted(direction, float(seen.sum() / (q @ q)), float(df))
+        return Adjusted(direction, float(seen.sum() / (q @ q)), float(df), seen)
 
     @cached_property
     def _diagonal(self) -> Floats:

@@ -17,6 +17,7 @@ LEAST_VARIANCE = 1e-20  # per unit of information: all that rounding can leave
 
 class ModelVariance:
     design_effect = 1.0
+    centred_in = None  # no survey strata
 
     def __init__(self) -> None:
         self._last: tuple[object, Floats] | None = None
@@ -32,6 +33,10 @@ class ModelVariance:
             variance *= float(np.average(1 / (1 - self._leverage(fit)), weights=shares))
         variance = max(variance, LEAST_VARIANCE * float(fit.projection.weights @ c**2))
         return NullDistribution(variance, skewness=model_skewness(fit, c))
+
+    def unit_scores(self, fit: Fit, c: Floats) -> Floats:
+        """Return each row's part of the score in the direction c."""
+        return fit.model.weights * fit.moments.scores(c)
 
     def _leverage(self, fit: Fit) -> Floats:
         projection = fit.nuisance

@@ -11,15 +11,14 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._basics.arithmetic import sums_by
 from ..._basics.typing import Floats, Ints
 from ..fitting import Fit
 from .covariance import WorkingCovariance
-from .cr2 import CR2
+from .cr2 import CR2, Adjusted
 from .distribution import NullDistribution
 from .model import LEAST_VARIANCE, model_skewness
+from .survey import SurveyStrata
 
 _LEAST_DF = 1e-3  # keeps the t distribution defined where nothing shows the variance
 _LEAST_SEEN = 1e-9
@@ -36,7 +35,13 @@ class Robust(NamedTuple):
 
 
 class SandwichVariance:
-    def __init__(self, full: Fit, clusters: Ints | None, has_estimate: bool) -> None:
+    def __init__(
+        self,
+        full: Fit,
+        clusters: Ints | None,
+        has_estimate: bool,
+        survey: SurveyStrata | None = None,
+    ) -> None:
         """With no estimate, as when one arm has no event, ``full`` is the null fit."""
         self._full, self._clusters, self._has_estimate = full, clusters, has_estimate
         self._covariance = WorkingCovariance.of(full, clusters)
@@ -46,6 +51,10 @@ class SandwichVariance:
         variances = self._covariance.relative_variances(full, full.exposure[1])
         weights = full.model.sampling_weights * variances
         self._cr2 = CR2(full.projection, weights, clusters, full.model.copies)
+        self._max_df = math.inf if survey is None else max(survey.df, _LEAST_DF)
+        # A model that fits the strata's means has centred the residuals already.
+        is_fitted = survey is None or survey.are_fitted_by(full.projection, clusters)
+        self.centred_in = None if is_fitted else survey
 
     @cached_property
     def of_exposure(self) -> Robust:
@@ -59,18 +68,34 @@ class SandwichVariance:
         """Return the CR2 variance of the score in the direction c, at the full fit."""
         full = self._full
         c = full.projection.centred(c)
-        direction, seen, df = self._cr2.adjust(c)
-        scores = full.model.weights * full.moments.scores(direction)
-        if self._clusters is None:
-            scores /= np.sqrt(full.model.copies)
+        adjusted = self._cr2.adjust(c)
+        scores, df = self._scores(adjusted), adjusted.df
+        if self.centred_in is not None:
+            variance = float(self.centred_in.covariance(scores[:, None])[0, 0])
+            if df:
+                pairs = self.centred_in.pair_squares(adjusted.variances)
+                df = 1 / (1 / df + pairs / adjusted.variances.sum() ** 2)
+        elif self._clusters is None:
+            variance = float((scores**2 / full.model.copies).sum())
         else:
-            scores = sums_by(self._clusters, scores)
-        # Clusters that are fitted exactly are taken to vary as the others do.
-        variance = float(scores @ scores) / max(seen, _LEAST_SEEN)
+            variance = float(scores @ scores)
         least = LEAST_VARIANCE * float(full.projection.weights @ c**2)
         by_model = max(full.model_variance(c), least, 1e-300)
         design_effect = max(variance / by_model, LEAST_VARIANCE)
-        return Robust(design_effect, by_model, max(df, _LEAST_DF), seen)
+        df = min(max(df, _LEAST_DF), self._max_df)
+        return Robust(design_effect, by_model, df, adjusted.seen)
+
+    def unit_scores(self, fit: Fit, c: Floats) -> Floats:
+        """Return the part of each cluster, or row, in the score of the direction c."""
+        return self._scores(self._cr2.adjust(fit.projection.centred(c)))
+
+    def _scores(self, adjusted: Adjusted) -> Floats:
+        full = self._full
+        scores = full.model.weights * full.moments.scores(adjusted.direction)
+        if self._clusters is not None:
+            scores = sums_by(self._clusters, scores)
+        # Clusters that are fitted exactly are taken to vary as the others do.
+        return scores / math.sqrt(max(adjusted.seen, _LEAST_SEEN))
 
     def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
         """Return that of the score in the direction c, if ``fit`` is the truth."""

@@ -92,6 +92,27 @@ WORDS: Words = {
         "and that depends on {exposure}. Such a row counts as outlasting the event, "
         "which biases the test if the times were rounded. Use finer times."
     ),
+    Kind.START_COLUMN: (
+        "The column {name!r} looks like the time at which each row starts, but every "
+        "row is taken to be at risk from 0 to {time}. For start-stop rows or delayed "
+        "entry that gives a wrong hazard ratio: pass entry={name!r}. If the rows do "
+        "start at 0, leave that column out of the table."
+    ),
+    Kind.START_STOP_CLUSTERS: (
+        "In every cluster, only the row with the latest {time} has an event, as in "
+        "start-stop data. Every row is taken to be at risk from 0, which then gives a "
+        "wrong hazard ratio. Pass the time at which each row starts as entry."
+    ),
+    Kind.RECURRENT_EVENTS: (
+        "A row starts at the time of nearly every event, as it does when events recur. "
+        "The events of one subject are seldom independent, so the p-value may be too "
+        "small. Pass the subjects as clusters."
+    ),
+    Kind.SAMPLED_SPANS: (
+        "Many rows start just when another stops, so a subject seems to have several. "
+        "It is the subjects that were sampled, and taking their rows as independent "
+        "can make the p-value too small. Pass the subjects as clusters."
+    ),
     Kind.MEANS_WITH_COUNTS: (
         "Nearly every line has its own value of {column}. If those are means or totals "
         "of groups, counts makes the p-value far too small: leave it out, or give a "
@@ -135,6 +156,7 @@ WORDS: Words = {
         "Every row of {exposure} = {label!r} has a missing value, so that label is "
         "left out."
     ),
+    Kind.NO_SUBGROUP: "{count:,} rows have no value of {by}, and were left out.",
     Kind.SORTED_REFERENCE: (
         "The reference of {exposure} is {reference!r}, the first in sorted order. For "
         "its first category, pass reference={first!r}."

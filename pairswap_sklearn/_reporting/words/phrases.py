@@ -7,6 +7,7 @@ from ..._basics.notes import Kind
 
 Words: TypeAlias = dict[Kind, str | Callable[..., str]]
 
+MAX_LISTED = 8
 # By the working model: the function of the outcome on which its confounders add.
 LINKED = {
     "linear": "{}",
@@ -23,6 +24,13 @@ def listed(names: Sequence[str]) -> str:
     if len(names) < 2:
         return "".join(names)
     return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def shortened(names: Sequence[str]) -> str:
+    """List a few names in full, and of many only the first."""
+    if len(names) <= MAX_LISTED:
+        return listed(names)
+    return listed([*names[: MAX_LISTED - 2], f"{len(names) - MAX_LISTED + 2:,} others"])
 
 
 def counted(count: int, noun: str) -> str:

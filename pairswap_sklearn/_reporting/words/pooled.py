@@ -37,6 +37,19 @@ def _few_events(model: str, count: int, n_terms: int, needed: int) -> str:
     )
 
 
+def _few_clusters(name: str, count: int, needed: int, is_nested: bool) -> str:
+    text = (
+        f"{name} has too few clusters: {count}, where {needed} are the least. If the "
+        "exposure varies within them, make them strata"
+    )
+    if is_nested:
+        return text
+    return (
+        f"{text}. If they are a survey's sampling units, numbered afresh in each of "
+        "its strata, name those strata in survey_strata"
+    )
+
+
 def _few_in_effect(exposure: str, is_clustered: bool) -> str:
     units = "clusters" if is_clustered else "rows"
     return (
@@ -77,6 +90,18 @@ WORDS: Words = {
         "show whether it does. Compare larger groups, or rely on it only if it does "
         "not."
     ),
+    Kind.NOT_COMPARED: lambda names: (
+        f"Not compared, so p = 1: the pooled test has no finite estimate for "
+        f"{listed(names)}."
+    ),
+    Kind.LEFT_OUT_OF_JOINT: lambda names: (
+        f"This leaves out {listed(names)}, where the pooled test has no finite "
+        f"estimate."
+    ),
+    Kind.BY_BONFERRONI: (
+        "The data allow no joint test, so this is the least p-value of the differences "
+        "times their number (Bonferroni)."
+    ),
     Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
     Kind.FEW_ROWS: "there are only {count} complete rows",
     Kind.FEW_LINES: (
@@ -88,9 +113,15 @@ WORDS: Words = {
         + "."
     ),
     Kind.FEW_EVENTS: _few_events,
-    Kind.FEW_CLUSTERS: (
-        "{name} has too few clusters: {count}, where {needed} are the least. If the "
-        "exposure varies within them, make them strata"
+    Kind.FEW_CLUSTERS: _few_clusters,
+    Kind.FEW_SURVEY_UNITS: (
+        "{n_units} sampling units in the {n_strata} strata of {name} leave too few "
+        "degrees of freedom. Merge neighboring strata, or leave survey_strata out"
+    ),
+    Kind.LONE_UNITS: (
+        "In {count} of the strata of {name} there is a single sampling unit. Such a "
+        "unit is compared with the mean of all units, which tends to widen the "
+        "interval."
     ),
     Kind.FEW_IN_EFFECT: _few_in_effect,
     Kind.TIED_IN_STRATA: _tied_in_strata,

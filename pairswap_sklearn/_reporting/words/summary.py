@@ -1,7 +1,7 @@
 """The lines of a result's summary, and the clauses of what it assumes."""
 
 from ..._basics.notes import Kind
-from .phrases import LINKED, Words, listed
+from .phrases import LINKED, MAX_LISTED, Words, shortened
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 LINE_NAMES = {
@@ -13,6 +13,8 @@ LINE_NAMES = {
     Kind.EVENTS: "events",
     Kind.ADDED_TERMS: "added terms",
     Kind.CLUSTERS: "clusters",
+    Kind.SURVEY_STRATA: "survey strata",
+    Kind.ENTRY: "entry",
     Kind.WEIGHTS: "sample weight",
     Kind.PERSON_TIME: "person time",
 }
@@ -24,6 +26,8 @@ def _pairs(n_pairs: int, n_paired: int, n_rows: int, sign: int = 0) -> str:
 
 
 def _added_terms(names: list[str], exposure: str) -> str:
+    if len(names) > MAX_LISTED:
+        names = [*names[: MAX_LISTED - 2], f"{len(names) - MAX_LISTED + 2} others"]
     return (
         f"{'; '.join(names) or 'none'}. A curve or product that barely predicts "
         f"{exposure} is not found, and can still mislead"
@@ -41,7 +45,7 @@ def _aspect(part: str, slope: int, exposure: str) -> str:
 
 def _linear_covariates(names: list[str], outcome: str, model: str, added: bool) -> str:
     verb = "act" if len(names) > 1 else "acts"
-    clause = f"{listed(names)} {verb} linearly on {LINKED[model].format(outcome)}"
+    clause = f"{shortened(names)} {verb} linearly on {LINKED[model].format(outcome)}"
     return f"{clause}, apart from the added terms" if added else clause
 
 
@@ -53,11 +57,11 @@ def _proportional_hazards(
     ordered: list[str], covariates: list[str], n_bands: int
 ) -> str:
     if n_bands == 1:
-        return f"the hazards are proportional in {listed([*ordered, *covariates])}"
-    banded = f"in {listed(ordered)} within each of up to {n_bands} bands"
+        return f"the hazards are proportional in {shortened([*ordered, *covariates])}"
+    banded = f"in {shortened(ordered)} within each of up to {n_bands} bands"
     if not covariates:
         return f"the hazards are proportional {banded}"
-    return f"the hazards are proportional in {listed(covariates)}, and {banded}"
+    return f"the hazards are proportional in {shortened(covariates)}, and {banded}"
 
 
 WORDS: Words = {
@@ -71,6 +75,8 @@ WORDS: Words = {
     Kind.EVENTS: "{count:,} in {n_rows:,} rows",
     Kind.ADDED_TERMS: _added_terms,
     Kind.CLUSTERS: "{count:,}, from {name}",
+    Kind.SURVEY_STRATA: "{count:,}, from {name}",
+    Kind.ENTRY: "each row is at risk after its {name}",
     Kind.WEIGHTS: "from {name}",
     Kind.PERSON_TIME: "from {name}",
     Kind.ASPECT: _aspect,
@@ -79,11 +85,24 @@ WORDS: Words = {
     Kind.LINEAR_COVARIATES: _linear_covariates,
     Kind.GIVEN_FORM: "the covariates have just that form, as they define {exposure}",
     Kind.ADDITIVE: _additive,
-    Kind.COMMON_ERRORS: "the errors have one law at all covariates",
-    Kind.COMMON_OR_SYMMETRIC_ERRORS: (
-        "the errors have one law at all covariates, or are symmetric"
+    Kind.COMMON_ERRORS: (
+        "the errors have the same distribution at all values of the covariates"
     ),
-    Kind.NONINFORMATIVE_CENSORING: "censoring says nothing more about the time",
+    Kind.COMMON_OR_SYMMETRIC_ERRORS: (
+        "the errors are symmetric, or have the same distribution at all values of the "
+        "covariates"
+    ),
+    Kind.NONINFORMATIVE_CENSORING: (
+        "censoring is non-informative, given the exposure and the confounders"
+    ),
+    Kind.NONINFORMATIVE_ENTRY: (
+        "entry is non-informative too, and any direction refers to the hazard at each "
+        "time (a longer time means a lower hazard)"
+    ),
+    Kind.ONE_EVENT_EACH: "subjects are independent, and each has at most one event",
+    Kind.FIXED_SURVEY_STRATA: (
+        "the sampling units were drawn at random within the strata of {name}"
+    ),
     Kind.PROPORTIONAL_HAZARDS: _proportional_hazards,
     Kind.PROPORTIONAL_ODDS: (
         "each confounder has one odds ratio at all cuts of {outcome}"

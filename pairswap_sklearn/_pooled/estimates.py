@@ -1,0 +1,99 @@
+"""An estimate with its influence values, and the covariance of several.
+
+The error of an estimate is, to first order, a sum of one influence value for each
+cluster or row. Summing their products over the units that two estimates share gives
+their covariance, as in seemingly unrelated estimation (White, 1982, Econometrica 50).
+"""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from .._basics.typing import Floats, Ints
+from .._data.sampling import Sampling
+from .._data.ties import refine
+from .._reporting.effects import Inversion
+from .inversion import PooledTest
+from .variance.survey import SurveyStrata
+
+_LEVEL = 0.95  # of the interval from which standard errors are recovered
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A coefficient of the pooled test. The arrays go by independent unit."""
+
+    value: float
+    error: float
+    # The standard errors that its interval implies on each side (Zou and Donner, 2008,
+    # Statistics in Medicine 27). They carry over every safeguard of the test.
+    error_by_side: dict[int, float]
+    df: float
+    influence: Floats
+    keys: list[NDArray[Any]]  # which name a unit; any survey stratum comes first
+    copies: Floats
+    stratum_sizes: Ints | None  # if the scores are centred within survey strata
+
+    @classmethod
+    def of(
+        cls, inversion: Inversion | str, sampling: Sampling, subgroup: int
+    ) -> "Estimate | None":
+        """Take it from a two-sided pooled test, unless that has no finite estimate."""
+        if isinstance(inversion, str) or not np.isfinite(inversion.standard_error):
+            return None
+        value, low, high = inversion.coefficients(_LEVEL).tolist()
+        if not low <= value <= high:
+            return None
+        regression = cast(PooledTest, inversion.sides[1]).regression
+        center, variance, rows = regression.center, regression.variance, regression.rows
+        df = min(s.distribution.df for sign in (1, -1) if (s := center.side(sign)))
+        quantile, error = float(stdtrit(df, (1 + _LEVEL) / 2)), inversion.standard_error
+        reach = {-1: value - low, 1: high - value}
+        c = center.directions(1)[1] - center.directions(-1)[1]
+        copies = np.broadcast_to(regression.model.copies, rows.shape)
+        if regression.clusters is not None:
+            rows = rows[np.unique(regression.clusters, return_index=True)[1]]
+            copies = np.ones(len(rows))
+        keys = [column.values[rows] for column in sampling.labels]
+        if sampling.clusters is None:
+            keys += [np.full(len(rows), subgroup), rows]
+        sizes = None if variance.centred_in is None else sampling.stratum_sizes
+        return cls(
+            value=value,
+            error=error,
+            error_by_side={s: max(reach[s] / quantile, error) for s in reach},
+            df=df,
+            influence=variance.unit_scores(center.fit, c),
+            keys=keys,
+            copies=copies,
+            stratum_sizes=None if sizes is None else sizes[rows],
+        )
+
+
+def covariance_of(estimates: list[Estimate]) -> tuple[Floats, bool]:
+    """Return their covariance, and whether any two share a cluster or a row."""
+    keys = [
+        np.unique(np.concatenate(parts), return_inverse=True)[1]
+        for parts in zip(*(one.keys for one in estimates), strict=True)
+    ]
+    units = refine(np.zeros(len(keys[0]), np.intp), *keys)
+    first = np.unique(units, return_index=True)[1]
+    owners = np.repeat(np.arange(len(estimates)), [len(e.copies) for e in estimates])
+    scores = np.zeros((len(first), len(estimates)))
+    scores[units, owners] = np.concatenate([one.influence for one in estimates])
+    copies = np.concatenate([one.copies for one in estimates])[first]
+    sizes = [one.stratum_sizes for one in estimates if one.stratum_sizes is not None]
+    if len(sizes) == len(estimates):
+        by_unit = keys[0][first], np.concatenate(sizes)[first]
+        products = SurveyStrata.of(*by_unit, None, copies).covariance(scores)
+    else:
+        products = (scores.T / copies) @ scores
+    # The influence values give the correlations, and each test its own variance.
+    lengths = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    errors = np.array([one.error for one in estimates])
+    covariance = products / np.outer(lengths, lengths) * np.outer(errors, errors)
+    np.fill_diagonal(covariance, errors**2)
+    return covariance, len(first) < len(units)
