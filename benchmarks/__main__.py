@@ -26,6 +26,7 @@ from . import (
     speed,
     spread,
     studies,
+    subgroups,
 )
 from .harness import Run
 
@@ -48,6 +49,9 @@ EXPERIMENTS = {
     "pooled-coverage": coverage.coverage,
     "random-nulls": random_nulls.level,
     "random-power": random_nulls.power,
+    "subgroups": subgroups.differences,
+    "labels": subgroups.labels,
+    "start-stop": subgroups.start_stop,
     "sorted-files": sorted_files.level,
     "intervals": inference.intervals,
     "ratios": ratios.intervals,

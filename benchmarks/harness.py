@@ -2,6 +2,7 @@
 
 import sys
 import time
+import tracemalloc
 import warnings
 from dataclasses import dataclass
 from itertools import product
@@ -129,3 +130,11 @@ def median_seconds(tasks, repeats):
             task()
             seconds[name].append(time.perf_counter() - start)
     return {name: float(np.median(values)) for name, values in seconds.items()}
+
+
+def peak_megabytes(task):
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

@@ -1,6 +1,5 @@
 """The time and memory of ``analyze`` on large tables, as ratios within one run."""
 
-import tracemalloc
 from contextlib import redirect_stderr
 from functools import partial
 from io import StringIO
@@ -13,7 +12,7 @@ from scipy.special import expit
 from pairswap_sklearn import Censored, FullMatcher, analyze, pairswap_test
 
 from . import pooled
-from .harness import median_seconds
+from .harness import median_seconds, peak_megabytes
 
 COVARIATES = [f"w{k}" for k in range(20)]
 
@@ -124,7 +123,7 @@ def speed(run):
                 del tasks["other"]  # statsmodels' Cox fit grows with the rows squared
             with redirect_stderr(StringIO()):
                 seconds = median_seconds(tasks, run.pick(1, 3 if n > 100_000 else 7))
-                peak, tenth_peak = _peak(ours), _peak(tasks["tenth"])
+                peak, tenth_peak = peak_megabytes(ours), peak_megabytes(tasks["tenth"])
             rows.append(
                 {
                     "path": name,
@@ -141,11 +140,3 @@ def speed(run):
         "analyze over the bare test, or over statsmodels if pooled. Growth is from a "
         "tenth of the rows",
     )
-
-
-def _peak(task):
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6

@@ -26,7 +26,8 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
-def test_code_in_the_docs_prints_what_its_page_quotes(page, capsys):
+def test_code_in_the_docs_prints_what_its_page_quotes(page, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     exec("\n".join(blocks(page, "python")), {})
     printed = capsys.readouterr().out
     assert printed.strip() or plt.get_fignums()

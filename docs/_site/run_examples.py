@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from contextlib import redirect_stdout
+from contextlib import chdir, redirect_stdout
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 from docutils import nodes
@@ -24,7 +25,8 @@ class RunExamples(SphinxTransform):
 
 
 def _outputs(block, namespace):
-    with redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
+    root = chdir(Path(__file__).parents[2])  # from which the pages name their files
+    with root, redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
         warnings.simplefilter("error", PairSwapWarning)
         exec(compile(block.astext(), f"{block.source} (example)", "exec"), namespace)
     found = []

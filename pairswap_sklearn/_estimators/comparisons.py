@@ -72,8 +72,8 @@ def _difference(task: Task, base: Answer, other: Answer, level: float) -> Row:
 def _blank(answers: list[Answer], term: Term, name: str) -> Row:
     """Return a row with no result yet, and with the warnings of its pooled fits."""
     first = answers[0].line.row
-    fits = [(one.pooled, one.line) for one in answers if one.pooled and one.estimate]
-    notes = [text for fit, line in fits for text in fit.notes if text not in line.notes]
+    fits = [one.pooled for one in answers if one.pooled and one.estimate]
+    notes = [text for fit in fits for text in fit.notes]
     finding = Finding(
         1.0,
         notes=tuple(dict.fromkeys(notes)),
@@ -92,7 +92,7 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
         shown=(first.shown[0], NO_EFFECT),
         finding=finding,
         n_rows=sum(one.line.result.n_rows for one in answers),
-        n_rows_used=sum(fit.n_paired_rows for fit, _ in fits),
+        n_rows_used=sum(fit.n_paired_rows for fit in fits),
     )
 
 

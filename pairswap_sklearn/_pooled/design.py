@@ -48,7 +48,10 @@ class PooledDesign(Stored):
         y, higher_label = study_values(sample.y.take(sample.positions))
         if settings.adjust == "auto":
             sample = with_curves(
-                sample, y, sample.count(sample.positions) // _ROWS_PER_TERM
+                sample,
+                y,
+                sample.count(sample.positions) // _ROWS_PER_TERM,
+                keeps_ties=True,
             )
         return cls(sample, y, higher_label, settings.alternative, labels)
 

@@ -11,6 +11,7 @@ import numpy as np
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
+from .._data.ties import refine
 from .columns import Columns
 from .direction import cone_residual, follows_confounder, leave_one_out_correction
 from .fitting import Fit
@@ -116,6 +117,18 @@ class Regression(Stored):
         return SandwichVariance(fit, self.clusters, self.has_estimate, self.survey)
 
     @cached_property
+    def dependent_rows(self) -> Ints | None:
+        """The clusters, or else the subjects of start-stop rows.
+
+        A subject's later rows exist only if the earlier ones had no event. So its
+        rows are left out together wherever a row must not affect its own direction.
+        """
+        if self.clusters is not None:
+            return self.clusters
+        classes = refine(self.model.strata, *(one.levels for one in self.splines))
+        return self.model.subjects(classes, self.matrix[:, -1])
+
+    @cached_property
     def weights_follow_outcome(self) -> bool:
         """Whether a row's weight in the fit may depend on its own outcome.
 
@@ -140,7 +153,7 @@ class Regression(Stored):
         """
         rest, weights = self.null.fit.exposure[1], self.null.fit.projection.weights
         return any(
-            follows_confounder(rest, spline, weights, self.clusters)
+            follows_confounder(rest, spline, weights, self.dependent_rows)
             for spline in self.splines
         )
 
@@ -226,7 +239,7 @@ class Scores:
         c, pieces = cone_residual(target, splines, self._linear)
         if not self.regression.weights_follow_outcome:
             return c
-        weights, clusters = self._linear.weights, self.regression.clusters
+        weights, clusters = self._linear.weights, self.regression.dependent_rows
         correction = leave_one_out_correction(
             c, pieces, weights, clusters, self.fit.model.copies
         )

@@ -43,14 +43,19 @@ _MIN_BATCH = 4
 _NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found none
 
 
-def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
+def with_curves(
+    sample: Sample, y: Floats, room: int, keeps_ties: bool = False
+) -> Sample:
     """Return the sample with further covariates; past ``room``, only blatant ones.
 
-    ``y`` is the exposure in the sample's order.
+    ``y`` is the exposure in the sample's order. Rounding parts the predictions of
+    rows with equal covariates, in a way that follows the exposure, so a curve of their
+    ranks can take a part of it. ``keeps_ties`` prevents that. The exact test is valid
+    either way, and does without, so that its released results stay as they are.
     """
     if (w := sample.adjustment) is None or not (pulled := winsorize(y, 6)).any():
         return sample
-    search = _Search(sample, w, pulled)
+    search = _Search(sample, w, pulled, keeps_ties)
     if search.df < _MIN_DF:
         return sample
     defined = replace(sample, covariates=replace(w, defines_exposure=True))
@@ -68,8 +73,10 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
 
 
 class _Search:
-    def __init__(self, sample: Sample, w: Covariates, y: Floats) -> None:
-        self._sample, self._w = sample, w
+    def __init__(
+        self, sample: Sample, w: Covariates, y: Floats, keeps_ties: bool
+    ) -> None:
+        self._sample, self._w, self._keeps_ties = sample, w, keeps_ties
         self._space = Space(sample.order.strata, sample.copies)
         self._basis = _starting_basis(sample, w, self._space)
         n_fitted = self._basis.shape[1] + sample.order.strata.max() + 1
@@ -147,6 +154,8 @@ class _Search:
             return []
         if self._space.copies is not None:
             index = index / np.sqrt(self._space.copies)
+        if self._keeps_ties:
+            index = np.round(index / index.std(), 7)
 
         def shown(row: int) -> str:
             return f"percentile {100 * np.mean(index <= index[row]):.0f}"

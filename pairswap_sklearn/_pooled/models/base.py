@@ -119,6 +119,10 @@ class WorkingModel(Stored, ABC):
         """Mark the rows whose stratum can say anything about an effect."""
         return np.bincount(self.strata)[self.strata] > 1
 
+    def subjects(self, classes: Ints, exposure: Floats) -> Ints | None:
+        """Label the rows that continue one another, if this model has such rows."""
+        return None
+
     def separates(self, moments: Moments) -> bool:
         """Tell whether the fit predicts every row, so that no maximum exists."""
         return False

@@ -10,9 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ..._basics.arithmetic import group_sums
-from ..._basics.typing import Bools, Floats
+from ..._basics.arithmetic import group_sums, place_in_group, stable_order
+from ..._basics.typing import Bools, Floats, Ints
+from ..._data.ties import refine
 from .base import MAX_PREDICTOR, Moments, WorkingModel
 from .risk_sets import Periods, RiskSets
 
@@ -38,6 +41,29 @@ class CoxModel(WorkingModel):
 
     def is_informative(self) -> Bools:
         return self.stratum_means(self.compared.astype(float)) > 0
+
+    def subjects(self, classes: Ints, exposure: Floats) -> Ints | None:
+        """Join each row that stops with no event to one of its class that starts then.
+
+        Where several could be the same subject, those of like exposure are joined.
+        """
+        if self.entry is None or np.ndim(self.copies):
+            return None
+        n_rows, stopping = len(self.x), np.flatnonzero(~self.event)
+        rows = np.r_[stopping, np.arange(n_rows)]
+        is_start = np.arange(len(rows)) >= len(stopping)
+        times = np.unique(np.r_[self.x[stopping], self.entry], return_inverse=True)[1]
+        moments = refine(classes[rows], times)
+        order = stable_order(exposure[rows], is_start, moments)
+        rows, is_start, moments = rows[order], is_start[order], moments[order]
+        # At each moment the stops come first, and the k-th meets the k-th start.
+        n_stops = np.bincount(moments[~is_start], minlength=len(moments))[moments]
+        later = np.flatnonzero(is_start & (place_in_group(moments) < 2 * n_stops))
+        if not len(later):
+            return None
+        links = np.ones(len(later)), (rows[later], rows[later - n_stops[later]])
+        graph = sparse.coo_array(links, (n_rows, n_rows))
+        return connected_components(graph, directed=False)[1].astype(np.intp)
 
     def start(self, offset: Floats) -> Moments:
         return self.moments(offset)
