@@ -22,7 +22,7 @@ from ._basics.parameters import (
     stream,
 )
 from ._basics.typing import Data, Floats
-from ._data.confounders import Monotone, read_confounders
+from ._data.confounders import Monotone, no_turn, read_confounders
 from ._data.containers import read_table
 from ._data.order import is_total
 from ._data.outcomes import Outcome
@@ -82,6 +82,8 @@ def predict_power(
     check_between("alpha", alpha, 0, 1)
     check_fitted("design", design, PairSwapICI)
     fitted = check_paired(design.design_)
+    if turn := fitted.sample.turn:
+        raise no_turn("this prediction", turn.caption)
     if type(fitted.kernel) is not LinearKernel:
         raise ValueError("predict_power needs a design with the linear kernel.")
     means = read_numbers(mean, *fitted.sample.tables, argument="mean")

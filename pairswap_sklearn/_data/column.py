@@ -15,7 +15,17 @@ from .._basics.typing import Bools, Floats, Ints
 Kind = Literal["number", "date", "duration", "ordered", "unordered"]
 
 # The arguments of analyze whose values name columns of its data.
-ROLES = ("outcome", "exposure", "event", "entry", "rises_with", "falls_with", "strata")
+ROLES = (
+    "outcome",
+    "exposure",
+    "event",
+    "entry",
+    "rises_with",
+    "falls_with",
+    "peaks_with",
+    "dips_with",
+    "strata",
+)
 _FAR = 2**24  # times the spread; from there on single precision sees one value
 
 

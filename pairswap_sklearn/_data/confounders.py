@@ -13,7 +13,9 @@ from .column import Column
 from .order import Order, Relation, RelationOrder
 from .table import Table
 
-Monotone: TypeAlias = int | Sequence[int] | Mapping[Any, int] | Relation
+Monotone: TypeAlias = (
+    int | str | Sequence[int | str] | Mapping[Any, int | str] | Relation
+)
 
 
 class Shape(StoredEnum):
@@ -22,7 +24,14 @@ class Shape(StoredEnum):
     RISES = 1
     FALLS = -1
     ANY = 0  # the column is a stratum
+    PEAK = "peak"  # rises up to an unknown point, and falls after it
+    DIP = "dip"
     RELATION = "relation"  # all of Z, in the order that a function gives
+
+    @property
+    def turn(self) -> int:
+        """The direction before the turn: +1 for a peak, -1 for a dip, and else 0."""
+        return {Shape.PEAK: 1, Shape.DIP: -1}.get(self, 0)
 
 
 @dataclass(frozen=True)
@@ -48,13 +57,17 @@ class Confounders(NamedTuple):
         return list(self.order.ranks[rows].T)
 
 
-def read_confounders(z: Table, monotone: Monotone) -> Confounders:
+def read_confounders(
+    z: Table, monotone: Monotone, may_turn: bool = False
+) -> Confounders:
+    """A column that turns keeps its own ranks, which order nothing until it is cut."""
     strata = np.zeros(z.n_rows, np.intp)
     if callable(monotone):
         no_ranks = np.empty((z.n_rows, 0), np.intp)
         order = RelationOrder(no_ranks, strata, monotone, _exact_values(z))
         return Confounders(z, order, (Confounder(z.caption, Shape.RELATION, None),))
     shapes = dict(enumerate(map(Shape, _read_signs(z, monotone))))
+    _check_turns([z.columns[k] for k, s in shapes.items() if s.turn], may_turn)
     # A constant column restricts nothing, and must not make a total order look partial.
     varying = {k: s for k, s in shapes.items() if not z.columns[k].is_constant()}
     if any(shape is not Shape.ANY for shape in varying.values()):
@@ -65,15 +78,35 @@ def read_confounders(z: Table, monotone: Monotone) -> Confounders:
         if shape is Shape.ANY:
             strata = np.unique(strata * z.n_rows + rank, return_inverse=True)[1]
         else:
-            ranks.append(rank if shape is Shape.RISES else rank.max() - rank)
+            ranks.append(rank.max() - rank if shape is Shape.FALLS else rank)
     table = np.array(ranks, np.intp).reshape(len(ranks), z.n_rows).T
     declared = (Confounder(z.columns[k].caption, s, k) for k, s in shapes.items())
     return Confounders(z, Order(table, strata), tuple(declared))
 
 
-def _read_signs(z: Table, monotone: Any) -> list[int]:
-    """Return +1, -1 or 0 for each column of Z."""
-    default, given = 1, {}
+def _check_turns(columns: list[Column], may_turn: bool) -> None:
+    if len(columns) > 1:
+        raise ValueError(
+            f"Only one confounder may peak or dip, but {columns[0].caption} and "
+            f"{columns[1].caption} both do. Cut the other into bands and make it a "
+            "stratum, or make it a covariate."
+        )
+    if columns and not may_turn:
+        raise no_turn("this function", columns[0].caption)
+
+
+def no_turn(what: str, caption: str) -> ValueError:
+    return ValueError(
+        f"{caption} is declared to peak or dip at an unknown place, which {what} "
+        "cannot take. PairSwapICI can, with no mean model. If you know the place, give "
+        "the distance from it a direction, and make the side of it a stratum."
+    )
+
+
+def _read_signs(z: Table, monotone: Any) -> list[int | str]:
+    """Return +1, -1, 0, "peak" or "dip" for each column of Z."""
+    default: int | str = 1
+    given = {}
     if hasattr(monotone, "items"):
         keys, values = list(monotone.keys()), [value for _, value in monotone.items()]
         given = dict(zip(z.locate(keys, "monotone"), values, strict=True))
@@ -92,8 +125,9 @@ def _read_signs(z: Table, monotone: Any) -> list[int]:
         if sign != 0 or column.kind != "unordered":
             column.check_readable()
         if column.kind == "unordered" and sign != 0 and position in given:
+            shown = repr(sign) if isinstance(sign, str) else f"{sign:+d}"
             raise ValueError(
-                f"monotone is {sign:+d} for {column.title}, whose labels have no "
+                f"monotone is {shown} for {column.title}, whose labels have no "
                 "order. Use 0 to pair within its labels, or declare their order: "
                 "pd.Categorical(column, categories=[...], ordered=True)."
             )
@@ -101,11 +135,14 @@ def _read_signs(z: Table, monotone: Any) -> list[int]:
     return signs
 
 
-def _check_sign(sign: Any) -> int:
+def _check_sign(sign: Any) -> int | str:
+    if isinstance(sign, str) and sign in ("peak", "dip"):
+        return str(sign)
     if isinstance(sign, bool | np.bool_) or np.ndim(sign) or sign not in (1, -1, 0):
         raise ValueError(
-            "monotone must be +1, -1 or 0, a list or dict of those with one value a "
-            f"column, or a function; got {sign!r}."
+            "monotone must be +1, -1 or 0, 'peak' or 'dip', a list or dict of those "
+            "with "
+            f"one value for each column, or a function; got {sign!r}."
         )
     return int(sign)
 

@@ -24,7 +24,7 @@ class Given:
     @cached_property
     def confounders(self) -> Confounders:
         """Z is ranked once, however many tests share it."""
-        return read_confounders(self.z, self.monotone)
+        return read_confounders(self.z, self.monotone, may_turn=True)
 
     @property
     def covariates(self) -> Table | None:

@@ -1,8 +1,10 @@
 """A linear spline in the normal scores of an ordered confounder."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
@@ -10,6 +12,7 @@ from .._basics.arithmetic import mid_ranks
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .ties import dense
+from .turns import Cut
 
 _MAX_PIECES = 10
 
@@ -19,6 +22,7 @@ class Spline(Stored):
     levels: Ints  # each row's dense rank
     scores: Floats  # each level's normal score
     knots: Floats
+    cut: Cut | None = None  # by level, if the outcome turns and does not just rise
 
     @property
     def n_pieces(self) -> int:
@@ -31,10 +35,47 @@ class Spline(Stored):
         )[:, None]
         return np.clip(ramps, 0, 1, out=ramps).T
 
-    def rising(self, slopes: Floats) -> Floats:
-        """Return, row by row, the nearest rising function to that with these slopes."""
+    def allowed(self, slopes: Floats) -> Floats:
+        """Return, row by row, the nearest allowed function to that of these slopes."""
+        if self.cut is not None:
+            by_level = np.interp(self.scores, self.knots, np.r_[0, np.cumsum(slopes)])
+            return self.nearest(by_level, np.bincount(self.levels))[0][self.levels]
         heights = isotonic_regression(np.r_[0, np.cumsum(slopes)]).x
         return np.interp(self.scores, self.knots, heights)[self.levels]
+
+    def nearest(self, means: Floats, masses: NDArray[Any]) -> tuple[Floats, Ints]:
+        """Fit the allowed shape to the levels, and give the sizes of its flat pieces.
+
+        Between the two sides of a turn, every level keeps its own mean.
+        """
+        if self.cut is None:
+            fit = isotonic_regression(means, weights=masses)
+            return fit.x, np.diff(fit.blocks)
+        sign, before, after = self.cut
+        if after >= len(means):  # there is a single level
+            return means, np.ones(len(means), np.intp)
+        first, second = (
+            isotonic_regression(means[part], weights=masses[part], increasing=rises)
+            for part, rises in [
+                (slice(before + 1), sign > 0),
+                (slice(after, None), sign < 0),
+            ]
+        )
+        free = means[before + 1 : after]
+        sizes = (
+            np.diff(first.blocks),
+            np.ones(len(free), np.intp),
+            np.diff(second.blocks),
+        )
+        return np.r_[first.x, free, second.x], np.concatenate(sizes)
+
+    def along(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Fold values that rise with the rows' levels into the allowed shape."""
+        if self.cut is None:
+            return values
+        return -self.cut.sign * np.abs(
+            values - values[self.levels <= self.cut.last_before].max()
+        )
 
 
 def splines_of(

@@ -25,7 +25,13 @@ from .sampling import read_sampling
 from .subgroups import Subgroup, read_subgroups
 from .table import Table
 
-_SHAPES: dict[str, int | str] = {"rises_with": 1, "falls_with": -1, "strata": 0}
+_SHAPES: dict[str, int | str] = {
+    "rises_with": 1,
+    "falls_with": -1,
+    "peaks_with": "peak",
+    "dips_with": "dip",
+    "strata": 0,
+}
 _LABELLED = ("strata", "outcome", "clusters", "survey_strata", "by")  # by any text
 _SCREENED_ROWS = 50
 

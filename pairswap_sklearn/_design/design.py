@@ -7,6 +7,7 @@ import numpy as np
 from .._basics.notes import Kind, Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats
+from .._data.confounders import no_turn
 from .._data.outcomes import Outcome
 from .._data.roles import has_direction, study_values
 from .._data.sample import Sample, second_shuffle, why_no_comparison
@@ -17,12 +18,14 @@ from .curves.search import with_curves
 from .kernels import Kernel, is_shift_invariant, split_kernel
 from .matchers.base import Matcher
 from .matchers.full import FullMatcher
+from .matchers.heuristics import PrecomputedMatcher
 from .matching import Matching
 from .models.plug_in import has_frozen_part, is_learned, training_sketch
 from .models.scores import model_score
 from .models.sketch import Sketch
 from .settings import Settings
 from .sides import match_sides
+from .turning import TurningSide, match_turning
 from .validity import check_combination
 
 _PAIRED_SHARE = 0.47  # pairs a row, with covariates
@@ -47,6 +50,8 @@ class Design(Stored):
     has_own_kernel: bool = False
     # With covariates, the matchings before they were balanced in blocks.
     unbalanced: dict[int, Matching] | None = None
+    # If a confounder turns. The matchings above are then those of the middle candidate.
+    turning: dict[int, TurningSide] | None = None
 
     def view(self, outcome: Outcome) -> Outcome:
         """Return the outcome with the values that this design's kernel is given."""
@@ -65,6 +70,8 @@ def build_design(sample: Sample, settings: Settings) -> Design:
     given, y, positions, model = sample, sample.y, sample.positions, settings.mean_model
     if asks_model and model is None:
         raise ValueError("direction='model' needs a mean_model, or PairSwapCV.")
+    if turn := sample.turn:
+        _check_turn(turn.caption, settings)
     kept, y_values, higher_label = y.take(positions), None, None
     if model is None or has_direction(kept):
         y_values = np.full(y.n_rows, np.nan)
@@ -100,15 +107,21 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         if not residual.rest.any():
             why_no_pairs = Kind.DETERMINED.note(exposure=y.caption)
 
-    matchers, names_rows = match_sides(score, variance, residual, sample, settings)
-    matched = {sign: matcher.matching_ for sign, matcher in matchers.items()}
-    for matching in matched.values():
-        check_combination(kernel, matching, sample)
-    w, matchings = sample.covariates, matched
-    if w is not None:
-        matchings = {sign: balance(matching, w) for sign, matching in matched.items()}
-    if residual and residual.rest.any() and model is None and settings.matcher is None:
-        matchings = best_blocks(matchings, score, residual, sample)
+    w, turning, names_rows = sample.covariates, None, False
+    if turn:
+        turning, matchers = match_turning(score, residual, sample, settings)
+        matched = {sign: side.matched.middle() for sign, side in turning.items()}
+        matchings = {sign: side.balanced.middle() for sign, side in turning.items()}
+    else:
+        by_sign, names_rows = match_sides(score, variance, residual, sample, settings)
+        matchers = list(by_sign.values())
+        matchings = matched = {sign: one.matching_ for sign, one in by_sign.items()}
+        for matching in matched.values():
+            check_combination(kernel, matching, sample)
+        if w is not None:
+            matchings = {sign: balance(one, w) for sign, one in matched.items()}
+        if residual and residual.rest.any() and model is settings.matcher is None:
+            matchings = best_blocks(matchings, score, residual, sample)
     given = replace(given, covariates=w, ties=None if names_rows else given.ties)
     return Design(
         sample=given,
@@ -120,11 +133,19 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         higher_label=higher_label,
         why_no_pairs=why_no_pairs,
         sketch=training_sketch(model),
-        matchers=tuple(matchers.values()),
+        matchers=tuple(matchers),
         has_frozen_part=has_frozen_part(model),
         has_own_kernel=settings.kernel is not None,
         unbalanced=None if w is None else matched,
+        turning=turning,
     )
+
+
+def _check_turn(caption: str, settings: Settings) -> None:
+    if settings.mean_model is not None:
+        raise no_turn("a mean model", caption)
+    if isinstance(settings.matcher, PrecomputedMatcher):
+        raise no_turn("PrecomputedMatcher", caption)
 
 
 def _why_no_pairs(sample: Sample, is_modelled: bool) -> Note:

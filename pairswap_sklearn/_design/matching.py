@@ -62,6 +62,25 @@ def select_pairs(matching: Matching, kept: Bools) -> Matching:
     return Matching(*(None if a is None else a[kept] for a in arrays))  # type: ignore[arg-type]
 
 
+def joined(matchings: list[Matching]) -> Matching:
+    """Put the pairs together, with each matching's sets and blocks kept apart."""
+    labels: dict[str, Ints] = {}
+    starts = np.cumsum([0, *map(len, matchings)])
+    for name in ("sets", "blocks"):
+        parts = [getattr(matching, name) for matching in matchings]
+        if any(part is not None for part in parts):
+            labels[name] = np.concatenate(
+                [
+                    start + (np.arange(len(matching)) if part is None else part)
+                    for start, matching, part in zip(
+                        starts, matchings, parts, strict=False
+                    )
+                ]
+            )
+    pairs = np.vstack([matching.pairs for matching in matchings])
+    return Matching(pairs, np.concatenate([m.weights for m in matchings]), **labels)
+
+
 def in_callers_rows(matching: Matching, source: Ints | None) -> Matching:
     """Refer to the rows whose outcomes were compared, after a deal among ties."""
     return (

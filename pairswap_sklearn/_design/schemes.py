@@ -84,6 +84,10 @@ class Pairs(Stored):
         """Return the least, mean and greatest difference in Y of each pair's unit."""
         return np.broadcast_to(dy, (3, len(dy)))
 
+    def least_favorable(self, terms: Terms) -> tuple["Pairs", Terms]:
+        """Return the one design to report, with its terms."""
+        return self, terms
+
     def describe(self, pvalue: float) -> list[Note]:
         """Return lines for a summary, given the one-sided p-value."""
         return []

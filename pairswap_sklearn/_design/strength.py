@@ -73,7 +73,10 @@ def _residual_length(y: Floats, sample: Sample) -> tuple[float, int]:
 
 
 def _trend(sample: Sample) -> Floats:
-    trend, w = normal_scores(sample.order).sum(axis=1), sample.adjustment
+    scores, w = normal_scores(sample.order).copy(), sample.adjustment
+    if turn := sample.turn:  # in the middle, as the design's own matchings take it
+        scores[:, turn.column] = -turn.sign * np.abs(scores[:, turn.column])
+    trend = scores.sum(axis=1)
     steepness = _STEEPNESS if w is None else adjusted_steepness(w.given_rank)
     return steepness * trend / max(float(trend.std()), 1.0)
 

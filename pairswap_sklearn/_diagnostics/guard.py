@@ -5,18 +5,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._basics.arithmetic import regress, rescaled, within_strata
-from .._basics.notes import Kind, Note
+from .._basics.arithmetic import rescaled, within_strata
+from .._basics.notes import Note
 from .._basics.storage import Stored
 from .._basics.typing import Floats
-from .._data.covariates import Covariates
 from .._data.order import is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
+from .._data.splines import splines_of
 from .._pvalues.terms import Terms
 from .monotonicity_pairs import pairs_along
-
-_REVERSAL_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
+from .turning import PLAIN_Z, plain_turns, robust_z_scores
 
 
 class DirectionGuard(Stored):
@@ -33,19 +32,26 @@ class DirectionGuard(Stored):
         return [
             caption
             for caption, matching in self._matchings
-            if Terms(matching.weights * x.signs(matching.pairs)).z_score() > _REVERSAL_Z
+            if Terms(matching.weights * x.signs(matching.pairs)).z_score() > PLAIN_Z
         ]
 
 
 class AdjustedGuard(Stored):
     """Partial slopes with robust errors: pairs lose too much to covariates."""
 
-    def __init__(self, sample: Sample, covariates: Covariates) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+    ) -> None:
         self._captions, self._positions = sample.ordered_captions, sample.positions
-        self._strata = sample.order.strata
-        self._columns = np.c_[
-            normal_scores(sample.order), covariates.basis[sample.positions]
-        ]
+        self._strata, parts = sample.order.strata, [normal_scores(sample.order)]
+        if turn := sample.turn:  # which has no direction, and is only adjusted for
+            del self._captions[turn.column]
+            (spline,) = splines_of(sample.order.ranks[:, [turn.column]], len(sample))
+            parts = [np.delete(parts[0], turn.column, axis=1), spline.columns()]
+        if w := sample.adjustment:
+            parts.append(w.basis[sample.positions])
+        self._columns = np.hstack(parts)
 
     def reversals(self, x: Outcome) -> list[str]:
         known = ~x.table.missing[self._positions]
@@ -54,13 +60,9 @@ class AdjustedGuard(Stored):
         values = x.scores(self._positions[known])
         both = np.c_[rescaled(values - values[0]), self._columns[known]]
         both = within_strata(both, number_by_appearance(self._strata[known]))
-        slopes, rest = regress(both[:, 0], both[:, 1:])
-        influence = np.linalg.pinv(both[:, 1:], rcond=1e-9) * rest
-        errors = np.linalg.norm(influence, axis=1) + 1e-9
+        z_scores = robust_z_scores(both[:, 0], both[:, 1:])
         return [
-            c
-            for k, c in enumerate(self._captions)
-            if slopes[k] < -_REVERSAL_Z * errors[k]
+            c for c, z in zip(self._captions, z_scores, strict=False) if z < -PLAIN_Z
         ]
 
 
@@ -68,19 +70,18 @@ Guard: TypeAlias = DirectionGuard | AdjustedGuard
 
 
 def make_guard(sample: Sample) -> Guard:
-    w = sample.adjustment
-    size = min(len(sample), 2000 if w or is_total(sample.order) else 500)
+    is_adjusted = bool(sample.adjustment or sample.turn)
+    size = min(len(sample), 2000 if is_adjusted or is_total(sample.order) else 500)
     some = sample.take(np.arange(size))
-    return DirectionGuard(some) if w is None else AdjustedGuard(some, w)
+    return AdjustedGuard(some) if is_adjusted else DirectionGuard(some)
 
 
 def direction_notes(
-    guard: Guard | None, x: Outcome, projection: Floats | None
+    guard: Guard | None, sample: Sample, x: Outcome, projection: Floats | None
 ) -> list[Note]:
     if guard is None:
         return []
-    facts = {"outcome": x.caption, "is_projected": len(x.table.columns) > 1}
-    return [
-        Kind.REVERSED.note(confounder=confounder, **facts)
-        for confounder in guard.reversals(replace(x, projection=projection))
-    ]
+    x, captions = replace(x, projection=projection), sample.ordered_captions
+    found = {captions.index(caption): 0 for caption in guard.reversals(x)}
+    found |= plain_turns(sample, x)
+    return [sample.reversal_note(column, turn, x) for column, turn in found.items()]

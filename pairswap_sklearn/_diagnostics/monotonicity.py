@@ -9,7 +9,7 @@ import numpy as np
 from .._basics.notes import Kind
 from .._basics.parameters import METHOD_ALIASES, canonical, check_choice, check_method
 from .._basics.storage import Stored
-from .._basics.typing import Data, Ints, RandomState
+from .._basics.typing import Data, Floats, Ints, RandomState
 from .._basics.warnings import warn
 from .._data.confounders import Monotone
 from .._data.containers import read_table
@@ -21,10 +21,12 @@ from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
 from .._data.sample import Sample
 from .._data.sampling import read_sampling
+from .._data.splines import Spline
 from .._design.balance.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
 from .._design.schemes import Pairs, scheme_of
+from .._design.turning import candidates_for
 from .._pooled.design import PooledDesign
 from .._pooled.models.base import Untestable
 from .._reporting.guarantee import is_guaranteed
@@ -96,7 +98,8 @@ def check_monotonicity(
 
     Swap tests look for a fall in X across the whole range of each column, and across
     overlapping halves, quarters and so on. They use signs alone, and are merged by
-    Bonferroni, so the p-value is valid at every sample size.
+    Bonferroni, so the p-value is valid at every sample size. If a column peaks or dips,
+    the p-value is the largest over the places at which it may turn.
 
     Passing proves nothing. Choosing ``monotone`` by this check, on the data that you
     then test, costs the guarantee of that test.
@@ -171,38 +174,73 @@ def check_monotonicity(
 
 def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
     outcome.require("pairs")
-    pvalues, n_pairs = [1.0] * len(sample.ordered_captions), 0
-    for column in range(len(pvalues)):
-        for window, share in _windows(sample, column):
-            matching = pairs_along(sample.take(window), column)
-            pvalue = _pvalue(matching, sample, outcome, method)
-            pvalues[column] = min(pvalues[column], pvalue / share)
-            n_pairs += len(matching)
+    pvalues, n_pairs = [], 0
+    for column in range(len(sample.ordered_captions)):
+        windows = list(_windows(sample, column))
+        # By window, and then by each place at which a confounder may turn.
+        matchings = [_matchings(sample, window, column) for window, _ in windows]
+        n_pairs += sum(len(own[0]) + len(own[-1]) for own in matchings)
+        known: dict[bytes, float] = {}
+        largest = 0.0 if windows else 1.0
+        for place in zip(*matchings, strict=True):
+            least = 1.0
+            for matching, (_, share) in zip(place, windows, strict=True):
+                key = matching.pairs.tobytes() + matching.weights.tobytes()
+                if key not in known:
+                    known[key] = _pvalue(matching, sample, outcome, method)
+                if (least := min(least, known[key] / share)) <= largest:
+                    break
+            largest = max(largest, least)
+        pvalues.append(largest)
     if not n_pairs:
         warn(Kind.NO_PAIRS.note(reason=Kind.NONE_DIFFER.note()))
     return pvalues
 
 
+def _matchings(sample: Sample, window: Ints, column: int) -> list[Matching]:
+    """Return a window's pairs, for each place of a turn if there is one."""
+    if sample.turn is None:
+        return [pairs_along(sample.take(window), column)]
+    before, after = (
+        pairs_along(replace(sample, order=order).take(window), column)
+        for order in sample.turn.orders(sample.order)
+    )
+    candidates = candidates_for(before, after, sample, is_costly=True)
+    return [candidates.candidate(k) for k in range(candidates.count)]
+
+
 def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
-    pvalues = [1.0] * len(sample.ordered_captions)
     design = PooledDesign(sample, np.zeros(len(sample)), None, "greater")
     try:
         regression = design.regression(outcome.for_regression(), in_bands=False)
     except Untestable as error:
         warn(Kind.UNTESTED.note(reason=error.reason))
-        return pvalues
-    for column, spline in enumerate(regression.splines):
-        for window, share in _windows(sample, column):
-            # Rises across the window, and is 0 outside it.
-            scores = spline.scores[spline.levels]
-            low, high = np.quantile(normal_scores(sample.order)[window, column], [0, 1])
-            is_inside = (low <= scores) & (scores <= high)
-            rise = is_inside * (
-                scores - (scores[is_inside].mean() if is_inside.any() else 0)
-            )
-            pvalue = regression.null.fall_pvalue(column, rise)
-            pvalues[column] = min(pvalues[column], pvalue / share)
+        return [1.0] * len(sample.ordered_captions)
+    pvalues = []
+    for column in range(len(regression.splines)):
+        largest = 0.0
+        for number, cone in enumerate(regression.cones):
+            least = 1.0
+            for rise, share in _rises(sample, column, cone[column]):
+                pvalue = regression.null.fall_pvalue(column, rise, number)
+                if (least := min(least, pvalue / share)) <= largest:
+                    break
+            largest = max(largest, least)
+        pvalues.append(largest)
     return pvalues
+
+
+def _rises(
+    sample: Sample, column: int, spline: Spline
+) -> Iterator[tuple[Floats, float]]:
+    """Yield functions that have the declared shape in a window, and are 0 outside."""
+    scores = spline.scores[spline.levels]
+    shaped = spline.along(scores)
+    for window, share in _windows(sample, column):
+        low, high = np.quantile(normal_scores(sample.order)[window, column], [0, 1])
+        is_inside = (low <= scores) & (scores <= high)
+        middle = shaped[is_inside].mean() if is_inside.any() else 0.0
+        yield is_inside * (shaped - middle), share
 
 
 def _pvalue(matching: Matching, sample: Sample, x: Outcome, method: str) -> float:

@@ -35,6 +35,8 @@ def analyze(
     *,
     rises_with: Any = (),
     falls_with: Any = (),
+    peaks_with: Any = (),
+    dips_with: Any = (),
     strata: Any = (),
     covariates: Any = (),
     by: Any = None,
@@ -79,6 +81,10 @@ def analyze(
     rises_with, falls_with : name or list, optional
         Confounders with which the outcome tends to rise or fall, in any shape. More
         than two leave few rows comparable.
+    peaks_with, dips_with : name, optional
+        One confounder with which the outcome first rises and then falls, or the
+        reverse. The place of the turn need not be known, and may be at either end, so
+        this also serves if you do not know the direction.
     strata : name or list, optional
         Confounders of any effect. Only rows that agree in them are compared.
     covariates : name or list, optional
@@ -162,6 +168,8 @@ def analyze(
         "exposure": exposure,
         "rises_with": rises_with,
         "falls_with": falls_with,
+        "peaks_with": peaks_with,
+        "dips_with": dips_with,
         "strata": strata,
         "covariates": covariates,
         "event": event,

@@ -50,10 +50,12 @@ class PairSwapICI(Stored, BaseEstimator):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the association of X with Y. A mean model brings its own, and
         this is then not used.
-    monotone : int, list, dict or callable, default=1
-        +1 if X tends to rise with Z and -1 if it tends to fall. 0 assumes nothing,
-        and pairs only rows with equal values, as is always done for text. A list has
-        one value a column; a dict has them by name, with +1 for the rest. A function
+    monotone : int, str, list, dict or callable, default=1
+        +1 if X tends to rise with Z and -1 if it tends to fall. For one column,
+        ``"peak"`` says that X rises up to an unknown point and then falls, and
+        ``"dip"`` says the reverse. 0 assumes nothing, and pairs only rows with equal
+        values, as is always done for text. A list has one value for each column, and
+        a dict has them by name, with +1 for the rest. A function
         ``f(lower, upper)`` of two arrays of rows of Z returns True where X is
         assumed no larger at ``lower``.
     method : {"auto", "exact", "bound", "monte-carlo", "normal", "pooled"}
@@ -85,9 +87,11 @@ class PairSwapICI(Stored, BaseEstimator):
     ----------
     matchings_ : tuple of Matching
         One matching, or for a two-sided test those for "greater" and "less". The
-        pooled test has none.
+        pooled test has none. If a confounder turns, these are for a turn in the middle
+        of its range, and a result has the pairs of the least favorable place.
     matchers_ : tuple of Matcher
-        The fitted matchers behind them.
+        The fitted matchers behind them. If a confounder turns, each side has two: for
+        before the turn and for after it.
     projection_ : ndarray of shape (n_responses,) or None
         The unit direction for a vector X, if the kernel or the model fixed one.
     design_ : object

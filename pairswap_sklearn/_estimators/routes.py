@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from .._basics.typing import Floats, Ints, RandomState
+from .._data.confounders import no_turn
 from .._data.contrasts import Contrast
 from .._data.counts import check_expandable, expanded, thinned
 from .._data.covariates import absorbed_column, check_width
@@ -70,7 +71,9 @@ class Route:
             raise ValueError(_CHANGED)
         engine = SwapEngine(design, self.settings.method, self.settings.n_resamples)
         result = engine.run(outcome)
-        return with_notes(result, direction_notes(guard, outcome, design.projection))
+        return with_notes(
+            result, direction_notes(guard, design.sample, outcome, design.projection)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,8 @@ class FoldRoute(Route):
     groups: Ints | None = None
 
     def design(self, sample: Sample, contrast: Contrast) -> AnyDesign:
+        if turn := sample.turn:
+            raise no_turn("PairSwapCV", turn.caption)
         return plan_folds(sample, self.settings, self.cv, self.groups)
 
     def run(
@@ -89,7 +94,9 @@ class FoldRoute(Route):
         assert isinstance(design, FoldPlan)
         result = CrossFitEngine(design, self.settings.n_jobs).run(outcome)
         projection = split_kernel(design.settings.kernel)[1]
-        return with_notes(result, direction_notes(guard, outcome, projection))
+        return with_notes(
+            result, direction_notes(guard, design.sample, outcome, projection)
+        )
 
 
 class PooledRoute(Route):

@@ -151,7 +151,9 @@ def prepare_screen(
         for target in targets
     ]
     projection = split_kernel(settings.kernel)[1]
-    notes = direction_notes(route.guard(shared), shared.deal(outcomes[0]), projection)
+    notes = direction_notes(
+        route.guard(shared), shared, shared.deal(outcomes[0]), projection
+    )
     # A covariate that is also tested has its notes under its own name.
     is_tested = bool(set(roles.covariates) & set(roles.tested))
     notes += sample_notes(

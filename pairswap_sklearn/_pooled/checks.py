@@ -1,9 +1,11 @@
 """The studies that the approximation cannot serve, and a reversed direction."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._basics.notes import Kind, Note
-from .._basics.typing import Ints
+from .._basics.typing import Floats, Ints
 from .._data.outcomes import Outcome
 from .._data.sample import Sample, why_no_comparison
 from .._data.sampling import Sampling
@@ -113,12 +115,49 @@ def separation_notes(
     return [Kind.OPEN_INTERVAL.note(**names)] if regression.unbounded else []
 
 
-def reversed_columns(regression: Regression) -> list[int]:
-    """Return the ordered confounders with which the outcome plainly falls."""
-    null, found = regression.null, []
+def reversed_columns(regression: Regression) -> dict[int, int]:
+    """Return the ordered confounders whose declared shape the outcome plainly breaks.
+
+    Each has +1 if the outcome peaks instead, -1 if it dips, and 0 if it only falls.
+    """
+    null, found = regression.null, {}
     for column, spline in enumerate(regression.splines):
-        if null.spline_slopes[column].sum() < 0:
+        heights = np.r_[0, np.cumsum(null.spline_slopes[column])]
+        if regression.turn and regression.turn.column == column:
+            turns = [-regression.turn.sign]
+        else:
+            turns = [1, -1]
             rise = spline.scores[spline.levels]
-            if null.fall_pvalue(column, rise) < PLAIN_PVALUE:
-                found.append(column)
+            if heights[-1] < 0 and _falls_plainly(regression, column, rise):
+                found[column] = 0
+        for sign in turns:
+            if _turns_plainly(regression, column, sign * heights, sign):
+                found[column] = sign
     return found
+
+
+def _falls_plainly(regression: Regression, column: int, rise: Floats) -> bool:
+    cones = range(len(regression.cones))
+    return all(
+        regression.null.fall_pvalue(column, rise, k) < PLAIN_PVALUE for k in cones
+    )
+
+
+def _turns_plainly(
+    regression: Regression, column: int, heights: Floats, sign: int
+) -> bool:
+    """Test each side of the top of the fitted ``heights`` against its opposite."""
+    spline, top = regression.splines[column], int(heights.argmax())
+    if not 0 < top < len(heights) - 1:
+        return False
+    scores, splines = spline.scores[spline.levels], list(regression.cones[0])
+    others = splines[:column] + splines[column + 1 :]
+    for side in (-1, 1):
+        is_inside = side * (scores - spline.knots[top]) >= 0
+        slope = -side * sign * is_inside * (scores - scores[is_inside].mean())
+        # The null runs the other way: it rises if the outcome falls on this side.
+        levels = spline.levels if side == sign else spline.levels.max() - spline.levels
+        cone = [replace(spline, levels=levels), *others]
+        if regression.null.pvalue_against(slope, cone) >= PLAIN_PVALUE:
+            return False
+    return True

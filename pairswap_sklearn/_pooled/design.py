@@ -85,6 +85,7 @@ class PooledDesign(Stored):
             modelled.bands,
             survey,
             rows[places],
+            sample.turn,
         )
 
     def head(self, n_rows: int) -> "PooledDesign":

@@ -3,13 +3,13 @@
 The sums of linear terms and rising functions form a convex cone. What a projection on
 it leaves, c, lies in the polar cone (Moreau, 1962): with D the weights of the fit,
 c'Dh <= 0 for every h in the cone. This is the pooled form of the paper's idea that a
-rise in Z can only work against the test.
+rise in Z can only work against the test. A confounder that turns has one cone for each
+candidate place, in which its function rises on one side and falls on the other.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from .._basics.arithmetic import stable_order
 from .._basics.typing import Floats, Ints
@@ -43,9 +43,9 @@ def cone_residual(
         for part, spline, mass in zip(parts, splines, masses, strict=True):
             rest = rest + part
             means = np.bincount(spline.levels, weights * rest) / mass
-            fit = isotonic_regression(means, weights=mass)
-            pieces.append(np.diff(fit.blocks))
-            part[:] = fit.x[spline.levels]
+            fitted, sizes = spline.nearest(means, mass)
+            pieces.append(sizes)
+            part[:] = fitted[spline.levels]
             rest -= part
         rest = linear.regress(rest)[1]
         if weights @ (rest - before) ** 2 <= _CONVERGED * (weights @ rest**2) + 1e-20:

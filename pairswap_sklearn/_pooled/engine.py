@@ -95,9 +95,8 @@ class PooledEngine:
             statistic = sign * score.distribution.z_score(score.efficient)
         notes = separation_notes(regression, x, y, pvalue)
         notes += weighting_notes(self.design, regression, outcome)
-        for column in self._reversed_columns(regression, outcome):
-            confounder = sample.ordered_captions[column]
-            notes.append(Kind.REVERSED.note(outcome=x, confounder=confounder))
+        for column, turn in self._reversed_columns(regression, outcome).items():
+            notes.append(sample.reversal_note(column, turn, outcome))
         return _Found(
             inversion=Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT,
             notes=notes,
@@ -111,7 +110,9 @@ class PooledEngine:
             else 0,
         )
 
-    def _reversed_columns(self, regression: Regression, outcome: Outcome) -> list[int]:
+    def _reversed_columns(
+        self, regression: Regression, outcome: Outcome
+    ) -> dict[int, int]:
         """Bands absorb most of a trend, so it is then fitted again without them."""
         if regression.bands is None:
             return reversed_columns(regression)
@@ -122,7 +123,7 @@ class PooledEngine:
         try:
             return reversed_columns(some.regression(outcome, in_bands=False))
         except Untestable:
-            return []
+            return {}
 
     def _assumptions(self, outcome: Outcome, n_bands: int) -> list[Note]:
         """Return what the working model adds to the assumptions of the exact test."""

@@ -49,10 +49,13 @@ class Estimate:
             return None
         regression = cast(PooledTest, inversion.sides[1]).regression
         center, variance, rows = regression.center, regression.variance, regression.rows
-        df = min(s.distribution.df for sign in (1, -1) if (s := center.side(sign)))
+        scores = {sign: score for sign in (1, -1) if (score := center.side(sign))}
+        df = min(score.distribution.df for score in scores.values())
         quantile, error = float(stdtrit(df, (1 + _LEVEL) / 2)), inversion.standard_error
         reach = {-1: value - low, 1: high - value}
-        c = center.directions(1)[1] - center.directions(-1)[1]
+        c = np.sum(
+            [s * center.directions(s, scores[s].cone)[1] for s in scores], axis=0
+        )
         copies = np.broadcast_to(regression.model.copies, rows.shape)
         if regression.clusters is not None:
             rows = rows[np.unique(regression.clusters, return_index=True)[1]]

@@ -12,6 +12,7 @@ from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.splines import Spline
 from .._data.ties import refine
+from .._data.turns import Turn
 from .columns import Columns
 from .direction import cone_residual, follows_confounder, leave_one_out_correction
 from .fitting import Fit
@@ -28,6 +29,7 @@ _TARGET_EFFECT = 3.0
 # more flat pieces, each of which costs a row. A smaller one leaves the least favorable
 # statistic further below the efficient one. Power is level from 0.35 to 0.8.
 _TREND_SHARE = 0.5
+_N_CONES = 16  # each costs a projection and a variance, and drops a 16th of the rows
 _PLAIN_Z = 3.0  # a correlation that chance gives once in 400 times
 _LEAST_DIRECTION = 1e-6  # of the information in c, which is 9 if nothing is taken off
 
@@ -43,12 +45,15 @@ class Score:
     # splines fit the exposure, as the first then needs no help.
     least_favorable: float = math.inf
     least_favorable_slope: float = 0.0
+    cone: int = 0
+    others: tuple["Score", ...] = ()  # those of the other cones, if a confounder turns
 
     def pvalue(self, shift: float) -> float:
         """Return the p-value for a coefficient that is larger by ``shift``."""
         efficient = self.efficient - shift * self.efficient_slope
         least_favorable = self.least_favorable - shift * self.least_favorable_slope
-        return self.distribution.pvalue(min(efficient, least_favorable))
+        pvalue = self.distribution.pvalue(min(efficient, least_favorable))
+        return max([pvalue, *(other.pvalue(shift) for other in self.others)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +69,23 @@ class Regression(Stored):
     bands: Ints | None  # of the ordered confounders, if they are among the strata
     survey: SurveyStrata | None
     rows: Ints  # the caller's, behind each row of the model
+    turn: Turn | None
 
     @property
     def splines(self) -> Sequence[Spline]:
         return self.columns.splines
+
+    @cached_property
+    def cones(self) -> list[list[Spline]]:
+        """The splines with the shapes that they allow, for each place of any turn."""
+        splines = list(self.splines)
+        if self.turn is None:
+            return [splines]
+        k = self.turn.column
+        return [
+            [*splines[:k], replace(splines[k], cut=cut), *splines[k + 1 :]]
+            for cut in self.turn.cuts(splines[k].levels, _N_CONES)
+        ]
 
     @cached_property
     def matrix(self) -> Floats:
@@ -175,14 +193,18 @@ class Scores:
     def side(self, sign: int) -> Score | None:
         """Return the score for a larger (+1) or smaller coefficient, if any."""
         if sign not in self._by_sign:
-            self._by_sign[sign] = self._side(sign) if self.fit.converged else None
+            self._by_sign[sign] = self._worst(sign) if self.fit.converged else None
         return self._by_sign[sign]
 
-    def fall_pvalue(self, column: int, rise: Floats) -> float:
+    def fall_pvalue(self, column: int, rise: Floats, cone: int = 0) -> float:
         """Test for a fall along ``rise``, a function of one confounder."""
-        splines = list(self.regression.splines)
+        splines = list(self.regression.cones[cone])
         splines.insert(0, splines.pop(column))
-        c = self._direction(-rise, splines)
+        return self.pvalue_against(-rise, splines)
+
+    def pvalue_against(self, target: Floats, splines: Sequence[Spline]) -> float:
+        """Test the shapes that the splines allow, against a lean towards ``target``."""
+        c = self._direction(target, splines)
         if self.fit.information(c) < _LEAST_DIRECTION or not self.fit.converged:
             return 1.0
         distribution = self.regression.variance.distribution(self.fit, c)
@@ -195,7 +217,7 @@ class Scores:
         ends = self.regression.columns.n_linear + np.cumsum([0, *sizes])
         return [self.fit.coefficients[start:stop] for start, stop in pairwise(ends)]
 
-    def directions(self, sign: int) -> tuple[Floats, Floats]:
+    def directions(self, sign: int, cone: int) -> tuple[Floats, Floats]:
         """Return one side's direction, and what the nuisance columns leave of it."""
         fit = self.fit
         # In units in which the score of a direction of length 1 has variance 1.
@@ -207,19 +229,32 @@ class Scores:
         )
         if not self.regression.splines:
             return c, c
-        c = self._direction(c + self._trend, self.regression.splines)
+        splines = self.regression.cones[cone]
+        c = self._direction(c + self._trend(splines), splines)
         return c, fit.residualize(c)[1]
 
-    def _side(self, sign: int) -> Score | None:
+    def _worst(self, sign: int) -> Score | None:
+        """Return the score with the largest p-value, which keeps the others."""
+        scores = []
+        for cone in range(len(self.regression.cones)):
+            if (score := self._side(sign, cone)) is None:
+                return None
+            scores.append(score)
+        worst, *others = sorted(scores, key=lambda score: -score.pvalue(0.0))
+        return replace(worst, others=tuple(others))
+
+    def _side(self, sign: int, cone: int) -> Score | None:
         fit = self.fit
         if fit.exposure_information <= 0:
             return None
-        c, efficient = self.directions(sign)
+        c, efficient = self.directions(sign, cone)
         if (information := fit.information(efficient)) < _LEAST_DIRECTION:
             return None
         y = sign * fit.columns[:, -1]
         distribution = self.regression.variance.distribution(fit, efficient)
-        score = Score(distribution, fit.score(efficient), fit.information(efficient, y))
+        score = Score(
+            distribution, fit.score(efficient), fit.information(efficient, y), cone=cone
+        )
         if not self.regression.splines_miss_exposure:
             return score
         # The part of c that lies in the splines adds to the variance of the second
@@ -235,7 +270,11 @@ class Scores:
         if (bands := self.regression.bands) is not None:
             # The strata absorb these steps, so the projection is the same. But no flat
             # piece now spans two bands, and backfitting converges at once.
-            target = target + np.ptp(target) * bands.sum(axis=1)
+            steps = (
+                spline.along(band)
+                for spline, band in zip(splines, bands.T, strict=True)
+            )
+            target = target + np.ptp(target) * sum(steps)
         c, pieces = cone_residual(target, splines, self._linear)
         if not self.regression.weights_follow_outcome:
             return c
@@ -245,8 +284,7 @@ class Scores:
         )
         return c + self.fit.nuisance.regress(correction)[1]
 
-    @cached_property
-    def _trend(self) -> Floats:
+    def _trend(self, splines: Sequence[Spline]) -> Floats:
         """The rise with the confounders that the direction allows for.
 
         It comes from the fit under the value that is tested, and so is uncorrelated
@@ -258,9 +296,8 @@ class Scores:
             max(dispersion * self.regression.variance.design_effect, 1e-20)
         )
         trend = np.zeros(len(exposure))
-        splines = self.regression.splines
         for spline, slopes in zip(splines, self.spline_slopes, strict=True):
-            trend += _TREND_SHARE * spline.rising(slopes) / noise
+            trend += _TREND_SHARE * spline.allowed(slopes) / noise
         return trend
 
     def _with_trend(self, c: Floats) -> float:

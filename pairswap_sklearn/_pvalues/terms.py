@@ -26,7 +26,7 @@ from .counting import (
 from .repeats import count_copies
 from .units import SortedSets, Units, flip_units
 
-_CHEAP_EXACT = 30
+CHEAP_EXACT = 30
 _MANY_TERMS = 1000
 # Sums that differ by less than this share of the terms in them are ties.
 _TIE_TOLERANCE = 1e-12
@@ -46,7 +46,11 @@ class Terms(Stored):
     @property
     def statistic(self) -> float:
         """Centred on 0, and lowered by twice each term that is swapped."""
-        return float((self.copies * self.values).sum())
+        return float(self.parts().sum())
+
+    def parts(self) -> Floats:
+        """Return what each term adds to the statistic."""
+        return self.copies * self.values
 
     @property
     def least_pvalue(self) -> float:
@@ -68,11 +72,21 @@ class Terms(Stored):
         """
         if np.ndim(self.copies) or not self.is_costly:
             return self, np.arange(len(self.values))
-        copies = count_copies(self._owners, [self.values, *keys])
+        copies = count_copies(self.owners, [self.values, *keys])
         kept = np.flatnonzero(copies)
         if len(kept) == len(copies):
             return self, kept
         return replace(self._take(kept), copies=copies[kept]), kept
+
+    def take(self, places: Ints) -> Self:
+        """Keep some whole units."""
+        copies = self.copies if isinstance(self.copies, int) else self.copies[places]
+        return replace(self._take(places), copies=copies)
+
+    def excess(self, log_gamma: Any) -> float:
+        """Return half of the statistic less its mean among the tilted swaps."""
+        units = self.units(log_gamma)
+        return units.total(units.moments()[0])
 
     def unit_means(self) -> "Terms":
         """Return one term a unit, which changes sign."""
@@ -110,7 +124,7 @@ class Terms(Stored):
             units = self._scaled.units(log_gamma)
             mean, variance = map(units.total, units.moments())
         else:
-            mean, variance = map(np.sum, self._scaled._moments())
+            mean, variance = map(np.sum, self._scaled.untilted_moments())
         return float(mean / np.sqrt(variance))
 
     def test(
@@ -135,7 +149,7 @@ class Terms(Stored):
             units = lowered.units(log_gamma)
             if method == "auto":
                 # A choice by the data is safe, as neither is below the exact value.
-                method = "exact" if units.bits <= _CHEAP_EXACT else "bound"
+                method = "exact" if units.bits <= CHEAP_EXACT else "bound"
             elif method == "exact" and units.bits > EXACT_LIMIT:
                 method = "bound"
             pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
@@ -154,13 +168,15 @@ class Terms(Stored):
         return np.broadcast_to(1.0 * self.copies, self.values.shape)
 
     @property
-    def _owners(self) -> Ints:
+    def owners(self) -> Ints:
+        """The unit of each term."""
         return np.arange(len(self.values))
 
     def _take(self, places: Ints) -> Self:
         return self.with_values(self.values[places])
 
-    def _moments(self) -> tuple[Floats, Floats]:
+    def untilted_moments(self) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of the term that each unit swaps."""
         return self.values / 2, self.values**2 / 4
 
 
@@ -172,10 +188,9 @@ class SetTerms(Terms):
 
     hopeless = -1.0  # by Cantelli's inequality
 
-    @property
-    def statistic(self) -> float:
+    def parts(self) -> Floats:
         shares = (2 / (1 + np.bincount(self.sets)))[self.sets]
-        return float(self.values @ (self.copies * shares))
+        return self.values * (self.copies * shares)
 
     @property
     def least_pvalue(self) -> float:
@@ -198,7 +213,7 @@ class SetTerms(Terms):
         return SortedSets(self.values, self.sets)
 
     @property
-    def _owners(self) -> Ints:
+    def owners(self) -> Ints:
         return self.sets
 
     @property
@@ -211,7 +226,7 @@ class SetTerms(Terms):
         sets = np.unique(self.sets[places], return_inverse=True)[1]
         return replace(self, values=self.values[places], sets=sets)
 
-    def _moments(self) -> tuple[Floats, Floats]:
+    def untilted_moments(self) -> tuple[Floats, Floats]:
         sizes = np.bincount(self.sets) + 1
         means, squares = (
             np.bincount(self.sets, self.values**k) / sizes for k in (1, 2)

@@ -132,6 +132,8 @@ def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
         clauses = [Kind.ONE_EVENT_EACH.note()]
     if strata := sample.sampling.survey_strata:
         clauses.append(Kind.FIXED_SURVEY_STRATA.note(name=strata.caption))
+    if (turn := sample.turn) and (len(sample.confounders) > 1 or sample.covariates):
+        clauses.append(Kind.ONE_TURN.note(name=turn.caption))
     if w := sample.covariates:
         clauses.append(
             Kind.LINEAR_COVARIATES.note(

@@ -25,6 +25,8 @@ _METHOD_CAPTIONS = {
 _SHAPE_VERBS = {
     Shape.RISES: "to rise with",
     Shape.FALLS: "to fall with",
+    Shape.PEAK: "to rise and then fall with",
+    Shape.DIP: "to fall and then rise with",
     Shape.RELATION: "to follow the order given for",
 }
 

@@ -34,7 +34,8 @@ class SwapEngine:
         outcome, gaps = design.view(outcome), outcome.table.missing
         sides = run_sides(design, outcome, self.method, self.n_resamples)
         sign = min(sides, key=lambda s: (sides[s].pvalue, -len(sides[s].terms.values)))
-        best, offered = sides[sign], (design.unbalanced or design.matchings)[sign]
+        best = sides[sign].reported()
+        offered = (design.unbalanced or design.matchings)[sign]
         terms = tuple(side.terms for side in sides.values())
         used = Kind.PAIRS.note(
             n_pairs=len(best.scheme),
@@ -42,11 +43,16 @@ class SwapEngine:
             n_rows=len(sample),
             sign=sign if len(sides) > 1 else 0,
         )
+        lines = [used, *best.scheme.describe(best.pvalue)]
+        if design.turning:
+            lines.append(
+                Kind.TURN_PLACES.note(count=design.turning[sign].matched.count)
+            )
         least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
         details = Details.of(
             sample,
             outcome,
-            lines=[used, *best.scheme.describe(best.pvalue)],
+            lines=lines,
             assumptions=[kind.note() for kind in best.scheme.assumptions],
             design=best.scheme.name,
             inversion=self._inversion(outcome, sides),

@@ -58,8 +58,7 @@ class TiltedTest(RatioTest):
         return self._merged[0].z_score(self._tilt(value))
 
     def excess(self, value: float) -> float:
-        units = self._merged[0].units(self._tilt(value, 1))
-        return units.total(units.moments()[0])
+        return self._merged[0].excess(self._tilt(value, 1))
 
     @cached_property
     def _merged(self) -> tuple[Terms, Floats]:

@@ -22,6 +22,11 @@ class SideResult:
     # Only for the score test, whose terms come from a fitted model.
     score_test: ScoreTest | None = None
 
+    def reported(self) -> "SideResult":
+        """Of several candidate designs, keep the least favorable."""
+        scheme, terms = self.scheme.least_favorable(self.terms)
+        return replace(self, scheme=scheme, terms=terms)
+
 
 def run_sides(
     design: Design, outcome: Outcome, method: str, n_resamples: int
@@ -32,6 +37,12 @@ def run_sides(
     if design.has_own_kernel and type(design.kernel) is not SignKernel:
         outcome.require("kernel")
     for sign, matching in (design.unbalanced or design.matchings).items():
+        if design.turning is not None and design.y_values is not None:
+            if by_score:
+                outcome.require("blocks")
+            scheme: Pairs = design.turning[sign].scheme(gaps, w, sign * design.y_values)
+            sides[sign] = _untested_side(scheme, design, outcome, method)
+            continue
         if (lost := gaps[matching.pairs[:, 0]] | gaps[matching.pairs[:, 1]]).any():
             matching = select_pairs(matching, ~lost)
         if w is not None and by_score:
@@ -42,10 +53,16 @@ def run_sides(
             continue
         if w is not None:  # a block that has lost a pair no longer balances
             matching = balance(matching, w) if lost.any() else design.matchings[sign]
-        outcome.require((scheme := scheme_of(matching)).name)
-        psi = outcome.compare(matching.pairs, partial(evaluate, design.kernel))
-        sides[sign] = SideResult(scheme, scheme.terms(psi, outcome.values), 1.0, method)
+        sides[sign] = _untested_side(scheme_of(matching), design, outcome, method)
     return sides if by_score else _with_pvalues(sides, n_resamples, design.sample.seed)
+
+
+def _untested_side(
+    scheme: Pairs, design: Design, outcome: Outcome, method: str
+) -> SideResult:
+    outcome.require(scheme.name)
+    psi = outcome.compare(scheme.matching.pairs, partial(evaluate, design.kernel))
+    return SideResult(scheme, scheme.terms(psi, outcome.values), 1.0, method)
 
 
 def needs_score_test(outcome: Outcome, method: str) -> bool:

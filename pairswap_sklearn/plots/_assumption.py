@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_BINS = 15
+_SHAPE_NAMES = {
+    Shape.RISES: "rises",
+    Shape.FALLS: "falls",
+    Shape.PEAK: "peaks",
+    Shape.DIP: "dips",
+}
 
 # From the rows of a bin to a value and the ends of its 95% interval.
 Summary: TypeAlias = Callable[[Ints], Sequence[float]]
@@ -52,7 +58,7 @@ def plot_monotonicity(
     ----------
     X : array-like of shape (n_rows,), or Censored
     Z : array-like of shape (n_rows,) or (n_rows, n_confounders)
-    monotone : int, list or dict, default=1
+    monotone : int, str, list or dict, default=1
         As in ``PairSwapICI``.
     column : str or int, default=0
         Which column of Z.
@@ -70,7 +76,10 @@ def plot_monotonicity(
         *column_notes(x, replace(z, columns=(confounder,))),
         *censoring_notes(x.columns[0], z.select([], "Y")),
     )
-    shapes = {one.caption: one.shape for one in read_confounders(z, monotone).declared}
+    shapes = {
+        one.caption: one.shape
+        for one in read_confounders(z, monotone, may_turn=True).declared
+    }
     shape = shapes.get(confounder.caption)
     ax = axes_for(ax)
     across, ranks = place(ax.xaxis, confounder), confounder.ranks()
@@ -87,18 +96,35 @@ def plot_monotonicity(
         color = GREY if k else BLUE
         ax.plot(centers, values, "o-", markersize=3, color=color, label=label)
         ax.fill_between(centers, low, high, color=color, alpha=0.25, linewidth=0)
-        if shape in (Shape.RISES, Shape.FALLS) and not k:
-            sizes, rises = [len(rows) for rows in members], shape is Shape.RISES
-            up = -1 if ax.yaxis_inverted() else 1
-            fit = (
-                up * isotonic_regression(up * values, weights=sizes, increasing=rises).x
+        if shape in _SHAPE_NAMES and not k:
+            sizes, up = (
+                np.array(list(map(len, members))),
+                -1 if ax.yaxis_inverted() else 1,
             )
-            label = f"declared: {'rises' if rises else 'falls'}"
+            fit = up * _nearest(up * values, sizes, shape)
+            label = f"declared: {_SHAPE_NAMES[shape]}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
     title = [f"{x.caption} along {confounder.caption}, with 95% bands"]
     if len(rows) < x.n_rows:
         title.append(f"{x.n_rows - len(rows):,} rows with missing values left out")
     return finish(ax, *title)
+
+
+def _nearest(values: Floats, sizes: Ints, shape: Shape) -> Floats:
+    """Return the curve of that shape with the least squared error."""
+
+    def fitted(part: slice, rises: bool) -> Floats:
+        return isotonic_regression(
+            values[part], weights=sizes[part], increasing=rises
+        ).x
+
+    if not shape.turn or len(values) < 2:
+        return fitted(slice(None), shape is Shape.RISES)
+    curves = [
+        np.r_[fitted(slice(k), shape.turn > 0), fitted(slice(k, None), shape.turn < 0)]
+        for k in range(1, len(values))
+    ]
+    return min(curves, key=lambda curve: sizes @ (curve - values) ** 2)
 
 
 def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:

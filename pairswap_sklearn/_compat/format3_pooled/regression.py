@@ -137,7 +137,7 @@ class Expansion:
         slopes = self.fit.slopes - effect / self.y_length * self.y_slopes
         share = _TREND_SHARE / math.sqrt(self._sandwich.dispersion)
         return sum(
-            share * spline.rising(own) + _LEAST_SLOPE * spline.scores[spline.levels]
+            share * spline.allowed(own) + _LEAST_SLOPE * spline.scores[spline.levels]
             for spline, own in zip(self._splines, self.trends(slopes), strict=True)
         )
 

@@ -36,13 +36,24 @@ def _too_few_untied(
     return _crowded(trouble, width, room, widest)
 
 
-def _reversed(outcome: str, confounder: str, is_projected: bool = False) -> str:
+def _reversed(outcome: str, confounder: str, is_projected: bool, turn: int) -> str:
     if is_projected:
         outcome = f"The projection of {outcome}"
-    return (
+    text = (
         f"{outcome} plainly runs against the direction declared for {confounder}, and "
         "then a small p-value is no evidence about the exposure. Check that direction "
         "against what you know, and see check_monotonicity."
+    )
+    if not turn:
+        return text
+    shape, moves = (
+        ("peak", "rises and then falls")
+        if turn > 0
+        else ("dip", "falls and then rises")
+    )
+    return (
+        f"{text} It {moves}: if that is plausible, name {confounder} in {shape}s_with, "
+        f"or give it {shape!r} in monotone."
     )
 
 

@@ -9,6 +9,7 @@ LINE_NAMES = {
     Kind.SETS: "sets",
     Kind.BLOCKS: "blocks",
     Kind.BLOCKS_AT_FLOOR: "blocks",
+    Kind.TURN_PLACES: "turn",
     Kind.ROWS_USED: "rows used",
     Kind.EVENTS: "events",
     Kind.ADDED_TERMS: "added terms",
@@ -79,11 +80,17 @@ WORDS: Words = {
     Kind.ENTRY: "each row is at risk after its {name}",
     Kind.WEIGHTS: "from {name}",
     Kind.PERSON_TIME: "from {name}",
+    Kind.TURN_PLACES: (
+        "{count} places were tried, and the p-value is that of the least favorable"
+    ),
     Kind.ASPECT: _aspect,
     Kind.INDEPENDENT_ROWS: "rows are independent",
     Kind.INDEPENDENT_CLUSTERS: "the clusters of {name} are independent",
     Kind.LINEAR_COVARIATES: _linear_covariates,
     Kind.GIVEN_FORM: "the covariates have just that form, as they define {exposure}",
+    Kind.ONE_TURN: (
+        "the turn in {name} lies at one place for all values of the other confounders"
+    ),
     Kind.ADDITIVE: _additive,
     Kind.COMMON_ERRORS: (
         "the errors have the same distribution at all values of the covariates"

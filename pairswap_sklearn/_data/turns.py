@@ -1,0 +1,54 @@
+"""The places at which a confounder may turn.
+
+If the outcome peaks, it rises over the levels up to some cut, and falls over those
+after it. Tied rows share a level, so they are always on one side. A candidate stands
+for a run of cuts, and knows nothing of the levels between its first cut and its last.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basics.typing import Ints
+from .order import Order
+
+
+class Cut(NamedTuple):
+    """One candidate, by the ranks of the column."""
+
+    sign: int  # +1 if the outcome first rises, and -1 if it first falls
+    last_before: int
+    first_after: int
+
+    def sides(self, ranks: Ints) -> Ints:
+        """Return -1 before the turn, +1 after it, and 0 where the side is unknown."""
+        return 1 * (ranks >= self.first_after) - (ranks <= self.last_before)
+
+
+@dataclass(frozen=True)
+class Turn:
+    column: int  # among the ordered ones
+    sign: int
+    caption: str
+
+    def cuts(self, ranks: Ints, count: int) -> list[Cut]:
+        """Cover all cuts with candidates that are unsure of 1 / count of the rows."""
+        levels, sizes = np.unique(ranks, return_counts=True)
+        if len(levels) < 2:
+            top = int(ranks.max(initial=0))
+            return [Cut(self.sign, top, top + 1)]
+        runs = np.arange(len(levels) - 1)
+        if len(runs) > count:
+            runs = np.cumsum(sizes)[:-1] * count // len(ranks)
+        firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+        ends = zip(levels[firsts], levels[np.r_[firsts[1:], len(runs)]], strict=True)
+        return [Cut(self.sign, int(before), int(after)) for before, after in ends]
+
+    def orders(self, order: Order) -> list[Order]:
+        """Return the order that holds before the turn, and the order after it."""
+        ranks, reversed_ = order.ranks.copy(), order.ranks.copy()
+        reversed_[:, self.column] = (
+            ranks[:, self.column].max(initial=0) - ranks[:, self.column]
+        )
+        return [Order(r, order.strata) for r in (ranks, reversed_)][:: self.sign]

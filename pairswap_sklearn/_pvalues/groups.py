@@ -1,0 +1,200 @@
+"""Many groups of units in one set of arrays, and what a bound needs of each group."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, sparse
+
+from .._basics.arithmetic import place_in_group, sums_by
+from .._basics.typing import Floats, Ints
+from .units import Units
+
+NODES_AT_ONCE = 16
+_TERMS_AT_ONCE = 2**12  # so that their waves stay in the processor's cache
+_SADDLE_STEPS = 4  # any tilt gives a bound, and one near the best is as tight
+_OVERSAMPLING = (
+    4  # of the grid of angles; the last node then loses a fifth of its decay
+)
+_MOSTLY_ZERO = (
+    0.25  # from this chance of 0 on, coupling all values with 0 is the better
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The sum D of a group is its shift, less the terms that its units swap."""
+
+    units: Units  # those of a group are adjacent, and every group has some
+    owners: Ints  # each unit's group
+    shifts: Floats
+
+    def __len__(self) -> int:
+        return len(self.shifts)
+
+    def take(self, groups: Ints) -> "Groups":
+        """``groups`` must be in rising order."""
+        if len(groups) == len(self):
+            return self
+        numbers = np.full(len(self), -1)
+        numbers[groups] = np.arange(len(groups))
+        kept = np.flatnonzero(numbers[self.owners] >= 0)
+        owners = numbers[self.owners[kept]]
+        return Groups(self.units.take(kept), owners, self.shifts[groups])
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of each D."""
+        units = self.units
+        weighted = units.chances * units.terms
+        means, squares = self._by_unit(weighted), self._by_unit(weighted * units.terms)
+        variances = np.maximum(squares - means**2, 0)
+        return self.shifts - self._total(means), self._total(variances)
+
+    def largest_terms(self) -> Floats:
+        starts = self.units.starts[self._starts]
+        return np.maximum.reduceat(np.abs(self.units.terms), starts)
+
+    def saddle_points(self) -> Floats:
+        """Come near to the theta that minimises M(theta) / theta, for each group.
+
+        There the tilted mean is 1 / theta. Each step takes that mean to be linear in
+        theta, and halves the bracket instead if it would leave it.
+        """
+        theta, (mean, variance) = np.zeros(len(self)), self.moments()
+        low, high = theta, np.full(len(self), np.inf)
+        for step in range(_SADDLE_STEPS + 1):
+            b, variance = variance * theta - mean, np.maximum(variance, 1e-300)
+            root = np.sqrt(b**2 + 4 * variance)
+            guess = np.where(b > 0, (b + root) / (2 * variance), 2 / (root - b))
+            if step:
+                guess = np.clip(guess, theta / 4, 4 * theta)
+            is_inside = (low <= guess) & (guess <= high)
+            theta = np.where(is_inside | ~np.isfinite(high), guess, (low + high) / 2)
+            if step < _SADDLE_STEPS:
+                mean, variance = self.tilted(theta)[0].moments()
+                low = np.where(mean < 1, theta, low)
+                high = np.where(mean < 1, high, theta)
+                mean, variance = mean / theta, variance / theta**2
+        return theta
+
+    def tilted(self, theta: Floats) -> tuple["Groups", Floats]:
+        """Return the distribution of theta D under that tilt, and log M(theta)."""
+        units, by_unit = self.units, theta[self.owners]
+        terms, peaks = by_unit[units.owners] * units.terms, by_unit * self._peaks
+        chances = units.chances * np.exp(-terms - peaks[units.owners])
+        prob_no_swap = units.prob_no_swap * np.exp(-peaks)
+        totals = prob_no_swap + self._by_unit(chances)
+        chances /= totals[units.owners]
+        tilted = replace(
+            units, terms=terms, chances=chances, prob_no_swap=prob_no_swap / totals
+        )
+        shifts = theta * self.shifts
+        log_m = shifts + self._total(np.log(totals) + peaks)
+        return Groups(tilted, self.owners, shifts), log_m
+
+    def decay(self, steps: Floats, n_nodes: int) -> Floats:
+        """Bound minus the log modulus of the characteristic function from below.
+
+        At the node u = j * step that is a sum of  v (1 - cos(u a))  over couples of
+        values at the distance a. Spreading each angle over its two neighbors on a grid
+        turns the sum into a Fourier transform. The chord is then off by at most
+        f (1 - f) (j d)^2 / 2,  where d is the grid's spacing and f the angle's place in
+        it. For small angles, cos x <= 1 - x^2 / 2 + x^4 / 24  is the better bound.
+        """
+        distances, weights, units = self._couples()
+        groups, size = self.owners[units], _OVERSAMPLING * n_nodes
+        weights = weights * self.units.copies[units]
+        angles = np.abs(distances) * steps[groups]
+        places = angles * (size / (2 * np.pi))
+        cells = places.astype(np.intp)
+        share, start = places - cells, groups * size
+        grid = np.bincount(
+            start + cells % size, weights * (1 - share), len(self) * size
+        )
+        grid += np.bincount(start + (cells + 1) % size, weights * share, len(grid))
+        cosines = fft.rfft(grid.reshape(len(self), size))[:, :n_nodes].real
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(groups, weights * values, len(self)).astype(float)[
+                :, None
+            ]
+
+        j, angles = np.arange(n_nodes, dtype=float) ** 2, angles**2  # both squared
+        chords = total(share * (1 - share)) * (2 * np.pi / size) ** 2 / 2
+        on_grid = cosines[:, :1] - cosines - chords * j
+        by_series = j * (total(angles) / 2 - total(angles**2) / 24 * j)
+        return np.maximum(np.maximum(on_grid, by_series), 0)
+
+    def characteristic(self, steps: Floats, n_nodes: int) -> NDArray[np.complex128]:
+        """Return E exp(i j step D) by group, for j below a multiple of the block."""
+        units = self.units
+        found = np.exp(1j * np.outer(steps * self.shifts, np.arange(n_nodes)))
+        angles = -steps[self.owners][units.owners] * units.terms
+        ends = np.r_[units.starts, len(angles)]
+        cuts = np.searchsorted(ends, np.arange(0, len(angles), _TERMS_AT_ONCE))
+        for first, stop in pairwise(np.unique(np.r_[cuts, len(units)]).tolist()):
+            some, own = slice(first, stop), slice(ends[first], ends[stop])
+            starts = ends[first : stop + 1] - ends[first]
+            places = np.arange(starts[-1])
+            mix = sparse.csr_array((units.chances[own], places, starts))
+            groups, leads = np.unique(self.owners[some], return_index=True)
+            copies = units.copies[some]
+            repeated = np.flatnonzero(copies > 1)
+            waves, stride = _waves(angles[own])
+            for node in range(0, n_nodes, NODES_AT_ONCE):
+                factors = (mix @ waves.view(float)).view(complex)
+                factors += units.prob_no_swap[some, None]
+                factors[repeated] **= copies[repeated, None]
+                products = np.multiply.reduceat(factors, leads)
+                found[groups, node : node + NODES_AT_ONCE] *= products
+                if node + NODES_AT_ONCE < n_nodes:
+                    waves *= stride
+        return found
+
+    def _couples(self) -> tuple[Floats, Floats, Ints]:
+        """Return the distance, the weight v and the unit of some couples of values.
+
+        The squared modulus of a unit's factor is 1 less twice the sum, over all its
+        couples, of p q (1 - cos). So those that include 0 can have v = p q. Couples
+        that share no value can instead have v = p q / (p + q).
+        """
+        units = self.units
+        zero = units.prob_no_swap[units.owners]
+        is_star = ((units.prob_no_swap >= _MOSTLY_ZERO) | (units.sizes < 2))[
+            units.owners
+        ]
+        star = np.flatnonzero(is_star)
+        second = np.flatnonzero(~is_star & (place_in_group(units.owners) % 2 == 1))
+        p, q = units.chances[second - 1], units.chances[second]
+        return (
+            np.r_[units.terms[star], units.terms[second] - units.terms[second - 1]],
+            np.r_[(units.chances * zero)[star], p * q / np.maximum(p + q, 1e-300)],
+            units.owners[np.r_[star, second]],
+        )
+
+    def _by_unit(self, values: Floats) -> Floats:
+        return sums_by(self.units.owners, values)
+
+    def _total(self, by_unit: Floats) -> Floats:
+        return sums_by(self.owners, self.units.copies * by_unit)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.searchsorted(self.owners, np.arange(len(self)))
+
+    @cached_property
+    def _peaks(self) -> Floats:
+        """The largest value of each unit, which keeps the tilt from overflowing."""
+        return np.maximum(-self.units.reduce(self.units.terms, np.minimum), 0)
+
+
+def _waves(angles: Floats) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """Return exp(i j angle) for one block of j, and the factor to the next block."""
+    waves, power = np.ones((NODES_AT_ONCE, len(angles)), complex), np.exp(1j * angles)
+    width = 1
+    while width < NODES_AT_ONCE:
+        np.multiply(waves[:width], power, out=waves[width : 2 * width])
+        power, width = power * power, 2 * width
+    return np.ascontiguousarray(waves.T), power[:, None]
