@@ -12,6 +12,7 @@ from . import (
     curves,
     either,
     inference,
+    many_outcomes,
     paper,
     pima,
     pooled,
@@ -27,6 +28,7 @@ from . import (
     spread,
     studies,
     subgroups,
+    turning,
 )
 from .harness import Run
 
@@ -52,6 +54,12 @@ EXPERIMENTS = {
     "subgroups": subgroups.differences,
     "labels": subgroups.labels,
     "start-stop": subgroups.start_stop,
+    "peak-level": turning.level,
+    "peak-power": turning.power,
+    "peak-placebos": turning.placebos,
+    "peak-speed": turning.speed,
+    "genes": many_outcomes.level_and_power,
+    "genes-speed": many_outcomes.speed,
     "sorted-files": sorted_files.level,
     "intervals": inference.intervals,
     "ratios": ratios.intervals,

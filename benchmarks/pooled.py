@@ -51,7 +51,13 @@ def draw(outcome, eta, rng):
 
 
 def regression(
-    outcome, X, columns, person_time=None, clusters=None, sample_weight=None
+    outcome,
+    X,
+    columns,
+    person_time=None,
+    clusters=None,
+    sample_weight=None,
+    baselines=None,
 ):
     """Return the first column's coefficient, interval and p-value, from statsmodels.
 
@@ -61,7 +67,9 @@ def regression(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if outcome == "censored":
-            fit = sm.PHReg(X[0], columns, X[1], ties="efron").fit(groups=clusters)
+            fit = sm.PHReg(X[0], columns, X[1], strata=baselines, ties="efron").fit(
+                groups=clusters
+            )
         else:
             families = {"binary": sm.families.Binomial, "count": sm.families.Poisson}
             family = families.get(outcome, sm.families.Gaussian)()

@@ -69,7 +69,7 @@ def _by_feature(screened):
 
 def level(run):
     numbers = range(_FIRST, _FIRST + run.pick(3, _N_STUDIES))
-    screened = _by_study(run.simulate(_null_trial, 80, study=numbers))
+    screened = _by_study(run.simulate(_null_trial, 50, study=numbers))
     screened.to_csv(run.output / f"{run.name}-all.csv", index=False)
     means = screened[["rejected", "unwarned", "warned", "untested"]].mean()
     run.report(means.rename("value").reset_index(), "Means over all null studies")

@@ -51,6 +51,8 @@ def _difference_trial(seed, outcome, clusters, has_difference):
     given = {
         role: frame[name].to_numpy() for role, name in roles.items() if role != "event"
     }
+    if outcome == "censored":  # the baseline hazard is interacted too
+        columns, given["baselines"] = columns[:, :-1], level
     return {
         "by": report.to_frame().pvalue.iloc[-1] <= 0.05,
         "interacted regression": pooled.regression(outcome, X, columns, **given)[2]
@@ -78,7 +80,7 @@ def _labels_trial(seed, outcome, clusters, labels):
 def differences(run):
     outcomes = run.pick(["censored"], list(pooled.EFFECTS))
     grid = {"outcome": outcomes, "clusters": [0, 40], "has_difference": [False, True]}
-    table = run.simulate(_difference_trial, 500, **grid)
+    table = run.simulate(_difference_trial, 400, **grid)
     run.report(
         table, "Rejections of no difference between two subgroups, at 1,000 rows"
     )

@@ -35,6 +35,7 @@ from ._estimators.cv import PairSwapCV
 from ._estimators.ici import PairSwapICI, pairswap_test
 from ._estimators.selector import PairSwapSelector
 from ._pvalues.swap import swap_pvalue
+from ._reporting.each import OutcomeResults
 from ._reporting.effects import ConfidenceInterval, Effect
 from ._reporting.report import Report
 from ._reporting.result import PairSwapResult
@@ -58,6 +59,7 @@ __all__ = [
     "MonotonicityResult",
     "NeighborMatcher",
     "Order",
+    "OutcomeResults",
     "PairSwapCV",
     "PairSwapICI",
     "PairSwapResult",

@@ -53,6 +53,7 @@ class Kind(StoredEnum):
     UNTESTED = auto()
     UNREADABLE = auto()
     NOTHING_TO_TEST = auto()
+    MANY_OUTCOMES = auto()
     OPEN_INTERVAL = auto()
     WEIGHTS_IN_SMALL_STRATA = auto()
     TIMES_IN_SMALL_STRATA = auto()

@@ -150,11 +150,11 @@ def _polars_column(series: Data, argument: str) -> Column:
     return from_values(argument, name, values, series.is_null().to_numpy())
 
 
-def numeric_positions(frame: Data) -> list[int]:
-    """Return the positions of the columns whose type is for numbers or durations."""
+def numeric_positions(frame: Data, durations: bool = True) -> list[int]:
+    """Return the positions of the columns whose type is for numbers, or durations."""
     if is_from(frame, "polars", "DataFrame"):
-        duration = sys.modules["polars"].Duration
-        return [
-            k for k, t in enumerate(frame.dtypes) if t.is_numeric() or t == duration
-        ]
-    return [k for k, t in enumerate(frame.dtypes) if t.kind in "iufm"]
+        others = [sys.modules["polars"].Duration] if durations else []
+        kept = [t.is_integer() or t.is_float() or t in others for t in frame.dtypes]
+    else:
+        kept = [t.kind in ("iufm" if durations else "biuf") for t in frame.dtypes]
+    return np.flatnonzero(kept).tolist()

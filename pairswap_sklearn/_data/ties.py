@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._basics.arithmetic import stable_order
 from .._basics.parameters import stream
-from .._basics.typing import Ints
+from .._basics.typing import Floats, Ints
 
 
 def dense(ranks: Ints) -> Ints:
@@ -66,10 +66,7 @@ def shuffled_by_class(classes: Ints, seed: int, *salt: Ints) -> Ints:
     """Sort by class, and within classes by a shuffle that ``salt`` decides."""
     if not has_ties(classes):
         return stable_order(classes)
-    digest = hashlib.sha256(str(seed).encode())
-    for part in salt:
-        digest.update(part.astype("<i8").tobytes())
-    shuffle = stream(int.from_bytes(digest.digest()), "ties").permutation(len(classes))
+    shuffle = _shuffle(_digest(hashlib.sha256(str(seed).encode()), *salt), len(classes))
     return shuffle[stable_order(classes[shuffle])]
 
 
@@ -88,3 +85,55 @@ def _scrambled(values: Ints) -> NDArray[np.uint64]:
         state *= np.uint64(multiplier)
         state ^= state >> np.uint64(32)
     return state
+
+
+class Dealer:
+    """Does for many complete columns of numbers just what ``Sample.deal`` does for one.
+
+    Only the tied rows are sorted, and what all columns share is prepared once.
+    """
+
+    def __init__(self, classes: Ints, rows: Ints, seed: int) -> None:
+        """``rows`` has the caller's row behind each place of ``classes``."""
+        order, self._is_tied = stable_order(classes), np.bincount(classes)[classes] > 1
+        self._rows, self._rows_by_class = rows, rows[order]
+        self._tied = np.flatnonzero(self._is_tied[order])
+        self._tied_classes = dense(classes[order][self._tied])
+        self._labels = np.zeros(len(rows), np.min_scalar_type(self._tied_classes.max()))
+        self._labels[order[self._tied]] = self._tied_classes
+        self._digest = _digest(hashlib.sha256(str(seed).encode()), classes[order])
+
+    def deal(self, values: Floats) -> None:
+        """Exchange the values of tied rows, in place."""
+        distinct, ranks = _dense_ranks(values.take(self._rows_by_class))
+        offsets = self._tied_classes * len(distinct)
+        keys = offsets + ranks.take(self._tied)
+        if offsets[-1] + len(distinct) < 2**31:  # which sorts twice as fast
+            keys = keys.astype(np.int32)
+        keys.sort()
+        ranks[self._tied] = own = keys - offsets
+        shuffle = _shuffle(_digest(self._digest.copy(), ranks), len(ranks))
+        shuffle = shuffle.compress(self._is_tied.take(shuffle))
+        places = shuffle.take(self._labels.take(shuffle).argsort(kind="stable"))
+        values[self._rows.take(places)] = distinct.take(own)
+
+
+def _dense_ranks(values: Floats) -> tuple[Floats, Ints]:
+    """Do what ``np.unique`` does. Sparse data needs only its other values sorted."""
+    others = np.flatnonzero(values > 0)
+    if 2 * len(others) > len(values) or values.min() < 0:
+        return np.unique(values, return_inverse=True)
+    found, ranks = values.take(others), np.zeros(len(values), np.intp)
+    distinct = np.unique(np.append(found, 0))
+    ranks[others] = distinct.searchsorted(found)
+    return distinct, ranks
+
+
+def _digest(digest: Any, *salt: Ints) -> Any:
+    for part in salt:
+        digest.update(np.ascontiguousarray(part, "<i8"))
+    return digest
+
+
+def _shuffle(digest: Any, size: int) -> Ints:
+    return stream(int.from_bytes(digest.digest()), "ties").permutation(size)

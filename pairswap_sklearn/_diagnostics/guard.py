@@ -8,11 +8,12 @@ import numpy as np
 from .._basics.arithmetic import rescaled, within_strata
 from .._basics.notes import Note
 from .._basics.storage import Stored
-from .._basics.typing import Floats
+from .._basics.typing import Bools, Floats
 from .._data.order import is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
 from .._data.splines import splines_of
+from .._design.matching import Matching
 from .._pvalues.terms import Terms
 from .monotonicity_pairs import pairs_along
 from .turning import PLAIN_Z, plain_turns, robust_z_scores
@@ -34,6 +35,18 @@ class DirectionGuard(Stored):
             for caption, matching in self._matchings
             if Terms(matching.weights * x.signs(matching.pairs)).z_score() > PLAIN_Z
         ]
+
+    def reversals_of_each(self, outcomes: Floats) -> list[Bools]:
+        """Mark, for each ordered column, the outcomes that run against it."""
+        return [break_pairs(outcomes, matching) for _, matching in self._matchings]
+
+
+def break_pairs(outcomes: Floats, matching: Matching) -> Bools:
+    """Mark the complete outcomes, one in each row, that plainly fall within pairs."""
+    first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
+    signs = np.sign(first - second)
+    squares = np.einsum("ij,ij,j->i", signs, signs, matching.weights**2)
+    return np.einsum("ij,j->i", signs, matching.weights) > PLAIN_Z * np.sqrt(squares)
 
 
 class AdjustedGuard(Stored):

@@ -17,6 +17,7 @@ from .._data.roles import has_direction
 from .._data.sample import Sample
 from .._data.splines import splines_of
 from .._data.turns import Turn
+from .._design.matching import Matching
 from .._pvalues.terms import Terms
 from .monotonicity_pairs import pairs_along
 
@@ -34,8 +35,7 @@ def plain_turns(sample: Sample, x: Outcome) -> dict[int, int]:
     for column, scores in enumerate(normal_scores(some.order).T):
         allowed = some.turn.sign if some.turn and some.turn.column == column else 0
         lines = _TwoLines(some, x, column)
-        for cut in np.unique(np.quantile(scores, _CUTS, method="lower")):
-            is_before = scores <= cut
+        for is_before in _splits(scores):
             sign = lines.turn(is_before)
             if sign not in (0, allowed) and _is_confirmed(lines, is_before, sign):
                 found[column] = sign
@@ -79,16 +79,43 @@ class _TwoLines:
         return int(np.sign(first)) if is_plain else 0
 
 
+def turn_pairs(sample: Sample) -> list[list[Matching]]:
+    """Return, for each turn that is looked for, the pairs that must confirm it."""
+    if len(sample) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
+        return []
+    some = sample.take(np.arange(min(len(sample), _MAX_ROWS)))
+    return [
+        _pairs_on_both_sides(some, column, is_before, sign)
+        for column, scores in enumerate(normal_scores(some.order).T)
+        for is_before in _splits(scores)
+        for sign in (1, -1)
+    ]
+
+
+def _splits(scores: Floats) -> list[Bools]:
+    cuts = np.unique(np.quantile(scores, _CUTS, method="lower"))
+    return [scores <= cut for cut in cuts]
+
+
 def _is_confirmed(lines: _TwoLines, is_before: Bools, sign: int) -> bool:
     sample, column = lines.sample, lines.column
     if sample.adjustment or (sample.turn and sample.turn.column != column):
         return lines.turn(is_before, given_exposure=False) == sign
+    return all(
+        Terms(matching.weights * lines.x.signs(matching.pairs)).z_score() > PLAIN_Z
+        for matching in _pairs_on_both_sides(sample, column, is_before, sign)
+    )
+
+
+def _pairs_on_both_sides(
+    sample: Sample, column: int, is_before: Bools, sign: int
+) -> list[Matching]:
+    """Pair the rows of each side in the order that a turn of that sign breaks."""
     limit = _MAX_ROWS if is_total(sample.order) else _MAX_PAIRED_ROWS
-    # Pairs in the order that the outcome breaks, on each side.
     orders = Turn(column, -sign, "").orders(sample.order)
-    for order, is_inside in zip(orders, (is_before, ~is_before), strict=True):
-        side = replace(sample, order=order).take(np.flatnonzero(is_inside)[:limit])
-        matching = pairs_along(side, column)
-        if Terms(matching.weights * lines.x.signs(matching.pairs)).z_score() <= PLAIN_Z:
-            return False
-    return True
+    return [
+        pairs_along(
+            replace(sample, order=order).take(np.flatnonzero(own)[:limit]), column
+        )
+        for order, own in zip(orders, (is_before, ~is_before), strict=True)
+    ]

@@ -9,10 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
+from .._basics.warnings import warn
 from .._data.confounders import Monotone
 from .._data.contrasts import Contrast
 from .._data.covariates import read_covariates
 from .._data.given import Given
+from .._data.many import read_outcomes
 from .._data.roles import read_inputs, read_response
 from .._data.sampling import Sampling, read_sampling
 from .._data.table import Table
@@ -22,7 +24,10 @@ from .._design.matchers.base import Matcher
 from .._design.matching import Matching
 from .._design.models.scores import MeanModel
 from .._design.settings import Settings
+from .._pvalues.corrections import read_correction
+from .._reporting.each import OutcomeResults
 from .._reporting.result import PairSwapResult
+from .each import results_for_each
 from .questions import Plan, answer_fitted, make_plan
 from .routes import route_of
 
@@ -78,7 +83,8 @@ class PairSwapICI(Stored, BaseEstimator):
         ``"omit"`` leaves out rows that miss Y, Z or a covariate, and
         pairs that miss X.
     n_jobs : int, optional
-        Threads for a matcher that has ``n_jobs`` and leaves it unset.
+        Workers for ``test_each``, through joblib, and threads for a matcher that has
+        ``n_jobs`` and leaves it unset. No result depends on it.
     random_state : int, RandomState, Generator or None, default=0
         Decides among tied rows, and seeds Monte Carlo. The order of the rows plays no
         part. Do not try several seeds and keep the best.
@@ -209,6 +215,52 @@ class PairSwapICI(Stored, BaseEstimator):
             x = read_response(X, *self._weighted[1]).take(self._weighted[0])
         route = route_of(Settings.of(self))
         return answer_fitted(route, Plan(self.design_, self._guard), x)
+
+    def test_each(self, X: Data, correction: str | None = "holm") -> OutcomeResults:
+        """Test each column of X on its own, against the fitted design.
+
+        Pairs and sets take a tuned path. Its p-values are never below the exact ones,
+        and under 0.1 they are within 3% of those of ``test``. Any other design gives
+        just what ``test`` gives. A column that cannot be tested gets p = 1 and a note.
+        No result depends on the other columns or on ``n_jobs``.
+
+        Parameters
+        ----------
+        X : array, frame or sparse matrix of shape (n_rows, n_outcomes)
+            A sparse matrix is made dense only a few columns at a time.
+        correction : {"holm", "bh", "by", None}, default="holm"
+            Holm guarantees the family-wise error rate, and Benjamini-Yekutieli the
+            false discovery rate. Benjamini-Hochberg needs a positive dependence among
+            the p-values that is not guaranteed here.
+
+        Returns
+        -------
+        results : OutcomeResults
+            With ``pvalues``, ``adjusted_pvalues``, ``directions`` and ``to_frame()``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pairswap_sklearn import FullMatcher, PairSwapICI
+        >>> rng = np.random.default_rng(0)
+        >>> depth = rng.lognormal(0, 0.5, 500)
+        >>> perturbed = rng.random(500) < 0.2 * depth
+        >>> means = np.outer(depth, np.ones(100))
+        >>> means[perturbed, 7] /= 3
+        >>> test = PairSwapICI(FullMatcher()).fit(perturbed, depth)
+        >>> results = test.test_each(rng.poisson(means))
+        >>> np.flatnonzero(results.adjusted_pvalues < 0.05),
+        results.directions[7].item() (array([7]), -1)
+        """
+        check_is_fitted(self, "matchings_")
+        correction = read_correction(correction)
+        rows, tables = self._weighted or (None, self.design_.sample.tables)
+        route, plan = route_of(Settings.of(self)), Plan(self.design_, self._guard)
+        results = results_for_each(
+            read_outcomes(X, *tables), route, plan, rows, correction
+        )
+        warn(*results.notes)
+        return results
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

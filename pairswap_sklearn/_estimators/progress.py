@@ -43,8 +43,8 @@ class Progress:
         if not (is_asked or _is_watched()):
             self._shown_from = math.inf
 
-    def advance(self) -> None:
-        self._done += 1
+    def advance(self, count: int = 1) -> None:
+        self._done += count
         if time.monotonic() >= self._shown_from:
             bar = "#" * (30 * self._done // self._total)
             end = "\n" if self._done == self._total else ""

@@ -111,12 +111,17 @@ def answer(
     return with_notes(result, notes)
 
 
-def answer_fitted(route: Route, plan: Plan, x: Table) -> PairSwapResult:
-    """Do the work of an estimator's ``test``, and issue the warnings."""
+def fitted_question(route: Route, plan: Plan, x: Table) -> Question:
+    """Return the question that an estimator's ``test`` asks of an outcome."""
     sample, settings = plan.design.sample, route.settings
-    complete_rows(settings.nan_policy, x)
     outcome = outcome_of(x, sample.positions, settings.scale, sample.sampling)
     given = Given(sample.z, settings.monotone, sample.covariates, sample.sampling)
-    result = answer(Question(outcome, Contrast(sample.y), given), route, plan)
+    return Question(outcome, Contrast(sample.y), given)
+
+
+def answer_fitted(route: Route, plan: Plan, x: Table) -> PairSwapResult:
+    """Do the work of an estimator's ``test``, and issue the warnings."""
+    complete_rows(route.settings.nan_policy, x)
+    result = answer(fitted_question(route, plan, x), route, plan)
     warn(*result.notes)
     return result

@@ -23,6 +23,7 @@ from .._pooled.engine import PooledEngine
 from .._reporting.result import PairSwapResult, with_notes
 from .._swap.crossfit import CrossFitEngine
 from .._swap.engine import SwapEngine
+from .._swap.many import ManyEngine
 
 AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
 
@@ -63,6 +64,15 @@ class Route:
 
     def guard(self, sample: Sample) -> Guard | None:
         return make_guard(sample)
+
+    def engine_for_many(self, design: AnyDesign) -> ManyEngine | None:
+        """Refuse what no outcome could run on, and return any tuned engine."""
+        if not isinstance(design, Design):
+            raise ValueError(_CHANGED)
+        self.check_sampling(design.sample.sampling)
+        if self.settings.scale is not None:  # which each outcome must be checked for
+            return None
+        return ManyEngine.of(design, self.settings.method)
 
     def run(
         self, design: AnyDesign, outcome: Outcome, guard: Guard | None
@@ -127,6 +137,11 @@ class PooledRoute(Route):
 
     def guard(self, sample: Sample) -> Guard | None:
         """The test looks for a reversed direction in its own fit."""
+        return None
+
+    def engine_for_many(self, design: AnyDesign) -> ManyEngine | None:
+        if not isinstance(design, PooledDesign):
+            raise ValueError(_CHANGED)
         return None
 
     def run(

@@ -94,13 +94,15 @@ def _reference(
 ) -> tuple[float, float]:
     """Return what to divide Wald's statistic by, and the df of its F distribution."""
     q, dfs = len(contrasts), np.minimum([one.df for one in estimates], _MANY_DF)
+    middle = contrasts @ covariance @ contrasts.T
+    # How much of the contrasts' variance each estimate brings. These sum to q.
+    shares = np.diag(covariance @ contrasts.T @ np.linalg.solve(middle, contrasts))
     if is_shared:
         # Hotelling's T-squared, as in Tipton and Pustejovsky (2015, Journal of
-        # Educational and Behavioral Statistics 40), with the least of the df.
-        df = float(dfs.min()) - q + 1
-        return q * float(dfs.min()) / max(df, 1e-9), df
+        # Educational and Behavioral Statistics 40). The errors of the variances are
+        # taken to be perfectly correlated, which gives the fewest degrees of freedom.
+        shared_df = 1 / float(np.average(1 / dfs, weights=np.abs(shares)))
+        return q * shared_df / max(shared_df - q + 1, 1e-9), shared_df - q + 1
     # Johansen (1980, Biometrika 67), which for two estimates is Welch's test.
-    middle = contrasts @ covariance @ contrasts.T
-    shares = np.diag(covariance @ contrasts.T @ np.linalg.solve(middle, contrasts))
     a = float((shares**2 / dfs).sum())
     return q + 2 * a - 6 * a / (q + 2), q * (q + 2) / (3 * a)

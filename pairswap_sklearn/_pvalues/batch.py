@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._basics.arithmetic import SMALLEST_PVALUE
-from .._basics.typing import Floats, Ints
-from .groups import NODES_AT_ONCE, Groups
-from .majorant import SPACING, largest_weights, node_weights
+from .._basics.typing import Bools, Floats, Ints
+from .groups import FEWEST_NODES, Groups
+from .majorant import COARSE_SPACING, FINE_SPACING, largest_weights, node_weights
 from .runs import Runs
 
 _COARSE_CANDIDATES = 16
@@ -25,6 +25,7 @@ _MAX_NODES = 2**14  # beyond them lie p-values too small for a float, or wild te
 _NEGLIGIBLE = (
     4e-3  # the share of the bound that the nodes which are not computed may add
 )
+_ROUGH_SLACK = 8.0  # times that share
 _ROUNDING = 1e-7  # allowance for floating point, as a share of the nodes' moduli
 _DIGITS = 24  # binary; rounding up to them hides the noise of the last bits
 
@@ -34,13 +35,14 @@ class Bounds(NamedTuple):
     lower: Floats  # an estimate from below, which only shows how tight the bound is
 
 
-def separate_bounds(groups: Groups, slack: Floats | float = 1.0) -> Bounds:
-    """Bound each group's p-value. ``slack`` multiplies what may be left uncomputed."""
+def separate_bounds(groups: Groups, is_rough: Bools) -> Bounds:
+    """Bound each group's p-value: to about 1%, or to about 5% where it is rough."""
     with np.errstate(all="ignore"):
         tilted, log_m = groups.tilted(groups.saddle_points())
         spreads = np.sqrt(tilted.moments()[1])
         periods = _periods(spreads, tilted.largest_terms())
-    sizes, allowed = _n_nodes(periods), slack * _allowed(spreads)
+    sizes = _n_nodes(periods / np.where(is_rough, COARSE_SPACING, FINE_SPACING))
+    allowed = np.where(is_rough, _ROUGH_SLACK, 1.0) * _allowed(spreads)
     means = np.array([np.ones(len(groups)), np.zeros(len(groups))])  # Chernoff's bound
     for size in np.unique(sizes[sizes <= _MAX_NODES]).tolist():
         own = np.flatnonzero(sizes == size)
@@ -64,7 +66,7 @@ def overlapping_bounds(groups: Groups, runs: Runs, theta: float) -> Bounds:
         spread = np.sqrt(runs.combine(tilted.moments()[1]).max(keepdims=True))
         period = _periods(spread, tilted.largest_terms().max())
     means = np.array([np.ones(runs.count), np.zeros(runs.count)])
-    if (size := int(_n_nodes(period)[0])) <= _MAX_NODES:
+    if (size := int(_n_nodes(period / FINE_SPACING)[0])) <= _MAX_NODES:
         step = float(2 * np.pi / period[0])
         # Leaving units out lowers the decay, so a few coarse candidates can serve all.
         merged = -(-runs.count // _COARSE_CANDIDATES)
@@ -83,7 +85,7 @@ def _decay_by_candidate(groups: Groups, runs: Runs, step: float, size: int) -> F
     if not len(kept := np.flatnonzero(runs.first <= runs.last)):
         return np.zeros((runs.count, size))
     some, (runs, owners) = groups.take(kept), runs.take(kept).distinct()
-    merged = Groups(some.units, owners[some.owners], np.zeros(len(runs.first)))
+    merged = Groups(some.units, owners[some.owners], len(runs.first))
     return runs.combine(merged.decay(np.full(len(merged), step), size))
 
 
@@ -92,9 +94,9 @@ def _periods(spreads: Floats, largest_terms: Floats) -> Floats:
     return 4.5 * spreads + 4 + largest_terms
 
 
-def _n_nodes(periods: Floats) -> Ints:
-    """Return the least power of 2 that gives a spacing which is fine enough."""
-    needed = np.nan_to_num(periods / SPACING, nan=np.inf).clip(max=2 * _MAX_NODES)
+def _n_nodes(needed: Floats) -> Ints:
+    """Round up to a power of 2, so that many groups have the same."""
+    needed = np.nan_to_num(needed, nan=np.inf).clip(max=2 * _MAX_NODES)
     return 2 ** np.ceil(np.log2(needed)).astype(np.intp)
 
 
@@ -106,7 +108,7 @@ def _allowed(spreads: Floats) -> Floats:
 def _live_nodes(decay: Floats, allowed: Floats) -> tuple[Ints, Floats]:
     """Return how many nodes to compute, and a bound on what the others add."""
     size = decay.shape[1]
-    counts = NODES_AT_ONCE * 2 ** np.arange((size // NODES_AT_ONCE).bit_length())
+    counts = FEWEST_NODES * 2 ** np.arange((size // FEWEST_NODES).bit_length())
     parts = np.add.reduceat(np.exp(-decay) * largest_weights(size), counts[:-1], axis=1)
     rest = np.c_[np.cumsum(parts[:, ::-1], axis=1)[:, ::-1], np.zeros(len(decay))]
     choice = np.argmax(rest <= allowed[:, None], axis=1)

@@ -12,9 +12,10 @@ from .._basics.arithmetic import place_in_group, sums_by
 from .._basics.typing import Floats, Ints
 from .units import Units
 
-NODES_AT_ONCE = 16
-_TERMS_AT_ONCE = 2**12  # so that their waves stay in the processor's cache
-_SADDLE_STEPS = 4  # any tilt gives a bound, and one near the best is as tight
+FEWEST_NODES, _MOST_NODES_AT_ONCE = 8, 64
+_WAVES_AT_ONCE = 2**16  # so that they stay in the processor's cache
+# Any tilt gives a bound, and one near the best is as tight.
+_MAX_SADDLE_STEPS, _SMALL_STEP = 5, 0.15
 _OVERSAMPLING = (
     4  # of the grid of angles; the last node then loses a fifth of its decay
 )
@@ -25,14 +26,14 @@ _MOSTLY_ZERO = (
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The sum D of a group is its shift, less the terms that its units swap."""
+    """The D of a group is minus the sum of the terms that its units swap."""
 
     units: Units  # those of a group are adjacent, and every group has some
     owners: Ints  # each unit's group
-    shifts: Floats
+    count: int
 
     def __len__(self) -> int:
-        return len(self.shifts)
+        return self.count
 
     def take(self, groups: Ints) -> "Groups":
         """``groups`` must be in rising order."""
@@ -42,7 +43,7 @@ class Groups:
         numbers[groups] = np.arange(len(groups))
         kept = np.flatnonzero(numbers[self.owners] >= 0)
         owners = numbers[self.owners[kept]]
-        return Groups(self.units.take(kept), owners, self.shifts[groups])
+        return Groups(self.units.take(kept), owners, len(groups))
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return the mean and the variance of each D."""
@@ -50,7 +51,7 @@ class Groups:
         weighted = units.chances * units.terms
         means, squares = self._by_unit(weighted), self._by_unit(weighted * units.terms)
         variances = np.maximum(squares - means**2, 0)
-        return self.shifts - self._total(means), self._total(variances)
+        return -self._total(means), self._total(variances)
 
     def largest_terms(self) -> Floats:
         starts = self.units.starts[self._starts]
@@ -62,21 +63,25 @@ class Groups:
         There the tilted mean is 1 / theta. Each step takes that mean to be linear in
         theta, and halves the bracket instead if it would leave it.
         """
-        theta, (mean, variance) = np.zeros(len(self)), self.moments()
-        low, high = theta, np.full(len(self), np.inf)
-        for step in range(_SADDLE_STEPS + 1):
-            b, variance = variance * theta - mean, np.maximum(variance, 1e-300)
-            root = np.sqrt(b**2 + 4 * variance)
-            guess = np.where(b > 0, (b + root) / (2 * variance), 2 / (root - b))
-            if step:
-                guess = np.clip(guess, theta / 4, 4 * theta)
-            is_inside = (low <= guess) & (guess <= high)
-            theta = np.where(is_inside | ~np.isfinite(high), guess, (low + high) / 2)
-            if step < _SADDLE_STEPS:
-                mean, variance = self.tilted(theta)[0].moments()
-                low = np.where(mean < 1, theta, low)
-                high = np.where(mean < 1, high, theta)
-                mean, variance = mean / theta, variance / theta**2
+        theta = _linear_step(np.zeros(len(self)), *self.moments())
+        low, high = np.zeros(len(self)), np.full(len(self), np.inf)
+        moving, some = np.arange(len(self)), self
+        for _ in range(_MAX_SADDLE_STEPS):
+            now = theta[moving]
+            mean, variance = some.tilted(now)[0].moments()
+            low[moving[mean < 1]], high[moving[mean >= 1]] = (
+                now[mean < 1],
+                now[mean >= 1],
+            )
+            guess = _linear_step(now, mean / now, variance / now**2).clip(
+                now / 4, 4 * now
+            )
+            is_outside = (guess < low[moving]) | (guess > high[moving])
+            theta[moving] = np.where(is_outside, (low + high)[moving] / 2, guess)
+            kept = np.flatnonzero(np.abs(theta[moving] / now - 1) > _SMALL_STEP)
+            if not len(kept):
+                break
+            moving, some = moving[kept], some.take(kept)
         return theta
 
     def tilted(self, theta: Floats) -> tuple["Groups", Floats]:
@@ -90,9 +95,7 @@ class Groups:
         tilted = replace(
             units, terms=terms, chances=chances, prob_no_swap=prob_no_swap / totals
         )
-        shifts = theta * self.shifts
-        log_m = shifts + self._total(np.log(totals) + peaks)
-        return Groups(tilted, self.owners, shifts), log_m
+        return replace(self, units=tilted), self._total(np.log(totals) + peaks)
 
     def decay(self, steps: Floats, n_nodes: int) -> Floats:
         """Bound minus the log modulus of the characteristic function from below.
@@ -128,12 +131,13 @@ class Groups:
         return np.maximum(np.maximum(on_grid, by_series), 0)
 
     def characteristic(self, steps: Floats, n_nodes: int) -> NDArray[np.complex128]:
-        """Return E exp(i j step D) by group, for j below a multiple of the block."""
+        """Return E exp(i j step D) by group, for j below a power of 2."""
         units = self.units
-        found = np.exp(1j * np.outer(steps * self.shifts, np.arange(n_nodes)))
+        found = np.ones((len(self), n_nodes), complex)
         angles = -steps[self.owners][units.owners] * units.terms
         ends = np.r_[units.starts, len(angles)]
-        cuts = np.searchsorted(ends, np.arange(0, len(angles), _TERMS_AT_ONCE))
+        width = min(n_nodes, _MOST_NODES_AT_ONCE)
+        cuts = np.searchsorted(ends, np.arange(0, len(angles), _WAVES_AT_ONCE // width))
         for first, stop in pairwise(np.unique(np.r_[cuts, len(units)]).tolist()):
             some, own = slice(first, stop), slice(ends[first], ends[stop])
             starts = ends[first : stop + 1] - ends[first]
@@ -142,14 +146,14 @@ class Groups:
             groups, leads = np.unique(self.owners[some], return_index=True)
             copies = units.copies[some]
             repeated = np.flatnonzero(copies > 1)
-            waves, stride = _waves(angles[own])
-            for node in range(0, n_nodes, NODES_AT_ONCE):
+            waves, stride = _waves(angles[own], width)
+            for node in range(0, n_nodes, width):
                 factors = (mix @ waves.view(float)).view(complex)
                 factors += units.prob_no_swap[some, None]
                 factors[repeated] **= copies[repeated, None]
                 products = np.multiply.reduceat(factors, leads)
-                found[groups, node : node + NODES_AT_ONCE] *= products
-                if node + NODES_AT_ONCE < n_nodes:
+                found[groups, node : node + width] *= products
+                if node + width < n_nodes:
                     waves *= stride
         return found
 
@@ -166,12 +170,15 @@ class Groups:
             units.owners
         ]
         star = np.flatnonzero(is_star)
-        second = np.flatnonzero(~is_star & (place_in_group(units.owners) % 2 == 1))
-        p, q = units.chances[second - 1], units.chances[second]
+        # The terms of a unit are in order, so its two halves lie far apart.
+        sizes = units.sizes[units.owners]
+        low = np.flatnonzero(~is_star & (place_in_group(units.owners) < sizes // 2))
+        high = low + (sizes[low] + 1) // 2
+        p, q = units.chances[low], units.chances[high]
         return (
-            np.r_[units.terms[star], units.terms[second] - units.terms[second - 1]],
+            np.r_[units.terms[star], units.terms[high] - units.terms[low]],
             np.r_[(units.chances * zero)[star], p * q / np.maximum(p + q, 1e-300)],
-            units.owners[np.r_[star, second]],
+            units.owners[np.r_[star, low]],
         )
 
     def _by_unit(self, values: Floats) -> Floats:
@@ -190,11 +197,20 @@ class Groups:
         return np.maximum(-self.units.reduce(self.units.terms, np.minimum), 0)
 
 
-def _waves(angles: Floats) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+def _linear_step(theta: Floats, mean: Floats, variance: Floats) -> Floats:
+    """Solve  mean + variance (t - theta) = 1 / t  for a positive t."""
+    b, variance = variance * theta - mean, np.maximum(variance, 1e-300)
+    root = np.sqrt(b**2 + 4 * variance)
+    return np.where(b > 0, (b + root) / (2 * variance), 2 / (root - b))
+
+
+def _waves(
+    angles: Floats, count: int
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """Return exp(i j angle) for one block of j, and the factor to the next block."""
-    waves, power = np.ones((NODES_AT_ONCE, len(angles)), complex), np.exp(1j * angles)
+    waves, power = np.ones((count, len(angles)), complex), np.exp(1j * angles)
     width = 1
-    while width < NODES_AT_ONCE:
+    while width < count:
         np.multiply(waves[:width], power, out=waves[width : 2 * width])
         power, width = power * power, 2 * width
     return np.ascontiguousarray(waves.T), power[:, None]

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from .._basics.typing import Floats
 
-# The largest h. For a smooth distribution the bound is about h / 2 above the p-value.
-SPACING = 0.025
+# For a smooth distribution the bound is a share of about h / 2 above the p-value.
+FINE_SPACING, COARSE_SPACING = 0.025, 0.1
 
 
 def node_weights(
@@ -34,8 +34,8 @@ def node_weights(
 
 
 def largest_weights(n_nodes: int) -> Floats:
-    """Bound the modulus of each node's weight, for any spacing up to the largest."""
+    """Bound the modulus of each node's weight, for any spacing up to the coarse one."""
     t = np.arange(1, n_nodes) / n_nodes
-    values = np.exp(SPACING / 2) / (2 * np.sin(np.pi * t))
-    slopes = 1 + SPACING * values
+    values = np.exp(COARSE_SPACING / 2) / (2 * np.sin(np.pi * t))
+    slopes = 1 + COARSE_SPACING * values
     return np.r_[np.inf, 2 / n_nodes * ((1 - t) * values + slopes / (2 * np.pi))]

@@ -4,9 +4,7 @@ import numpy as np
 
 from .rows import Row, Term
 from .table import ReportTable
-from .text import number
-
-_DIRECTIONS = {1: "higher", -1: "lower", 0: "-"}
+from .text import LEANINGS, number
 
 
 def cells(table: ReportTable, places: list[int]) -> list[list[str]]:
@@ -29,7 +27,7 @@ def cells(table: ReportTable, places: list[int]) -> list[list[str]]:
     columns[f"{100 * table.level:g}% interval"] = [_interval(row) for row in rows]
     columns["p-value"] = [f"{row.finding.pvalue:.2g}" for row in rows]
     if lacks_effects(table):
-        columns["leans to"] = [_DIRECTIONS[row.finding.direction] for row in rows]
+        columns["leans to"] = [LEANINGS[row.finding.direction] for row in rows]
     if is_adjusted(table):
         columns["adjusted"] = [f"{p:.2g}" for p in table.adjusted_pvalues[places]]
     if has_gamma(table):

@@ -49,6 +49,7 @@ class Finding(Stored):
     is_approximate: bool = False
     was_run: bool = True  # or else a warning says why p = 1
     remarks: tuple[str, ...] = ()
+    is_reversed: bool = False  # the outcome plainly breaks a declared shape
 
     @classmethod
     def of(cls, result: PairSwapResult, shared: Sequence[Note] = ()) -> "Finding":
@@ -70,6 +71,7 @@ class Finding(Stored):
             is_approximate=is_approximate(methods),
             was_run=not of_kind(result.details.notes, Kind.NO_PAIRS, Kind.UNTESTED),
             remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
+            is_reversed=bool(of_kind(result.details.notes, Kind.REVERSED)),
         )
 
     @property

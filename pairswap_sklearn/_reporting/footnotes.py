@@ -21,7 +21,7 @@ _VERDICTS = {
     Verdict.IN_DOUBT: "Not guaranteed: see the warning below.",
     Verdict.UNPROVED_CORRECTION: (
         "Each p-value is valid at this sample size under those assumptions. The "
-        "adjusted ones are not guaranteed, as the tests share one outcome."
+        "adjusted ones are not guaranteed, as the tests share their rows."
     ),
     Verdict.GUARANTEED: "Guaranteed at this sample size under those assumptions.",
 }

@@ -1,6 +1,5 @@
 """What ``analyze`` returns."""
 
-import textwrap
 from typing import Any
 
 from .._basics.storage import Stored
@@ -9,7 +8,7 @@ from .footnotes import footnotes
 from .frames import as_html, make_frame
 from .markup import as_latex, as_markdown
 from .table import ReportTable
-from .text import aligned
+from .text import printed
 
 _MAX_PRINTED = 60  # rows; of more, those with the least p-values are printed
 
@@ -66,9 +65,7 @@ class Report(Stored):
         return as_latex(*self._parts(len(self.details.rows)))
 
     def __repr__(self) -> str:
-        title, header, rows, notes = self._parts(_MAX_PRINTED)
-        below = [textwrap.fill(note, 88) for note in notes]
-        return "\n".join([title, "", *aligned([header, *rows]), "", *below])
+        return printed(*self._parts(_MAX_PRINTED))
 
     def _repr_html_(self) -> str:
         return as_html(*self._parts(_MAX_PRINTED))

@@ -11,12 +11,12 @@ from .finding_table import Finding, FindingTable, Verdict, grouped
 from .frames import make_frame
 from .text import aligned
 
-_VERDICTS = {
+VERDICTS = {
     Verdict.NOT_RUN: "No test was run. The warnings say why.",
     Verdict.APPROXIMATE: "Not guaranteed: the test is a large-sample approximation.",
     Verdict.IN_DOUBT: "Not guaranteed: a test is approximate, or came with a warning.",
     Verdict.UNPROVED_CORRECTION: (
-        "The adjusted p-values are not guaranteed: the tests share one outcome."
+        "The adjusted p-values are not guaranteed: the tests share their rows."
     ),
 }
 _FRAME = "pvalue", "adjusted_pvalue", "direction", "n_pairs", "selected", "notes"
@@ -60,8 +60,8 @@ class Findings(Stored):
             lines.append(
                 f"Up to {n_dropped:,} rows a test were left out for missing values."
             )
-        if table.verdict in _VERDICTS:
-            lines.append(_VERDICTS[table.verdict])
+        if table.verdict in VERDICTS:
+            lines.append(VERDICTS[table.verdict])
         remarks = grouped(table.names, [one.remarks for one in table.findings])
         return "\n".join([*lines, *(textwrap.fill(text, 88) for text in remarks)])
 

@@ -1,8 +1,11 @@
 """Numbers and tables as plain text."""
 
 import math
+import textwrap
 
 import numpy as np
+
+LEANINGS = {1: "higher", -1: "lower", 0: "-"}
 
 
 def number(value: float, is_ratio: bool = False) -> str:
@@ -17,3 +20,10 @@ def number(value: float, is_ratio: bool = False) -> str:
 def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def printed(
+    title: str, header: list[str], rows: list[list[str]], notes: list[str]
+) -> str:
+    below = [textwrap.fill(note, 88) for note in notes]
+    return "\n".join([title, "", *aligned([header, *rows]), "", *below])

@@ -1,56 +1,137 @@
 """Pictures of the p-values of many tests."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.stats import beta
+from sklearn.utils.validation import check_is_fitted
 
+from .._basics.parameters import check_choice
+from .._basics.typing import Bools, Floats
 from .._estimators.selector import PairSwapSelector
 from .._pvalues.corrections import CORRECTIONS, multipliers
-from ._canvas import (
-    GREY,
-    MAX_NAMES,
-    ORANGE,
-    axes_for,
-    distinct,
-    finish,
-)
+from .._reporting.each import OutcomeResults
+from .._reporting.finding_table import FindingTable
+from .._reporting.report import Report
+from ._canvas import GREY, MAX_NAMES, ORANGE, axes_for, distinct, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_USUAL_LEVEL = 0.05
 
-def plot_pvalues(selector: PairSwapSelector, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the selector's sorted p-values against the threshold of its correction.
 
-    Columns that could not be tested have no point, and are counted in the title.
+class _Tests(NamedTuple):
+    """Those that were run, with the least p-value first."""
+
+    names: list[str]
+    pvalues: Floats
+    is_selected: Bools
+    thresholds: Floats
+    rule: str
+    noun: str
+    title: list[str]
+
+
+def plot_pvalues(
+    selector: PairSwapSelector | OutcomeResults | Report,
+    *,
+    kind: str = "ranks",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the sorted p-values of many tests.
+
+    Tests that could not be run have no point, and are counted in the title.
 
     Parameters
     ----------
-    selector : PairSwapSelector
-        Fitted. Its columns are named if there are at most 30.
+    selector : a fitted PairSwapSelector, or what ``test_each`` or ``analyze`` returns
+        A point is selected if its adjusted p-value is at most the selector's ``alpha``,
+        or else 0.05.
+    kind : {"ranks", "quantiles"}, default="ranks"
+        ``"ranks"`` draws them against the threshold of the correction, with names if
+        there are at most 30. ``"quantiles"`` draws them against those of a uniform
+        distribution, with a pointwise 95% band for independent tests.
     ax : matplotlib Axes, optional
     """
-    support, found = selector.get_support(), selector.details_
-    tested = [k for k, finding in found.by_column.items() if finding.is_tested]
-    untested = [found.names[k] for k, f in found.by_column.items() if not f.is_tested]
-    tested.sort(key=lambda k: selector.pvalues_[k])
-    pvalues, kept = selector.pvalues_[tested], support[tested]
-    rank = np.arange(1, len(tested) + 1)
-    factors = multipliers(len(found.by_column), found.correction)[: len(tested)]
-    rule = f"threshold ({CORRECTIONS[found.correction]}, {selector.alpha:g})"
-    has_names = len(tested) <= MAX_NAMES
-    ax = axes_for(ax, len(tested) + 2 if has_names else None)
-    ax.plot(selector.alpha / factors, rank, "--", color="0.3", label=rule)
-    ax.scatter(pvalues[kept], rank[kept], 24, ORANGE, label="selected")
-    ax.scatter(pvalues[~kept], rank[~kept], 24, GREY, label="not selected")
-    ax.set(xscale="log", xlabel="p-value")
-    ax.set_xlim(right=10 ** (0.05 * max(2, -np.log10(pvalues.min(initial=1)))))
-    if has_names:
-        ax.set_yticks(rank, distinct([found.names[k] for k in tested], 28))
+    check_choice("kind", kind, ("ranks", "quantiles"))
+    tests = _read(selector)
+    draw = _draw_ranks if kind == "ranks" else _draw_quantiles
+    return finish(draw(tests, ax), *tests.title)
+
+
+def _read(source: object) -> _Tests:
+    alpha, noun = _USUAL_LEVEL, "tests"
+    if isinstance(source, PairSwapSelector):
+        check_is_fitted(source, "pvalues_")
+        found, alpha, noun = source.details_, source.alpha, "columns"
+        names = [found.names[k] for k in found.by_column]
+        table = FindingTable(names, found.table.findings, found.correction)
+        title = "Columns that matter for {}, given {}".format(*found.captions)
+    elif isinstance(source, OutcomeResults):
+        table, noun = source.details.table, "outcomes"
+        title = "Outcomes for which {} matters, given {}".format(
+            *source.details.captions
+        )
+    elif isinstance(source, Report):
+        whole, count = source.details.findings, len(source.results)
+        table = FindingTable(
+            whole.names[:count], whole.findings[:count], whole.correction
+        )
+        title = source.details.title
     else:
-        ax.set(yscale="log", ylabel="columns, by rank of p-value")
+        raise TypeError(
+            "plot_pvalues takes a fitted PairSwapSelector, or the result of test_each "
+            f"or of analyze; got {source!r}."
+        )
+    pvalues = np.array([one.pvalue for one in table.findings])
+    was_run = [
+        one.was_run and (noun != "columns" or one.is_tested) for one in table.findings
+    ]
+    tested = [k for k in np.argsort(pvalues, kind="stable") if was_run[k]]
+    untested = [name for name, ran in zip(table.names, was_run, strict=True) if not ran]
+    more = [f"{len(untested):,} not tested: {', '.join(untested[:MAX_NAMES])}"]
+    return _Tests(
+        names=[table.names[k] for k in tested],
+        pvalues=pvalues[tested],
+        is_selected=table.adjusted_pvalues[tested] <= alpha,
+        thresholds=alpha / multipliers(len(pvalues), table.correction)[: len(tested)],
+        rule=f"threshold ({CORRECTIONS[table.correction]}, {alpha:g})",
+        noun=noun,
+        title=[title, *more] if untested else [title],
+    )
+
+
+def _draw_ranks(tests: _Tests, ax: "Axes | None") -> "Axes":
+    rank, has_names = np.arange(1, len(tests.names) + 1), len(tests.names) <= MAX_NAMES
+    ax = axes_for(ax, len(rank) + 2 if has_names else None)
+    ax.plot(tests.thresholds, rank, "--", color="0.3", label=tests.rule)
+    _scatter(ax, tests.pvalues, rank.astype(float), tests.is_selected, 24)
+    ax.set(xscale="log", xlabel="p-value")
+    ax.set_xlim(right=10 ** (0.05 * max(2, -np.log10(tests.pvalues.min(initial=1)))))
+    if has_names:
+        ax.set_yticks(rank, distinct(tests.names, 28))
+    else:
+        ax.set(yscale="log", ylabel=f"{tests.noun}, by rank of p-value")
     ax.invert_yaxis()
-    title = ["Columns that matter for {}, given {}".format(*found.captions)]
-    if untested:
-        title.append(f"{len(untested)} not tested: {', '.join(untested)}")
-    return finish(ax, *title)
+    return ax
+
+
+def _draw_quantiles(tests: _Tests, ax: "Axes | None") -> "Axes":
+    """The k-th least of n uniform values has the distribution Beta(k, n + 1 - k)."""
+    ax, count = axes_for(ax), len(tests.names)
+    rank = np.arange(1, count + 1)
+    expected = -np.log10(rank / (count + 1))
+    low, high = -np.log10(beta.ppf([[0.975], [0.025]], rank, count + 1 - rank))
+    ax.plot(expected, expected, "--", color="0.3", label="no effect, with 95% band")
+    ax.fill_between(expected, low, high, color="0.3", alpha=0.12, linewidth=0)
+    _scatter(ax, expected, -np.log10(tests.pvalues), tests.is_selected, 12)
+    ax.set(xlabel="expected -log10 p-value", ylabel="observed -log10 p-value")
+    return ax
+
+
+def _scatter(
+    ax: "Axes", across: Floats, up: Floats, is_selected: Bools, size: int
+) -> None:
+    ax.scatter(across[is_selected], up[is_selected], size, ORANGE, label="selected")
+    ax.scatter(across[~is_selected], up[~is_selected], size, GREY, label="not selected")

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..._basics.notes import Kind, Note
-from ..._basics.typing import Floats
+from ..._basics.typing import Bools, Floats
 from ..column import Column
 
 _CODE = re.compile(r"9+(\.9+)?|9+[5-8]|7{2,}|8{2,}")
@@ -19,6 +19,20 @@ def code_notes(column: Column, is_linear: bool) -> list[Note]:
     if not (far := far_values(column, is_linear)):
         return []
     return [Kind.FAR_VALUES.note(column=column.title, counts=far)]
+
+
+def may_hold_codes(low: Floats, high: Floats) -> Bools:
+    """Mark the columns whose least or greatest value could be a code, like -99.
+
+    Sparse counts often have one value far above the rest, and that alone is no sign.
+    """
+    ends = np.c_[low, high]
+    values, places = np.unique(ends, return_inverse=True)
+    is_code = [
+        v == -1 or ((v < 0 or v > 10) and bool(_CODE.fullmatch(f"{abs(v):.10g}")))
+        for v in values.tolist()
+    ]
+    return np.array(is_code, bool)[places.reshape(ends.shape)].sum(axis=1) > 0
 
 
 def sampling_code_notes(column: Column) -> list[Note]:

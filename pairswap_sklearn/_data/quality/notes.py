@@ -10,7 +10,7 @@ from ..outcomes import CensoredTime, Outcome
 from ..sample import Sample
 from ..table import Table
 from .aggregates import rate_notes
-from .codes import code_notes, sampling_code_notes
+from .codes import code_notes, may_hold_codes, sampling_code_notes
 from .records import censoring_notes, vector_notes
 from .start_stop import start_stop_notes
 from .text import label_notes
@@ -32,14 +32,33 @@ def exposure_notes(sample: Sample, outcome: Outcome, is_linear: bool) -> list[No
 
 
 def sample_notes(sample: Sample, outcome: Outcome) -> list[Note]:
-    x, strata = outcome.table, sample.strata_positions
+    own = column_notes(outcome.table)
+    return own + design_notes(sample) + _outcome_notes(sample, outcome)
+
+
+def one_of_many_notes(sample: Sample, outcome: Outcome) -> list[Note]:
+    """Check one of many outcomes, where all that they share was checked before."""
+    x, values = outcome.table, outcome.values[~outcome.table.missing]
+    is_suspect = (
+        bool(x.columns[0].labels)
+        or may_hold_codes(values.min(keepdims=True), values.max(keepdims=True))[0]
+    )
+    return (column_notes(x) if is_suspect else []) + _outcome_notes(sample, outcome)
+
+
+def design_notes(sample: Sample) -> list[Note]:
+    strata = sample.strata_positions
     z = [c.as_labels() if k in strata else c for k, c in enumerate(sample.z)]
-    notes = column_notes(x, sample.y, replace(sample.z, columns=z))
+    notes = column_notes(sample.y, replace(sample.z, columns=z))
     if sample.covariates is not None:
         w = sample.covariates.table
         labelled = replace(w, columns=[column.as_labels() for column in w])
         notes += column_notes(labelled, is_linear=True)
-    notes += _sampling_notes(sample)
+    return notes + _sampling_notes(sample)
+
+
+def _outcome_notes(sample: Sample, outcome: Outcome) -> list[Note]:
+    x, notes = outcome.table, []
     if sample.sampling.person_time is not None:
         notes += rate_notes(x.columns[0])
     if isinstance(outcome, CensoredTime):

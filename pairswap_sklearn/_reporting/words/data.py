@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._basics.notes import Kind
-from .phrases import Words, counted
+from .phrases import Words, counted, shortened
 
 
 def _far_values(column: str, counts: dict[float, int]) -> str:
@@ -51,6 +51,27 @@ def _costly_terms(exposure: str, share: float) -> str:
         f"The added terms took {amount} ({min(share, 0.99):.0%}) of the variation that "
         f"the covariates leave in {exposure}, so there is little left to test. If the "
         "covariates do act linearly on the outcome, adjust='linear' keeps it."
+    )
+
+
+def _many_outcomes(
+    total: int, untested: list[str], against: list[str], others: list[str]
+) -> str:
+    parts = [
+        f"{len(names):,} {what} ({shortened(names)})"
+        for names, what in [
+            (untested, "could not be tested, so p = 1"),
+            (
+                against,
+                "ran plainly against a declared direction, which voids a p-value",
+            ),
+            (others, "had another warning"),
+        ]
+        if names
+    ]
+    return (
+        f"Of {total:,} outcomes, {'; '.join(parts)}. The notes column of to_frame() "
+        "has the reason for each."
     )
 
 
@@ -152,6 +173,7 @@ WORDS: Words = {
     ),
     Kind.UNREADABLE: "Not tested, so p = 1. {error}",
     Kind.NOTHING_TO_TEST: "{name} is constant or all missing, so p = 1.",
+    Kind.MANY_OUTCOMES: _many_outcomes,
     Kind.LABEL_LEFT_OUT: (
         "Every row of {exposure} = {label!r} has a missing value, so that label is "
         "left out."
