@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.special import expit
 from scipy.stats import mannwhitneyu
 
-from pairswap_sklearn import AdaptiveMatcher, FullMatcher, PairSwapICI
+from pairswap_sklearn import FullMatcher, PairSwapICI
 
 from .harness import median_seconds, peak_megabytes, quietly
 
@@ -59,16 +59,14 @@ def wilcoxon(genes, perturbed, cells):
     ).pvalue
 
 
-def _each(genes, perturbed, cells, matcher=None, transform=lambda genes: genes, **more):
-    test = PairSwapICI(matcher or FullMatcher(), **more).fit(perturbed, cells)
-    return test.test_each(transform(genes)).pvalues
+def _each(genes, perturbed, cells, steepness=1.0, **more):
+    test = PairSwapICI(FullMatcher(steepness), **more)
+    return test.fit(perturbed, cells).test_each(genes).pvalues
 
 
-def _by_type(genes, cells):
-    """Weight each cell type by the inverse of its variance over its mean."""
-    groups = pd.DataFrame(genes).groupby(cells.cell_type.to_numpy())
-    means, variances = (groups.transform(how).to_numpy() for how in ("mean", "var"))
-    return genes * (means + 0.1) / (variances + 0.1)
+def _pooled(genes, perturbed, cells):
+    test = PairSwapICI(method="pooled", scale="rate ratio")
+    return test.fit(perturbed, cells).test_each(genes).pvalues
 
 
 def _real_trial(seed, strata, n_genes):
@@ -79,9 +77,9 @@ def _real_trial(seed, strata, n_genes):
     genes, cells = np.c_[null, thinned], cells if strata else cells[["depth"]]
     tests = {
         "sets": _each,
-        "sets, square root": partial(_each, transform=np.sqrt),
-        "sets, log1p": partial(_each, transform=np.log1p),
-        "pairs": partial(_each, matcher=AdaptiveMatcher()),
+        "sets, log1p": lambda genes, *given: _each(np.log1p(genes), *given),
+        "sets, steepness 0.2": partial(_each, steepness=0.2),
+        "pooled": _pooled,
         "Wilcoxon": wilcoxon,
     }
     if find_spec("pysceptre"):
@@ -96,7 +94,7 @@ def _real_trial(seed, strata, n_genes):
 
 def level_and_power(run):
     table = run.simulate(
-        _real_trial, 30, strata=[False, True], n_genes=[run.pick(5, 150)]
+        _real_trial, 20, strata=[False, True], n_genes=[run.pick(5, 150)]
     )
     table[["test", "measure"]] = table.measure.str.split(": ", expand=True)
     table = table[["strata", "test", "measure", "value", "se"]]

@@ -5,7 +5,7 @@ from functools import partial
 from sklearn.base import clone
 
 from .._basics.arithmetic import rescale_if_extreme
-from .._basics.parameters import SIGNS
+from .._basics.parameters import SIGNS, check_between
 from .._basics.typing import Floats
 from .._data.sample import Sample
 from .balance.residual_score import Residual, match_for_balance
@@ -68,5 +68,6 @@ def _side_score(score: Floats, sign: int, matcher: Matcher, sample: Sample) -> F
     """Return the score for one side; a model's, with sign 0, is the mean as it is."""
     if sign and isinstance(matcher, FullMatcher) and len(sample):
         y = winsorize(rescale_if_extreme(sign * score), _REACH_OF_SETS)
-        return assumed_mean(y, sample.order, 1.0)
+        check_between("steepness", matcher.steepness, 0)
+        return assumed_mean(y, sample.order, matcher.steepness)
     return (sign or 1) * score

@@ -27,6 +27,10 @@ class FullMatcher(Matcher):
 
     Parameters
     ----------
+    steepness : float, default=1.0
+        How steep a test with no mean model takes X to be in Z, as in
+        ``AdaptiveMatcher``. Smaller values use more rows, at larger distances in Z.
+        About 0.2 suits an outcome that is mostly noise, such as a gene's count.
     n_jobs : int, optional
         Threads for large fits. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
@@ -43,10 +47,16 @@ class FullMatcher(Matcher):
     """
 
     _uses_variance = True
+    steepness: float = 1.0  # for a subclass, or a pickle, that is older than it
 
     def __init__(
-        self, *, n_jobs: int | None = None, random_state: RandomState = 0
+        self,
+        steepness: float = 1.0,
+        *,
+        n_jobs: int | None = None,
+        random_state: RandomState = 0,
     ) -> None:
+        self.steepness = steepness
         self.n_jobs = n_jobs
         self.random_state = random_state
 
