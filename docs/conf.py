@@ -11,9 +11,19 @@ project = html_title = "pairswap-sklearn"
 release = pairswap_sklearn.__version__
 copyright = "The pairswap-sklearn developers"
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "run_examples"]
-exclude_patterns = ["_site"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.viewcode",
+    "run_examples",
+    "link_names",
+    "mathml",
+]
+exclude_patterns = ["_site", "data"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+html_math_renderer = "mathml"
 smartquotes = False  # they would curl the quotes of a parameter's choices
 autodoc_typehints = "none"
 # scikit-learn adds these methods, whose docstrings link into its own manual.

@@ -151,7 +151,7 @@ def sums_by(groups: Ints, values: NDArray[Any]) -> Floats:
 
 
 def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
-    """Return the weighted sums of the rows of a matrix, one row a group."""
+    """Return the weighted sums of the rows of a matrix, one row per group."""
     if not groups.any():
         return (weights @ columns)[None]
     one_in_each_column = weights, groups, np.arange(len(groups) + 1)

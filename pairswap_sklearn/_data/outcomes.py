@@ -35,7 +35,7 @@ _SUPPORTED: dict[str, set[str]] = {
     "ordinal": {"pairs", "sets", "kernel", "model"},
     "censored": {"pairs", "score"},
     "censored with entry times": set(),
-    "cut at one value a pair": {"pairs", "kernel"},
+    "cut at one value per pair": {"pairs", "kernel"},
     "a rate": set(),
     "a risk": set(),
     "ordinal with an odds ratio": set(),
@@ -76,7 +76,7 @@ class Outcome:
 
     @cached_property
     def values(self) -> Floats:
-        """One number a row; NaN where it is missing."""
+        """One number per row; NaN where it is missing."""
         read = Column.floats if self.keeps_offset else Column.offset_floats
         return project(np.column_stack([read(c) for c in self.table]), self.projection)
 
@@ -118,6 +118,11 @@ class Outcome:
     def for_regression(self) -> "Outcome":
         """Return the outcome as the pooled test models it."""
         return self
+
+    def reversal_note(self, confounder: str, turn: int = 0) -> Note:
+        """``turn`` is +1 if the outcome plainly peaks with it, and -1 if it dips."""
+        facts = {"is_projected": len(self.table.columns) > 1, "turn": turn}
+        return Kind.REVERSED.note(outcome=self.caption, confounder=confounder, **facts)
 
     def ratio_notes(self, pairs: Ints) -> tuple[Note, ...]:
         """Return the warnings for a ratio that is estimated from these pairs."""

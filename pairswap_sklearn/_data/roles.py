@@ -79,7 +79,7 @@ def has_direction(y: Table) -> bool:
 
 
 def study_values(y: Table) -> tuple[Floats, Any]:
-    """Return Y as one number a row, and its higher label if it has two labels."""
+    """Return Y as one number per row, and its higher label if it has two labels."""
     advice = "Learn its effect with PairSwapCV, or give a trained mean_model."
     if len(y.columns) > 1:
         raise ValueError(

@@ -12,7 +12,7 @@ from .._basics.notes import Kind, Note
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats, Ints, RandomState
-from .confounders import Confounder, Confounders, Shape
+from .confounders import Confounder, Confounders
 from .covariates import (
     Covariates,
     absorbed_column,
@@ -105,18 +105,6 @@ class Sample(Stored):
         if self.sampling.copies is None:
             return int(rows.sum()) if rows.dtype == bool else len(rows)
         return round(self.sampling.copies[rows].sum())
-
-    def reversal_note(self, column: int, turn: int, outcome: Outcome) -> Note:
-        """``turn`` is +1 if the outcome peaks with that column, and -1 if it dips."""
-        confounder = [one for one in self.confounders if one.is_ordered][column]
-        if confounder.shape is Shape.RELATION:
-            turn = 0
-        return Kind.REVERSED.note(
-            outcome=outcome.caption,
-            confounder=confounder.caption,
-            is_projected=len(outcome.table.columns) > 1,
-            turn=turn,
-        )
 
     def _amounts(self, table: Table | None) -> Floats:
         if table is None:

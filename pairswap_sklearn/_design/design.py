@@ -28,7 +28,7 @@ from .sides import match_sides
 from .turning import TurningSide, match_turning
 from .validity import check_combination
 
-_PAIRED_SHARE = 0.47  # pairs a row, with covariates
+_PAIRED_SHARE = 0.47  # pairs per row, with covariates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +41,7 @@ class Design(Stored):
     alternative: str
     kernel: Kernel
     projection: Floats | None
-    y_values: Floats | None  # Y as one number a row, if it is that
+    y_values: Floats | None  # Y as one number per row, if it is that
     higher_label: object
     why_no_pairs: Note
     sketch: Sketch | None

@@ -16,7 +16,7 @@ from .kernel_checks import check_anti_monotone, check_domain, check_pairwise, pr
 
 
 class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
-    """Base class of transformers from paired values to one number a pair.
+    """Base class of transformers from paired values to one number per pair.
 
     A subclass writes ``psi``. Its antisymmetric part is what is used, and that must
     not fall when the first value rises (the paper's anti-monotonicity). A kernel of
@@ -53,7 +53,7 @@ class Kernel(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         paired = _read_paired(X)
         if paired.ndim != 2:
             raise ValueError(
-                f"X has {paired.shape[2]} values a row, and {type(self).__name__} "
+                f"X has {paired.shape[2]} values per row, and {type(self).__name__} "
                 "compares single numbers. Wrap it in ProjectedKernel."
             )
         return evaluate(self.fit(), paired)

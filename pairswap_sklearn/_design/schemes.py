@@ -60,7 +60,7 @@ class Pairs(Stored):
         return difference(*values[self.matching.pairs].T)
 
     def totals(self, per_pair: Floats) -> Floats:
-        """Turn one value a pair into one value a term."""
+        """Turn one value per pair into one value per term."""
         return per_pair
 
     def as_terms(self, values: Floats) -> Terms:

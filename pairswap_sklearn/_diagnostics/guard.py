@@ -95,6 +95,6 @@ def direction_notes(
     if guard is None:
         return []
     x, captions = replace(x, projection=projection), sample.ordered_captions
-    found = {captions.index(caption): 0 for caption in guard.reversals(x)}
-    found |= plain_turns(sample, x)
-    return [sample.reversal_note(column, turn, x) for column, turn in found.items()]
+    found = dict.fromkeys(guard.reversals(x), 0)
+    found |= {captions[k]: turn for k, turn in plain_turns(sample, x).items()}
+    return [x.reversal_note(caption, turn) for caption, turn in found.items()]

@@ -139,7 +139,9 @@ class _Tester:
             columns = [k for k, marks in enumerate(reversals) if marks[row]]
             if columns or is_suspect[row]:
                 outcome = Outcome(chunk.table(position))
-                notes += [sample.reversal_note(k, 0, outcome) for k in columns]
+                notes += [
+                    outcome.reversal_note(sample.ordered_captions[k]) for k in columns
+                ]
                 notes += column_notes(outcome.table) if is_suspect[row] else []
             findings[position] = Finding(
                 float(pvalues[row]),

@@ -249,8 +249,8 @@ class PairSwapICI(Stored, BaseEstimator):
         >>> means[perturbed, 7] /= 3
         >>> test = PairSwapICI(FullMatcher()).fit(perturbed, depth)
         >>> results = test.test_each(rng.poisson(means))
-        >>> np.flatnonzero(results.adjusted_pvalues < 0.05),
-        results.directions[7].item() (array([7]), -1)
+        >>> np.flatnonzero(results.adjusted_pvalues < 0.05)
+        array([7])
         """
         check_is_fitted(self, "matchings_")
         correction = read_correction(correction)

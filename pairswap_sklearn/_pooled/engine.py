@@ -96,7 +96,7 @@ class PooledEngine:
         notes = separation_notes(regression, x, y, pvalue)
         notes += weighting_notes(self.design, regression, outcome)
         for column, turn in self._reversed_columns(regression, outcome).items():
-            notes.append(sample.reversal_note(column, turn, outcome))
+            notes.append(outcome.reversal_note(sample.ordered_captions[column], turn))
         return _Found(
             inversion=Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT,
             notes=notes,

@@ -125,7 +125,7 @@ def _without_repeats(units: Units) -> Units:
 
 
 def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
-    """Return the law tilted by theta, with scaled terms, and each log factor of M."""
+    """Return the units tilted by theta, with scaled terms, and each log factor of M."""
     terms = theta * units.terms
     peak = np.maximum(-units.reduce(terms, np.minimum), 0)
     chances = units.chances * np.exp(-terms - peak[units.owners])

@@ -1,7 +1,7 @@
 """The terms of a statistic, and its p-value among their swaps.
 
 Wherever ``log_gamma`` appears it tilts the swaps against rejection. Except for Monte
-Carlo, it may have one value a term.
+Carlo, it may have one value per term.
 """
 
 import math
@@ -67,8 +67,8 @@ class Terms(Stored):
     def merged(self, *keys: Floats) -> tuple[Self, Ints]:
         """Keep one of all the units that agree in their terms and in some keys.
 
-        Return the places of the kept terms too. The swaps have the same law as before,
-        and any method but Monte Carlo can test them.
+        Return the places of the kept terms too. The swaps keep their distribution, and
+        any method but Monte Carlo can test them.
         """
         if np.ndim(self.copies) or not self.is_costly:
             return self, np.arange(len(self.values))
@@ -89,7 +89,7 @@ class Terms(Stored):
         return units.total(units.moments()[0])
 
     def unit_means(self) -> "Terms":
-        """Return one term a unit, which changes sign."""
+        """Return one term per unit, which changes sign."""
         return self
 
     def dispersion(self) -> float:

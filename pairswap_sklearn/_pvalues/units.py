@@ -41,7 +41,7 @@ class Units:
         return self.total(np.log2(self.sizes + 1))
 
     def reduce(self, values: Floats, how: np.ufunc = np.add) -> Floats:
-        """Turn one value a term into one value a unit."""
+        """Turn one value per term into one value per unit."""
         return values if len(values) == len(self) else how.reduceat(values, self.starts)
 
     def take(self, units: Ints) -> "Units":
@@ -64,7 +64,7 @@ class Units:
         return means, self.reduce(squares) + self.prob_no_swap * means**2
 
     def total(self, values: Floats) -> float:
-        """Sum one value a unit over all copies."""
+        """Sum one value per unit over all copies."""
         return float((self.copies * values).sum())
 
 

@@ -41,7 +41,7 @@ class Finding(Stored):
     n_pairs: int = 0
     higher_label: object = None
     notes: tuple[str, ...] = ()
-    target: str | None = None  # of several classes, that with the least p-value
+    target: str | None = None  # of several classes, that with the smallest p-value
     guaranteed: bool = True
     n_dropped_rows: int = 0
     n_pooled_rows: int = 0  # those that the pooled test used, which has no pairs

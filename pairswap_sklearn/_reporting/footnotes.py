@@ -6,7 +6,6 @@ from .._basics.notes import Kind, of_kind
 from .._pvalues.corrections import CORRECTIONS
 from .cells import has_gamma, is_adjusted, lacks_effects
 from .finding_table import Verdict, at_most, grouped
-from .rows import Term
 from .table import ReportTable
 
 _MAX_OVERALL = 8
@@ -122,7 +121,7 @@ def _comparisons(table: ReportTable) -> str:
     )
     if any(row.is_ratio and row.effect.scale for row in table.comparisons):
         text += " For ratios, a difference is the ratio of the two."
-    if any(row.term is Term.EFFECT and row.design != "pooled" for row in table.rows):
+    if not all(row.finding.is_approximate for row in table.rows):
         text += (
             " They come from the pooled test, which takes the confounders to act "
             "additively, so they need not match the exact estimates above them."

@@ -10,7 +10,7 @@ from .markup import as_latex, as_markdown
 from .table import ReportTable
 from .text import printed
 
-_MAX_PRINTED = 60  # rows; of more, those with the least p-values are printed
+_MAX_PRINTED = 60  # rows; of more, those with the smallest p-values are printed
 
 
 class Report(Stored):

@@ -9,6 +9,8 @@ from .._basics.storage import Stored, StoredEnum
 from .effects import Effect
 from .finding_table import Finding
 
+_TEST_NAMES = {"pooled": "pooled test"}
+
 
 class Term(StoredEnum):
     """What a row tests. The p-values of each kind are corrected among themselves."""
@@ -64,4 +66,4 @@ class Row(Stored):
 
     @property
     def test_name(self) -> str:
-        return "pooled test" if self.design == "pooled" else "PairSwap-ICI"
+        return _TEST_NAMES.get(self.design, "PairSwap-ICI")

@@ -58,7 +58,7 @@ class Findings(Stored):
         lines = [title, *aligned(rows)]
         if n_dropped := max((one.n_dropped_rows for one in table.findings), default=0):
             lines.append(
-                f"Up to {n_dropped:,} rows a test were left out for missing values."
+                f"Up to {n_dropped:,} rows per test were left out for missing values."
             )
         if table.verdict in VERDICTS:
             lines.append(VERDICTS[table.verdict])

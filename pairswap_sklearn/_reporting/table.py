@@ -78,7 +78,7 @@ class ReportTable(Stored):
         return len({(r.outcome, r.exposure, r.contrast) for r in self.rows}) == 1
 
     def leading(self, limit: int) -> list[int]:
-        """Return the places of all rows, or of those with the least p-values."""
+        """Return the places of all rows, or of those with the smallest p-values."""
         if len(self.rows) <= limit:
             return list(range(len(self.rows)))
         pvalues = [row.finding.pvalue for row in self.rows]

@@ -44,7 +44,7 @@ class Tail(Outcome):
     centres: Floats  # by row; a pair takes the mean of its two
     band: Band  # around the centre
 
-    kind = "cut at one value a pair"
+    kind = "cut at one value per pair"
 
     def compare(self, pairs: Ints, kernel: Callable[[Floats], Floats]) -> Floats:
         values = self.values[pairs]

@@ -61,8 +61,8 @@ class MarginalPermutationTest(Baseline):
 class IsotonicCRT(Baseline):
     """The conditional randomization test, drawing X from an isotonic fit given Z.
 
-    The test is that of Candes, Fan, Janson and Lv (2018). The law of X given Z is
-    estimated from the tested rows by isotonic distributional regression (Henzi,
+    The test is that of Candes, Fan, Janson and Lv (2018). The distribution of X given Z
+    is estimated from the tested rows by isotonic distributional regression (Henzi,
     Ziegel and Gneiting, 2021), so the level holds only in large samples. X is
     coarsened to 200 values, and the limit is 100,000 rows.
 

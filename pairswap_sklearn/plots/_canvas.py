@@ -41,7 +41,11 @@ def finish(ax: "Axes", *title: str) -> "Axes":
     inches = ax.get_position().width * figure.bbox.width / figure.dpi
     names = max((len(text.get_text()) for text in ax.get_yticklabels()), default=0)
     width = max(20, int(11 * inches) - max(0, names - 8))
-    lines = [line for part in title for line in textwrap.wrap(part, width, max_lines=2)]
+    lines = [
+        line
+        for part in title
+        for line in textwrap.wrap(part, width, max_lines=2, break_on_hyphens=False)
+    ]
     ax.set_title(plain("\n".join(lines)), fontsize="medium")
     if labels := ax.get_legend_handles_labels()[1]:
         from matplotlib.transforms import ScaledTranslation

@@ -59,7 +59,9 @@ def plot_effects(
     if len(shared) == 1 and (table.names_outcomes or table.by):
         title.append(", ".join(shared.pop()))
     if len(rows) < len(table.rows):
-        title.append(f"The {len(rows)} of {len(table.rows):,} with the least p-values")
+        title.append(
+            f"The {len(rows)} of {len(table.rows):,} with the smallest p-values"
+        )
     ax = axes_for(ax, len(rows))
     ax.set_yticks(range(len(rows)), distinct([_label(r, table) for r in rows], 56))
     ax.set_ylim(len(rows) - 0.4, -0.6)

@@ -22,7 +22,7 @@ _USUAL_LEVEL = 0.05
 
 
 class _Tests(NamedTuple):
-    """Those that were run, with the least p-value first."""
+    """Those that were run, with the smallest p-value first."""
 
     names: list[str]
     pvalues: Floats

@@ -240,7 +240,7 @@ def test_a_report_says_what_it_assumed_dropped_and_compared():
     gaps = report({"age": spoiled(Z, np.nan, 40)}, nan_policy="omit")
     for text in (words(gaps), gaps.to_frame().notes[0], words(gaps.results[0])):
         assert "missing values in age (40)" in text
-    assert "or are symmetric" in words(report({}, covariates="bmi"))
+    assert "errors are symmetric, or" in words(report({}, covariates="bmi"))
     assert "Guaranteed" not in str(report({}, ["drug", "bmi"], correction="bh"))
     assert "on pain = 'No'" in str(report({"pain": ordered(1 * ILL, "Yes", "No")}))
     assert "on pain = 2" in str(report({"pain": 1 + ILL}))

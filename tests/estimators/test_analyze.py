@@ -17,7 +17,7 @@ from pairswap_sklearn import (
     analyze,
     pairswap_test,
 )
-from pairswap_sklearn._estimators import analyze as module
+from pairswap_sklearn._estimators import tasks as module
 from pairswap_sklearn.datasets import make_additive
 
 from ..references import assert_level, quiet
@@ -72,7 +72,7 @@ def test_polars_workers_and_progress_change_nothing(monkeypatch, capsys):
     before, call = DATA.copy(), {"outcome": "weight", "exposure": ["dose", "diet"]}
     expected = analyze(DATA, **call, rises_with="age").to_frame()
     assert not capsys.readouterr().err
-    monkeypatch.setattr(module, "_PATIENCE", 0)
+    monkeypatch.setattr(module, "PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found = analyze(pl.from_pandas(DATA), **call, rises_with="age", n_jobs=2)
     assert capsys.readouterr().err.endswith("3/3 tests\n")
@@ -152,7 +152,7 @@ def test_results_and_the_selector_become_frames():
         ({"strata": "dose"}, "named in exposure and again in strata"),
         ({"rises_with": "site"}, "Put it in strata"),
         ({"outcome": "diet"}, "unordered labels"),
-        ({"outcome": ["weight", "bmi"]}, "one column"),
+        ({"clusters": ["site", "bmi"]}, "one column"),
         ({"exposure": []}, "must name a column"),
         ({"counts": "bmi"}, "whole numbers"),
         ({"counts": "n", "data": DATA.assign(n=10**15)}, "10,000,000"),

@@ -91,7 +91,7 @@ def test_too_large_a_total_is_refused_before_rows_are_made():
 
 
 def test_one_long_analysis_shows_its_progress(monkeypatch, capsys):
-    module = importlib.import_module("pairswap_sklearn._estimators.analyze")
+    module = importlib.import_module("pairswap_sklearn._estimators.tasks")
     monkeypatch.setattr(module, "_MANY_ROWS", 100)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     ps.analyze(DATA[:200], "continuous", "y", rises_with="z")

@@ -157,7 +157,7 @@ def test_coxs_sandwich_is_survivals_with_leverage_added(name, monkeypatch):
     expected, result = FIGURES[name], fit()
     assert np.log(result.effect().estimate) == pytest.approx(expected["estimate"], 1e-5)
     assert 1.01 < robust_error(result)[0] / expected["error"] < 1.25
-    monkeypatch.setattr(cr2.CR2, "adjust", lambda _, c: cr2.Adjusted(c, 1.0, 99.0))
+    monkeypatch.setattr(cr2.CR2, "adjust", lambda _, c: cr2.Adjusted(c, 1.0, 99.0, c))
     assert robust_error(fit())[0] == pytest.approx(expected["error"], rel=1e-3)
 
 
@@ -210,7 +210,7 @@ def test_a_cluster_that_is_fitted_exactly_shows_no_variance():
     site = np.minimum(clusters, 1 + clusters % 2)
     projection = Projection(1.0 * (site[:, None] == [1, 2]), 0 * site, np.ones(40))
     c = 1 / np.bincount(site)[site]
-    direction, seen, _ = cr2.CR2(projection, np.ones(40), clusters).adjust(c)
+    direction, seen, *_ = cr2.CR2(projection, np.ones(40), clusters).adjust(c)
     assert seen == pytest.approx(c[site > 0] @ c[site > 0] / (c @ c))
     assert direction[site == 0] == pytest.approx(0)
 

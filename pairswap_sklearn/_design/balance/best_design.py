@@ -52,6 +52,6 @@ def _merit(matching: Matching, mean: Floats) -> float:
     n_leaves = len(scheme) / len(np.bincount(scheme.groups))
     z = signals.sum() / math.sqrt(weights @ weights * (n_leaves + 1))
     df = max(signals.sum() ** 2 / (signals @ signals or 1.0), 2.02)
-    # Near the level, a design's least p-value leaves it no room to reject.
+    # Near the level, a design's smallest p-value leaves it no room to reject.
     room = 0.01 / max(scheme.least_pvalue, 0.01)
     return round(float(z * math.sqrt(1 - 2 / df) * room), 9)

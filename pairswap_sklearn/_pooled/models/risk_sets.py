@@ -66,7 +66,7 @@ class RiskSets:
         return totals
 
     def accumulate(self, values: Floats) -> Floats:
-        """Sum one value an event over the events at which each row was at risk."""
+        """Sum one value per event over the events at which each row was at risk."""
         whole, removed = (self._sums(values * k) for k in (1, self._removed))
         own = removed[self._periods.own] * self._event
         return self._periods.while_at_risk(whole) - own

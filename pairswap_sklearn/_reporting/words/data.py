@@ -35,7 +35,7 @@ def _trend(exposure: str, levels: list[str], first: Any) -> str:
     if len(levels) > 12:
         levels = [*levels[:5], "...", *levels[-5:]]
     return (
-        f"{exposure} is tested as a trend along {' < '.join(levels)}. For one row a "
+        f"{exposure} is tested as a trend along {' < '.join(levels)}. For one row per "
         f"label, pass reference={first!r}."
     )
 

@@ -128,9 +128,9 @@ WORDS: Words = {
     Kind.TOO_FEW_BLOCKS: _too_few_blocks,
     Kind.TOO_FEW_UNTIED: _too_few_untied,
     Kind.LEVEL_OUT_OF_REACH: (
-        "The least p-value of this exact design is {least:.2g}, so it cannot reach the "
-        "level {alpha:.2g} or close the interval. method='pooled' has no such floor, "
-        "but is approximate."
+        "The smallest p-value of this exact design is {least:.2g}, so it cannot "
+        "reach the level {alpha:.2g} or close the interval. method='pooled' has no "
+        "such floor, but is approximate."
     ),
     Kind.MANY_TIED_EVENTS: (
         "Many paired events share a time. The interval is then for the odds ratio of "
@@ -157,8 +157,8 @@ WORDS: Words = {
     Kind.WEAK_DESIGN: _weak_design,
     Kind.DEALT_BY_SEED: (
         "Rows that are tied in all but the outcome were dealt out by the seed, so "
-        "another random_state gives another p-value. Each is valid, but the least of "
-        "several is not. The pooled test has no seed."
+        "another random_state gives another p-value. Each is valid, but the smallest "
+        "of several is not. The pooled test has no seed."
     ),
     Kind.NO_PAIRS: "No usable pairs, so p = 1: {reason}.",
     Kind.CONSTANT: "{name} is constant",

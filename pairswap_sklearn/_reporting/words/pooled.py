@@ -39,8 +39,8 @@ def _few_events(model: str, count: int, n_terms: int, needed: int) -> str:
 
 def _few_clusters(name: str, count: int, needed: int, is_nested: bool) -> str:
     text = (
-        f"{name} has too few clusters: {count}, where {needed} are the least. If the "
-        "exposure varies within them, make them strata"
+        f"{name} has too few clusters: {count}, where at least {needed} are needed. "
+        "If the exposure varies within them, make them strata"
     )
     if is_nested:
         return text
@@ -99,8 +99,8 @@ WORDS: Words = {
         f"estimate."
     ),
     Kind.BY_BONFERRONI: (
-        "The data allow no joint test, so this is the least p-value of the differences "
-        "times their number (Bonferroni)."
+        "The data allow no joint test, so this is the smallest p-value of the "
+        "differences times their number (Bonferroni)."
     ),
     Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
     Kind.FEW_ROWS: "there are only {count} complete rows",

@@ -70,7 +70,7 @@ WORDS: Words = {
     Kind.SETS: "{count:,}, of up to {largest:,} rows",
     Kind.BLOCKS: "{count:,}, each balanced",
     Kind.BLOCKS_AT_FLOOR: (
-        "{count:,}, each balanced; the p-value is the least that they allow"
+        "{count:,}, each balanced; the p-value is the smallest that they allow"
     ),
     Kind.ROWS_USED: "{n_used:,} of {n_rows:,}",
     Kind.EVENTS: "{count:,} in {n_rows:,} rows",
