@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics.arithmetic import regress, rescaled, within_strata
+from .._basics.arithmetic import rescaled, within_strata
 from .._basics.typing import Bools, Floats
 from .._data.order import RelationOrder, is_total, normal_scores, number_by_appearance
 from .._data.outcomes import Outcome
@@ -45,9 +45,11 @@ def plain_turns(sample: Sample, x: Outcome) -> dict[int, int]:
 
 def robust_z_scores(values: Floats, columns: Floats) -> Floats:
     """Return each slope over its heteroskedasticity-robust standard error."""
-    slopes, rest = regress(values, columns)
-    influence = np.linalg.pinv(columns, rcond=1e-9) * rest
-    return slopes / (np.linalg.norm(influence, axis=1) + 1e-9)
+    # The columns are of like size, so the normal equations are precise enough.
+    influence = np.linalg.pinv(columns.T @ columns, 1e-12, hermitian=True) @ columns.T
+    slopes = influence @ values
+    squares = (values - columns @ slopes) ** 2
+    return slopes / (np.sqrt(influence**2 @ squares) + 1e-9)
 
 
 class _TwoLines:

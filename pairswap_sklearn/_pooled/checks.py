@@ -24,6 +24,10 @@ _SHORT_TABLE = 30  # lines, up to which a sandwich is far wider than Poisson's e
 _MIN_DF = 1.5  # two exposed clusters give about 1, and three about 2
 _MIN_SEEN = 0.5  # a single exposed cluster is fitted exactly, and shows no variance
 PLAIN_PVALUE = 2.5e-4  # one-sided, so that clean data almost never get a warning
+# A fall along half of the rows has a standard error of 4 or more, in units of the noise
+# over the root of the rows. A smaller fall than this cannot be plain, and is not
+# tested.
+_LEAST_DROP = 10.0
 _SUSPECT_PVALUE = 0.1  # separation makes a p-value small, so only then is it sought
 
 
@@ -148,7 +152,10 @@ def _turns_plainly(
 ) -> bool:
     """Test each side of the top of the fitted ``heights`` against its opposite."""
     spline, top = regression.splines[column], int(heights.argmax())
-    if not 0 < top < len(heights) - 1:
+    fit, drop = regression.null.fit, heights[top] - max(heights[0], heights[-1])
+    if drop <= 0 or fit.exposure_information <= 0:
+        return False
+    if drop * fit.projection.totals.sum() ** 0.5 <= _LEAST_DROP * regression.null.noise:
         return False
     scores, splines = spline.scores[spline.levels], list(regression.cones[0])
     others = splines[:column] + splines[column + 1 :]

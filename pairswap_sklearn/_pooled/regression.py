@@ -284,20 +284,22 @@ class Scores:
         )
         return c + self.fit.nuisance.regress(correction)[1]
 
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of a score, over the root of its information."""
+        fit, design_effect = self.fit, self.regression.variance.design_effect
+        dispersion = fit.model_variance(fit.exposure[1]) / fit.exposure_information
+        return math.sqrt(max(dispersion * design_effect, 1e-20))
+
     def _trend(self, splines: Sequence[Spline]) -> Floats:
         """The rise with the confounders that the direction allows for.
 
         It comes from the fit under the value that is tested, and so is uncorrelated
         with the score.
         """
-        fit, exposure = self.fit, self.fit.exposure[1]
-        dispersion = fit.model_variance(exposure) / fit.exposure_information
-        noise = math.sqrt(
-            max(dispersion * self.regression.variance.design_effect, 1e-20)
-        )
-        trend = np.zeros(len(exposure))
+        trend = np.zeros(len(self.fit.columns))
         for spline, slopes in zip(splines, self.spline_slopes, strict=True):
-            trend += _TREND_SHARE * spline.allowed(slopes) / noise
+            trend += _TREND_SHARE * spline.allowed(slopes) / self.noise
         return trend
 
     def _with_trend(self, c: Floats) -> float:
