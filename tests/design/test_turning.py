@@ -1,6 +1,7 @@
 """Confounders that peak or dip."""
 
 import pickle
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -98,6 +99,9 @@ def test_each_candidate_is_valid_for_its_place_and_the_worst_is_reported(shape, 
         data.x.to_numpy(),
     )
     pvalues, covered = [], set()
+    runs = np.c_[candidates.runs.first, candidates.runs.last]
+    groups = candidates.plain.groups  # a set is kept whole, or not at all
+    assert len(np.unique(np.c_[groups, runs], axis=0)) == len(np.unique(groups))
     for matching in map(candidates.candidate, range(candidates.count)):
         scheme, (first, second) = scheme_of(matching), matching.pairs.T
         assert len(set(rows := scheme.members(""))) == len(rows)
@@ -169,6 +173,30 @@ def test_the_interval_and_gamma_are_those_of_the_worst_candidates():
     assert gamma > 1.1 and result.sensitivity(gamma) == pytest.approx(0.05, rel=0.04)
     for draw in (plots.plot_matching, plots.plot_swaps, plots.plot_effects):
         assert draw(result, ax=Figure().subplots()).has_data()
+
+
+@quiet
+def test_the_exposure_falls_in_every_unit_as_an_interval_needs():
+    for rng in map(np.random.default_rng, range(6)):
+        z, w = rng.normal(size=120), rng.normal(size=(120, 3))
+        y = 1.0 * (w.sum(axis=1) + z + rng.normal(size=120) > 2)
+        test = PairSwapICI(monotone="peak", alternative="greater", adjust="linear")
+        assert (test.fit(y, z).design_.turning[1].balanced.differences(y) > 0).all()
+    design, other = test.fit(y, z, covariates=w).design_, rng.normal(size=120)
+    blocks = design.turning[1].matched.balanced(design.sample.covariates, other)
+    falls = blocks.totals(blocks.matching.weights * blocks.differences(other))
+    assert len(falls) and (falls > 0).all()
+
+
+@quiet
+def test_the_pooled_interval_is_the_union_over_its_cones():
+    data = table(effect=0.4)
+    result = pairswap_test(data.x, data.y, data.z, monotone="peak", method="pooled")
+    score = result.details.inversion.sides[1].regression.null.side(1)
+    cones = [replace(score, others=()), *score.others]
+    for shift in np.linspace(0, 0.3, 30):
+        assert score.pvalue(shift) == max(one.pvalue(shift) for one in cones)
+    assert len(cones) == 16 and result.pvalue == 2 * score.pvalue(0)
 
 
 @quiet

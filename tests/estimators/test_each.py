@@ -140,6 +140,21 @@ def test_a_sorted_file_holds_its_level(rng):
     assert_level(PairSwapICI().fit(y, np.zeros(400)).test_each(X).pvalues)
 
 
+@quiet
+def test_a_bound_that_is_not_tight_gives_way_to_counting():
+    """Many swaps fall just short of the observed statistic."""
+    y, x = np.arange(16) % 2, np.zeros(16)
+    x[1::2] = [1000, 1000, 1000, 1000, 1000, 1, 1, 1]
+    test = PairSwapICI().fit(y, np.arange(16) // 2)
+    assert test.test_each(x[:, None]).pvalues[0] == test.test(x).pvalue == 2 / 2**8
+
+
+@quiet
+def test_huge_integers_are_not_rounded():
+    X = 2**62 + GENES[:, 2:3]
+    assert FITTED.test_each(X).pvalues[0] == FITTED.test(X[:, 0]).pvalue < 1
+
+
 def test_bad_columns_get_a_note_and_one_warning():
     frame = pd.DataFrame({"good": GENES[:, 2], "zero": 0, "empty": np.nan, "text": "a"})
     frame["words"], frame["infinite"] = (

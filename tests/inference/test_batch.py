@@ -97,3 +97,10 @@ def test_a_coarse_candidate_has_only_what_all_of_its_own_have(rng):
             [runs.include(j) for j in range(5 * k, min(5 * k + 5, 37))], axis=0
         )
         assert (runs.coarser(5).include(k) == shared).all()
+
+
+def test_the_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
+    """Whole numbers have peaks at high nodes, which hold the chance of a tie."""
+    monkeypatch.setattr("pairswap_sklearn._pvalues.batch._NEGLIGIBLE", 100.0)
+    values = np.r_[np.ones(40), -np.ones(25)]
+    assert bound(Terms(values)) >= integer_pvalue(values)

@@ -261,6 +261,12 @@ def test_rows_on_a_grid_are_not_taken_for_rounded_times(rng):
     stop = np.concatenate([np.arange(1, k + 1) for k in periods])
     X = Censored(stop, stop == periods[subject], stop - 1)
     assert not pairswap_test(X, y[subject] & (stop > 2), method="pooled").notes
+    # Here the exposed have a far higher hazard, so their rows end more often.
+    periods = rng.geometric(np.where(y, 0.6, 0.1))
+    subject = np.repeat(np.arange(3000), periods)
+    stop = np.concatenate([np.arange(1, k + 1) for k in periods])
+    X = Censored(stop, stop == periods[subject], stop - 1)
+    assert not pairswap_test(X, y[subject], method="pooled").notes
 
 
 def test_the_check_and_its_plot_respect_entries(rng):

@@ -98,6 +98,17 @@ def test_the_degrees_of_freedom_are_the_units_less_the_strata(rng):
     assert 11.5 < score.distribution.df <= 12  # the fitted terms take a little
 
 
+def test_strata_that_carry_no_information_add_no_degrees_of_freedom(rng):
+    """The exposure varies in 10 of the 30 strata, which have two units each."""
+    region, unit = np.divmod(np.arange(600) // 10, 2)
+    y = (region < 10) * (-1) ** np.arange(600)
+    result = pairswap_test(
+        rng.normal(size=600), y, clusters=unit, survey_strata=region, method="pooled"
+    )
+    score = result.details.inversion.sides[1].regression.null.side(1)
+    assert score.distribution.df == pytest.approx(10, abs=0.5)
+
+
 @pytest.mark.parametrize("role", ["Z", "covariates"])
 def test_strata_that_the_model_fits_are_not_centred_again(role):
     """The two units of a stratum then have one score, and would show no variance."""
