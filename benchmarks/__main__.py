@@ -53,6 +53,7 @@ EXPERIMENTS = {
     "random-power": random_nulls.power,
     "subgroups": subgroups.differences,
     "labels": subgroups.labels,
+    "design-placebos": subgroups.placebos,
     "start-stop": subgroups.start_stop,
     "peak-level": turning.level,
     "peak-power": turning.power,

@@ -83,7 +83,7 @@ Guard: TypeAlias = DirectionGuard | AdjustedGuard
 
 
 def make_guard(sample: Sample) -> Guard:
-    is_adjusted = bool(sample.adjustment or sample.turn)
+    is_adjusted = bool(sample.adjustment or (sample.turn and len(sample)))
     size = min(len(sample), 2000 if is_adjusted or is_total(sample.order) else 500)
     some = sample.take(np.arange(size))
     return AdjustedGuard(some) if is_adjusted else DirectionGuard(some)

@@ -216,6 +216,11 @@ def test_missing_outcomes_lose_only_their_pairs(covariates):
     assert result.pvalue < 0.01 and result.matching.pairs.min() >= 40
 
 
+def test_no_complete_row_gives_a_warning_and_no_error():
+    with pytest.warns(PairSwapWarning, match="p = 1"):
+        analyze(table().assign(y=np.nan), "x", "y", peaks_with="z", nan_policy="omit")
+
+
 def test_the_selector_takes_a_peak():
     data = table(effect=0.5)
     selector = PairSwapSelector(PairSwapICI(monotone="peak"), confounders="z")
