@@ -82,12 +82,18 @@ def _labels_trial(seed, outcome, clusters, labels):
 
 
 def differences(run):
-    outcomes = run.pick(["censored"], list(pooled.EFFECTS))
-    grid = {"outcome": outcomes, "clusters": [0, 40], "has_difference": [False, True]}
-    table = run.simulate(_difference_trial, 400, **grid)
-    run.report(
-        table, "Rejections of no difference between two subgroups, at 1,000 rows"
-    )
+    outcomes, tables = run.pick(["censored"], list(pooled.EFFECTS)), []
+    # statsmodels takes seconds for each Cox fit with clusters, so that case is left
+    # out.
+    for clusters, some in [(0, outcomes), (40, ["continuous", "binary", "count"])]:
+        grid = {
+            "outcome": some,
+            "clusters": [clusters],
+            "has_difference": [False, True],
+        }
+        tables.append(run.simulate(_difference_trial, 400, **grid))
+    title = "Rejections of no difference between two subgroups, at 1,000 rows"
+    run.report(pd.concat(tables), title)
 
 
 def labels(run):

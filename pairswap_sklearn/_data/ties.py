@@ -90,43 +90,37 @@ def _scrambled(values: Ints) -> NDArray[np.uint64]:
 class Dealer:
     """Does for many complete columns of numbers just what ``Sample.deal`` does for one.
 
-    Only the tied rows are sorted, and what all columns share is prepared once.
+    Sparse counts are mostly at their least value. So only the other values are sorted,
+    and only the classes that have any are dealt.
     """
 
     def __init__(self, classes: Ints, rows: Ints, seed: int) -> None:
         """``rows`` has the caller's row behind each place of ``classes``."""
-        order, self._is_tied = stable_order(classes), np.bincount(classes)[classes] > 1
-        self._rows, self._rows_by_class = rows, rows[order]
-        self._tied = np.flatnonzero(self._is_tied[order])
-        self._tied_classes = dense(classes[order][self._tied])
-        self._labels = np.zeros(len(rows), np.min_scalar_type(self._tied_classes.max()))
-        self._labels[order[self._tied]] = self._tied_classes
-        self._digest = _digest(hashlib.sha256(str(seed).encode()), classes[order])
+        self._rows, self._classes, self._sizes = rows, classes, np.bincount(classes)
+        self._labels = classes.astype(np.min_scalar_type(len(self._sizes)))
+        self._ends = np.cumsum(self._sizes)
+        self._digest = _digest(hashlib.sha256(str(seed).encode()), np.sort(classes))
 
     def deal(self, values: Floats) -> None:
         """Exchange the values of tied rows, in place."""
-        distinct, ranks = _dense_ranks(values.take(self._rows_by_class))
-        offsets = self._tied_classes * len(distinct)
-        keys = offsets + ranks.take(self._tied)
-        if offsets[-1] + len(distinct) < 2**31:  # which sorts twice as fast
-            keys = keys.astype(np.int32)
-        keys.sort()
-        ranks[self._tied] = own = keys - offsets
-        shuffle = _shuffle(_digest(self._digest.copy(), ranks), len(ranks))
-        shuffle = shuffle.compress(self._is_tied.take(shuffle))
-        places = shuffle.take(self._labels.take(shuffle).argsort(kind="stable"))
-        values[self._rows.take(places)] = distinct.take(own)
-
-
-def _dense_ranks(values: Floats) -> tuple[Floats, Ints]:
-    """Do what ``np.unique`` does. Sparse data needs only its other values sorted."""
-    others = np.flatnonzero(values > 0)
-    if 2 * len(others) > len(values) or values.min() < 0:
-        return np.unique(values, return_inverse=True)
-    found, ranks = values.take(others), np.zeros(len(values), np.intp)
-    distinct = np.unique(np.append(found, 0))
-    ranks[others] = distinct.searchsorted(found)
-    return distinct, ranks
+        own = values.take(self._rows)
+        higher = np.flatnonzero(own > (least := own.min()))
+        found = own.take(higher)
+        distinct = np.unique(np.append(found, least))
+        keys = self._classes.take(higher) * len(distinct) + distinct.searchsorted(found)
+        classes, ranks = np.divmod(np.sort(keys), len(distinct))
+        # In the sorted table, these values come last in their classes.
+        counts = np.bincount(classes, minlength=len(self._sizes))
+        from_end = np.cumsum(counts).take(classes) - np.arange(len(classes))
+        table = np.zeros(len(own), np.int64)
+        table[self._ends.take(classes) - from_end] = ranks
+        shuffle = _shuffle(_digest(self._digest.copy(), table), len(own))
+        is_dealt, labels = counts > 0, self._labels.take(shuffle)
+        kept = np.flatnonzero(is_dealt.take(labels))
+        places = shuffle.take(kept.take(labels.take(kept).argsort(kind="stable")))
+        ends = np.cumsum(self._sizes * is_dealt).take(classes)
+        values[self._rows.take(higher)] = least
+        values[self._rows.take(places.take(ends - from_end))] = distinct.take(ranks)
 
 
 def _digest(digest: Any, *salt: Ints) -> Any:

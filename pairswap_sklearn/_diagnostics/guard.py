@@ -44,9 +44,11 @@ class DirectionGuard(Stored):
 def break_pairs(outcomes: Floats, matching: Matching) -> Bools:
     """Mark the complete outcomes, one in each row, that plainly fall within pairs."""
     first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
-    signs = np.sign(first - second)
-    squares = np.einsum("ij,ij,j->i", signs, signs, matching.weights**2)
-    return np.einsum("ij,j->i", signs, matching.weights) > PLAIN_Z * np.sqrt(squares)
+    totals = np.einsum("ij,j->i", np.sign(first - second), matching.weights)
+    some, marks = np.flatnonzero(totals > 0), np.zeros(len(outcomes), bool)
+    squares = np.einsum("ij,j->i", first[some] != second[some], matching.weights**2)
+    marks[some] = totals[some] > PLAIN_Z * np.sqrt(squares)
+    return marks
 
 
 class AdjustedGuard(Stored):

@@ -38,8 +38,8 @@ class Bounds(NamedTuple):
 def separate_bounds(groups: Groups, is_rough: Bools) -> Bounds:
     """Bound each group's p-value: to about 1%, or to about 5% where it is rough."""
     with np.errstate(all="ignore"):
-        tilted, log_m = groups.tilted(groups.saddle_points())
-        spreads = np.sqrt(tilted.moments()[1])
+        tilted, log_m = groups.tilted(groups.saddle_points(is_rough))
+        spreads = np.sqrt(tilted.moments[1])
         periods = _periods(spreads, tilted.largest_terms())
     sizes = _n_nodes(periods / np.where(is_rough, COARSE_SPACING, FINE_SPACING))
     allowed = np.where(is_rough, _ROUGH_SLACK, 1.0) * _allowed(spreads)
@@ -63,7 +63,7 @@ def overlapping_bounds(groups: Groups, runs: Runs, theta: float) -> Bounds:
     """
     with np.errstate(all="ignore"):
         tilted, log_m = groups.tilted(np.full(len(groups), theta))
-        spread = np.sqrt(runs.combine(tilted.moments()[1]).max(keepdims=True))
+        spread = np.sqrt(runs.combine(tilted.moments[1]).max(keepdims=True))
         period = _periods(spread, tilted.largest_terms().max())
     means = np.array([np.ones(runs.count), np.zeros(runs.count)])
     if (size := int(_n_nodes(period / FINE_SPACING)[0])) <= _MAX_NODES:

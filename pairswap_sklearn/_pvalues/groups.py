@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, sparse
 
 from .._basics.arithmetic import place_in_group, sums_by
-from .._basics.typing import Floats, Ints
+from .._basics.typing import Bools, Floats, Ints
 from .units import Units
 
 FEWEST_NODES, _MOST_NODES_AT_ONCE = 8, 64
@@ -45,8 +45,9 @@ class Groups:
         owners = numbers[self.owners[kept]]
         return Groups(self.units.take(kept), owners, len(groups))
 
+    @cached_property
     def moments(self) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of each D."""
+        """The mean and the variance of each D."""
         units = self.units
         weighted = units.chances * units.terms
         means, squares = self._by_unit(weighted), self._by_unit(weighted * units.terms)
@@ -57,18 +58,22 @@ class Groups:
         starts = self.units.starts[self._starts]
         return np.maximum.reduceat(np.abs(self.units.terms), starts)
 
-    def saddle_points(self) -> Floats:
+    def saddle_points(self, is_rough: Bools | bool = False) -> Floats:
         """Come near to the theta that minimises M(theta) / theta, for each group.
 
         There the tilted mean is 1 / theta. Each step takes that mean to be linear in
-        theta, and halves the bracket instead if it would leave it.
+        theta, and halves the bracket instead if it would leave it. A rough group keeps
+        the first step, which is right for a normal distribution.
         """
-        theta = _linear_step(np.zeros(len(self)), *self.moments())
+        theta = _linear_step(np.zeros(len(self)), *self.moments)
         low, high = np.zeros(len(self)), np.full(len(self), np.inf)
-        moving, some = np.arange(len(self)), self
+        moving = np.flatnonzero(~np.broadcast_to(is_rough, len(self)))
+        some = self.take(moving)
         for _ in range(_MAX_SADDLE_STEPS):
+            if not len(moving):
+                break
             now = theta[moving]
-            mean, variance = some.tilted(now)[0].moments()
+            mean, variance = some.tilted(now)[0].moments
             low[moving[mean < 1]], high[moving[mean >= 1]] = (
                 now[mean < 1],
                 now[mean >= 1],
@@ -79,8 +84,6 @@ class Groups:
             is_outside = (guess < low[moving]) | (guess > high[moving])
             theta[moving] = np.where(is_outside, (low + high)[moving] / 2, guess)
             kept = np.flatnonzero(np.abs(theta[moving] / now - 1) > _SMALL_STEP)
-            if not len(kept):
-                break
             moving, some = moving[kept], some.take(kept)
         return theta
 
@@ -208,8 +211,9 @@ def _waves(
     angles: Floats, count: int
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """Return exp(i j angle) for one block of j, and the factor to the next block."""
-    waves, power = np.ones((count, len(angles)), complex), np.exp(1j * angles)
-    width = 1
+    waves = np.empty((count, len(angles)), complex)
+    waves[0], power, width = 1, np.empty(len(angles), complex), 1
+    power.real, power.imag = np.cos(angles), np.sin(angles)
     while width < count:
         np.multiply(waves[:width], power, out=waves[width : 2 * width])
         power, width = power * power, 2 * width

@@ -71,7 +71,7 @@ class ManyEngine:
             return pvalues, z_scores
         groups, rows = _groups(scheme, terms)
         groups = _merged(groups)
-        means, variances = groups.moments()
+        means, variances = groups.moments
         z_scores[rows] = -means / np.sqrt(variances)
         pvalues[rows], lower = separate_bounds(groups, z_scores[rows] < _DULL)
         is_small = len(self._schemes) * lower < _SMALL_PVALUE
@@ -139,10 +139,10 @@ def _merged(groups: Groups) -> Groups:
     units = groups.units
     if len(units.terms) == len(units):
         return groups
-    terms = units.terms[stable_order(units.terms, units.owners)]
-    is_new = (np.diff(terms, prepend=np.nan) != 0) | (
-        np.diff(units.owners, prepend=-1) > 0
-    )
+    terms, some = units.terms.copy(), np.flatnonzero((units.sizes > 2)[units.owners])
+    terms[some] = terms[some][stable_order(terms[some], units.owners[some])]
+    is_new = np.ones(len(terms), bool)
+    is_new[1:] = (terms[1:] != terms[:-1]) | (units.owners[1:] != units.owners[:-1])
     starts = np.flatnonzero(is_new)
     chances = units.chances[starts] * np.diff(starts, append=len(terms))
     merged = replace(
