@@ -43,7 +43,8 @@ class Outcomes:
     def numbers(self) -> Floats:
         """Return a row for each column, which is NaN unless it holds plain numbers."""
         if sparse.issparse(data := self.data) and data.dtype.kind in "biuf":
-            found = data.T.astype(float).toarray()
+            # Without the copy, a change of type would sort the caller's entries.
+            found = data.T.copy().astype(float).toarray()
         elif isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
             found = np.ma.filled(data.T.astype(float, order="C"), np.nan)
         else:

@@ -103,8 +103,9 @@ def _study(
         for one in read_contrasts(parts["exposure"], complete, reference)
     ]
     # One kind of outcome for all its lines, whichever rows a contrast uses.
-    outcome = Outcome(x)
-    if not is_spared:
+    outcome, is_plain = Outcome(x), not (parts["event"].columns or sampling.person_time)
+    # Among many, a constant one is not refused for a scale that it cannot show.
+    if not (is_spared or (is_one_of_many and is_plain and x.is_constant())):
         outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
     return Study(outcome, contrasts, given, counts, scale, by, subgroups)
 

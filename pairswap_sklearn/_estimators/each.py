@@ -126,12 +126,9 @@ class _Tester:
                 dealer.deal(own)
         pvalues, directions, is_untied = engine.run(values)
         is_plain = is_untied & ~self._may_turn(values)
-        is_suspect, guard = (
-            may_hold_codes(low[positions], high[positions]),
-            self.plan.guard,
-        )
-        assert isinstance(guard, DirectionGuard)
-        reversals = guard.reversals_of_each(values)
+        is_suspect = may_hold_codes(low[positions], high[positions])
+        assert isinstance(self.plan.guard, DirectionGuard)
+        reversals = self.plan.guard.reversals_of_each(values)
         for row, position in enumerate(positions.tolist()):
             if not is_plain[row]:
                 continue

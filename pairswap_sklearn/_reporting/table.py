@@ -93,8 +93,9 @@ class ReportTable(Stored):
         """Return the columns of the frame."""
         rows = self.rows
         columns: dict[str, list[Any]] = {}
-        if self.names_outcomes:
-            columns["outcome"] = [row.outcome for row in rows]
+        outcomes = [row.outcome for row in rows]
+        if len(set(outcomes)) > 1:
+            columns["outcome"] = outcomes
         columns["exposure"] = [row.exposure for row in rows]
         columns["contrast"] = [row.contrast for row in rows]
         if self.by:
@@ -119,4 +120,8 @@ class ReportTable(Stored):
             columns["overall_pvalue"] = [
                 row.overall.pvalue if row.overall else np.nan for row in rows
             ]
+        if (
+            self.names_outcomes
+        ):  # for a list of one, the other columns keep their places
+            columns["outcome"] = outcomes
         return columns

@@ -132,7 +132,7 @@ def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:
     (column,) = outcome.table
     values, name = column.floats(), plain(column.caption, 30)
     if isinstance(outcome, StartStop):
-        ax.set_ylabel("relative hazard (observed / expected events)")
+        ax.set_ylabel("relative hazard")
         ax.yaxis.set_inverted(True)
         expected = outcome.scores(np.arange(len(values))) + outcome.event
         return {"hazard": partial(_relative_hazard, outcome.event, expected)}

@@ -133,6 +133,15 @@ def test_a_sparse_matrix_is_never_dense_as_a_whole_and_never_changed(rng):
 
 
 @quiet
+def test_repeated_entries_of_a_sparse_matrix_are_summed_and_left_alone():
+    rows = np.repeat(np.arange(700), GENES[:, 2])[::-1].copy()
+    X = sparse.csc_array((np.ones(len(rows), int), rows, [0, len(rows)]), (700, 1))
+    before = X.indices.copy()
+    assert FITTED.test_each(X).pvalues == FITTED.test_each(GENES[:, 2:3]).pvalues
+    assert (X.indices == before).all()
+
+
+@quiet
 def test_a_sorted_file_holds_its_level(rng):
     """The rows are tied in Z, and sorted by the outcomes within each arm."""
     y = np.arange(400) < 80
@@ -295,6 +304,16 @@ def test_the_gargle_trial_matches_its_risk_ratios():
         data, names, "treat", scale="risk ratio", nan_policy="omit"
     ).to_frame()
     assert frame.estimate.tolist() == pytest.approx([0.52, 0.29, 0.46, 0.52], abs=0.006)
+    with pytest.warns(PairSwapWarning, match="never is constant"):
+        outcomes, roles = (
+            [names[0], "never"],
+            {"scale": "risk ratio", "nan_policy": "omit"},
+        )
+        frame = analyze(data.assign(never=0), outcomes, "treat", **roles).to_frame()
+    assert frame.pvalue[1] == 1 and frame.columns[0] == "outcome"
+    assert (
+        analyze(data, names[:1], "treat", **roles).to_frame().columns[-1] == "outcome"
+    )
 
 
 def test_a_long_list_stays_readable_and_survives_bad_columns(rng):
