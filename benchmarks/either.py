@@ -3,7 +3,7 @@
 import numpy as np
 
 from pairswap_sklearn import FullMatcher, PairSwapICI
-from pairswap_sklearn._data.outcomes import classify
+from pairswap_sklearn._data.classification import classify
 from pairswap_sklearn._data.roles import read_response
 from pairswap_sklearn._design.strength import WEAK_SHARE, information_kept
 

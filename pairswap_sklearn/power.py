@@ -284,10 +284,8 @@ def _set_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> 
     """
     # A set acts as one pair between its hub and the mean of its leaves.
     # A block acts as one pair, with the variance of them all.
-    totals, weights = (
-        scheme.totals(weights * shifts),
-        np.sqrt(scheme.totals(weights**2)),
-    )
+    totals = scheme.totals(weights * shifts)
+    weights = np.sqrt(scheme.totals(weights**2))
     shifts, sizes = totals / weights, np.bincount(sets := scheme.units)
     gain = np.sqrt(2 * sizes / (sizes + 1))
     weights, shifts = (gain * np.bincount(sets, v) / sizes for v in (weights, shifts))

@@ -72,9 +72,8 @@ def regress(
     """
     slopes: Any
     if tall:
-        slopes = np.linalg.lstsq(columns.T @ columns, columns.T @ values, rcond=1e-12)[
-            0
-        ]
+        gram, products = columns.T @ columns, columns.T @ values
+        slopes = np.linalg.lstsq(gram, products, rcond=1e-12)[0]
     else:
         slopes = np.linalg.lstsq(columns, values, rcond=1e-9)[0]
     return slopes, values - columns @ slopes

@@ -139,9 +139,8 @@ def _labelled(column: Column, reference: Any) -> tuple[Column, Any]:
     values = np.unique(column.values[~column.missing])
     labels: list[Any] = values.tolist()
     if column.kind != "number":
-        labels = [column.shown(value) for value in labels[: _MAX_LABELS + 1]] + labels[
-            _MAX_LABELS + 1 :
-        ]
+        some = slice(_MAX_LABELS + 1)
+        labels[some] = [column.shown(value) for value in labels[some]]
         reference = reference and str(reference).removesuffix(" 00:00:00")
     codes = np.searchsorted(values, column.values) * ~column.missing
     return replace(

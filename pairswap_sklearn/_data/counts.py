@@ -11,9 +11,8 @@ _MAX_TOTAL = 2.0**53  # past it, a float cannot count
 # to those of the whole table. It keeps enough of each line that no row has much
 # leverage.
 _KEPT_ROWS, _KEPT_PER_LINE = 5000, 20
-_LEAST_SAVING = (
-    4  # which also makes a stratum so large that its intercept can be fitted
-)
+# This also makes a stratum so large that its intercept can be fitted.
+_LEAST_SAVING = 4
 
 
 def read_counts(column: Column) -> Floats:

@@ -88,10 +88,8 @@ def can_be_absorbed(column: Column, y: Table, rows: Ints, strata: Ints) -> bool:
     """
     if not (y.columns and strata[rows].any()) or _n_labels(column) > _MAX_INDICATORS:
         return True
-    exposure, strata = (
-        y.columns[0].take(rows).ranks().astype(float),
-        dense(strata[rows]),
-    )
+    exposure = y.columns[0].take(rows).ranks().astype(float)
+    strata = dense(strata[rows])
     before = within_strata(exposure, strata)
     after = within_strata(exposure, refine(strata, column.values[rows]))
     return bool(after @ after >= _LEAST_LEFT * (before @ before))

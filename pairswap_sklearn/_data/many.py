@@ -14,9 +14,8 @@ from .containers import columns_at, is_frame, is_from, numeric_positions, read_t
 from .roles import read_response
 from .table import Table, check_aligned
 
-_COPIED_ENTRIES = (
-    10**7
-)  # of a sparse matrix that is turned from rows to columns at once
+# A sparse matrix is turned from rows to columns in parts of this many entries.
+_COPIED_ENTRIES = 10**7
 _MAX_COPIES = 16  # each costs a pass over the whole matrix
 
 

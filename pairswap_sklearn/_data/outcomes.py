@@ -18,7 +18,6 @@ from .._basics.arithmetic import (
 from .._basics.notes import Kind, Note
 from .._basics.typing import Bools, Floats, Ints
 from .column import CensoredColumn, Column
-from .sampling import Sampling
 from .table import Table
 
 ModelName = Literal[
@@ -254,10 +253,8 @@ class CensoredTime(Outcome):
 
     def scores(self, rows: Ints) -> Floats:
         """Return log-rank scores: the Nelson-Aalen hazard less the event."""
-        rank, event = (
-            np.unique(self.values[rows], return_inverse=True)[1],
-            self.event[rows],
-        )
+        rank = np.unique(self.values[rows], return_inverse=True)[1]
+        event = self.event[rows]
         at_risk = np.cumsum(np.bincount(rank)[::-1])[::-1]
         return np.cumsum(np.bincount(rank, event) / at_risk)[rank] - event
 
@@ -302,64 +299,3 @@ class StartStop(CensoredTime):
         hazard = np.r_[0, np.cumsum(counts / at_risk)]
         first, last = (np.searchsorted(times, t, "right") for t in (entries, exits))
         return hazard[last] - hazard[first] - self.event[rows]
-
-
-SCALES = (
-    None,
-    "slope",
-    "odds ratio",
-    "rate ratio",
-    "hazard ratio",
-    "risk ratio",
-    "risk difference",
-)
-_RESCALED: dict[tuple[type, str], type[Outcome]] = {
-    (Binary, "slope"): RiskDifference,
-    (Binary, "rate ratio"): RiskRatio,
-    (Binary, "risk difference"): RiskDifference,
-    (Binary, "risk ratio"): RiskRatio,
-    (Binary, "person_time"): Rate,
-    (Ordinal, "odds ratio"): ProportionalOdds,
-    (Outcome, "rate ratio"): Rate,
-    (Outcome, "person_time"): Rate,
-}
-
-
-def outcome_of(x: Table, rows: Ints, scale: str | None, sampling: Sampling) -> Outcome:
-    """Settle the kind of outcome from the rows that are used, and from the scale."""
-    return _on_scale(classify(x, rows), scale, sampling)
-
-
-def _on_scale(outcome: Outcome, scale: str | None, sampling: Sampling) -> Outcome:
-    """Return the outcome as the kind that has the scale which was asked for."""
-    asked, (column, *_) = f"scale={scale!r}", outcome.table
-    if sampling.person_time is not None:
-        if scale not in (None, "rate ratio"):
-            raise ValueError(
-                f"person_time gives a rate ratio, so it cannot go with {asked}."
-            )
-        scale = asked = "person_time"
-    if scale is None or scale == outcome.scale:
-        return outcome
-    kind = _RESCALED.get((type(outcome), scale))
-    if kind is None or len(outcome.table.columns) > 1:
-        raise ValueError(
-            f"{outcome.caption} is {outcome.kind}, so it cannot take {asked}."
-        )
-    if kind is Rate and ((column.values < 0).any() or column.kind == "date"):
-        raise ValueError(
-            f"{column.title} must hold counts or amounts of at least 0 for {asked}."
-        )
-    return kind(outcome.table)
-
-
-def classify(x: Table, rows: Ints | None = None) -> Outcome:
-    """Settle the kind of outcome, from the given rows or else from all."""
-    (first, *others), used = x, x if rows is None else x.take(rows)
-    if isinstance(first, CensoredColumn):
-        return CensoredTime(x) if first.entry is None else StartStop(x)
-    if not others and used.columns[0].is_binary():
-        return Binary(x)
-    if any(c.kind == "ordered" and len(c.present_labels()) > 2 for c in x):
-        return Ordinal(x)
-    return Vector(x) if others else Outcome(x)

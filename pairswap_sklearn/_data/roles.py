@@ -8,9 +8,9 @@ import numpy as np
 from .._basics.parameters import check_choice
 from .._basics.typing import Data, Floats, Ints
 from .censored import as_censored
+from .classification import classify
 from .column import Column, zero_or_one
 from .containers import read_table
-from .outcomes import classify
 from .quality.records import refuse_survival_record
 from .quality.text import label_notes
 from .table import Table, check_aligned

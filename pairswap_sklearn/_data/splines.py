@@ -30,9 +30,8 @@ class Spline(Stored):
 
     def columns(self) -> Floats:
         """Return a ramp from 0 to 1 over each piece."""
-        ramps = (self.scores[self.levels] - self.knots[:-1, None]) / np.diff(
-            self.knots
-        )[:, None]
+        starts, widths = self.knots[:-1, None], np.diff(self.knots)[:, None]
+        ramps = (self.scores[self.levels] - starts) / widths
         return np.clip(ramps, 0, 1, out=ramps).T
 
     def allowed(self, slopes: Floats) -> Floats:
@@ -73,9 +72,8 @@ class Spline(Stored):
         """Fold values that rise with the rows' levels into the allowed shape."""
         if self.cut is None:
             return values
-        return -self.cut.sign * np.abs(
-            values - values[self.levels <= self.cut.last_before].max()
-        )
+        at_turn = values[self.levels <= self.cut.last_before].max()
+        return -self.cut.sign * np.abs(values - at_turn)
 
 
 def splines_of(

@@ -9,13 +9,14 @@ import numpy as np
 from .._basics.notes import Kind, Note
 from .._basics.typing import Data, Floats, Ints
 from .censored import Censored
+from .classification import outcome_of
 from .column import CensoredColumn, Column, blank_like, zero_or_one
 from .containers import columns_at, numeric_positions, read_table
 from .contrasts import Contrast, read_contrasts
 from .counts import read_counts
 from .given import Given
 from .names import SAMPLING, by_outcome, read_roles
-from .outcomes import Outcome, outcome_of
+from .outcomes import Outcome
 from .quality.aggregates import aggregate_notes
 from .quality.codes import sampling_code_notes
 from .quality.start_stop import start_column_notes
@@ -103,10 +104,8 @@ def _study(
         for one in read_contrasts(parts["exposure"], complete, reference)
     ]
     # One kind of outcome for all its lines, whichever rows a contrast uses.
-    outcome, is_plain = Outcome(x), not (parts["event"].columns or sampling.person_time)
-    # Among many, a constant one is not refused for a scale that it cannot show.
-    if not (is_spared or (is_one_of_many and is_plain and x.is_constant())):
-        outcome = outcome_of(x, np.flatnonzero(complete), scale, sampling)
+    rows = np.flatnonzero(complete)
+    outcome = Outcome(x) if is_spared else outcome_of(x, rows, scale, sampling)
     return Study(outcome, contrasts, given, counts, scale, by, subgroups)
 
 

@@ -14,8 +14,8 @@ from .._basics.parameters import (
 )
 from .._basics.storage import Stored
 from .._basics.typing import RandomState
+from .._data.classification import SCALES
 from .._data.confounders import Monotone
-from .._data.outcomes import SCALES
 from .._data.roles import NAN_POLICIES
 from .curves.search import ADJUSTMENTS
 from .kernels import Kernel

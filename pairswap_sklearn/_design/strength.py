@@ -85,16 +85,12 @@ def _swap_power(scheme: Pairs, mean: Floats, level: float) -> float:
     """A swap test is near to a t test of its units, at the level that it can attain."""
     if not len(scheme) or (least := scheme.least_pvalue) > level:
         return 0.0
-    weights, (first, second) = (
-        rescaled(scheme.matching.weights),
-        scheme.matching.pairs.T,
-    )
-    by_row = np.bincount(first, weights, len(mean)) - np.bincount(
-        second, weights, len(mean)
-    )
+    weights = rescaled(scheme.matching.weights)
+    first, second = scheme.matching.pairs.T
+    by_row = np.bincount(first, weights, len(mean))
+    by_row -= np.bincount(second, weights, len(mean))
     signal = float(by_row @ mean / np.linalg.norm(by_row))
-    # Each term that can be swapped adds a degree of freedom, if they are equally
-    # strong.
+    # If the terms are equally strong, each adds a degree of freedom.
     variances = scheme.totals(weights**2)
     df = max(variances.sum() ** 2 / (variances @ variances) - 1, 1.0)
     attained = level - level % least if least > 1e-6 else level

@@ -135,10 +135,8 @@ def candidates_for(
     before: Matching, after: Matching, sample: Sample, is_costly: bool
 ) -> Candidates:
     assert sample.turn is not None
-    own, ranks = (
-        sample.order.ranks[:, sample.turn.column],
-        np.zeros(sample.y.n_rows, np.intp),
-    )
+    own = sample.order.ranks[:, sample.turn.column]
+    ranks = np.zeros(sample.y.n_rows, np.intp)
     ranks[sample.positions] = own
     cuts = sample.turn.cuts(own, _N_COSTLY_CANDIDATES if is_costly else _N_CANDIDATES)
     return Candidates.of(before, after, cuts, ranks)

@@ -11,12 +11,13 @@ from .._basics.parameters import METHOD_ALIASES, canonical, check_choice, check_
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, Ints, RandomState
 from .._basics.warnings import warn
+from .._data.classification import SCALES, outcome_of
 from .._data.confounders import Monotone
 from .._data.containers import read_table
 from .._data.covariates import read_covariates
 from .._data.given import Given
 from .._data.order import normal_scores
-from .._data.outcomes import SCALES, Outcome, outcome_of
+from .._data.outcomes import Outcome
 from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
 from .._data.sample import Sample

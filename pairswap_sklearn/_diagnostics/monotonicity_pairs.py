@@ -23,9 +23,8 @@ def pairs_along(sample: Sample, column: int) -> Matching:
         # The optimum in closed form: in each stratum the ends meet, working inward.
         along = order.argsort()
         strata = order.strata[along]
-        ends = np.searchsorted(strata, strata) + np.searchsorted(
-            strata, strata, "right"
-        )
+        ends = np.searchsorted(strata, strata)
+        ends += np.searchsorted(strata, strata, "right")
         pairs = np.column_stack([along, along[ends - 1 - np.arange(len(sample))]])
     else:
         pairs = MaxWeightMatcher(max_exact=500).match(score, order)

@@ -16,7 +16,7 @@ from .._basics.parameters import (
 )
 from .._basics.typing import Data, RandomState
 from .._basics.warnings import warn
-from .._data.outcomes import SCALES
+from .._data.classification import SCALES
 from .._data.study import read_studies
 from .._design.settings import Settings
 from .._pvalues.corrections import read_correction

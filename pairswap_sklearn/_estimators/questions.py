@@ -9,9 +9,10 @@ import numpy as np
 from .._basics.notes import Note
 from .._basics.typing import Floats, Ints
 from .._basics.warnings import warn
+from .._data.classification import outcome_of
 from .._data.contrasts import Contrast
 from .._data.given import Given
-from .._data.outcomes import Outcome, outcome_of
+from .._data.outcomes import Outcome
 from .._data.quality.notes import sample_notes
 from .._data.roles import complete_rows
 from .._data.sample import Sample

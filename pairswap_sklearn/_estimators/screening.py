@@ -12,10 +12,11 @@ from sklearn.utils.parallel import delayed
 from .._basics.notes import Kind, Note
 from .._basics.parameters import draw_seed
 from .._basics.typing import Data, Ints
+from .._data.classification import outcome_of
 from .._data.contrasts import Contrast
 from .._data.covariates import Covariates, absorbed_column, read_covariates
 from .._data.given import Given
-from .._data.outcomes import Outcome, outcome_of
+from .._data.outcomes import Outcome
 from .._data.quality.notes import column_notes, exposure_notes, sample_notes
 from .._data.quality.records import class_code_notes
 from .._data.roles import complete_rows, study_values

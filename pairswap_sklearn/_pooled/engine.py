@@ -18,9 +18,8 @@ from .regression import Regression
 from .weighting import weighting_notes
 
 NO_SENSITIVITY = "the pooled test has no swaps for a hidden bias to tilt"
-_EVENTS_FOR_REVERSAL = (
-    3000  # enough to show a hazard ratio of 1.1 per standard deviation
-)
+# Enough to show a hazard ratio of 1.1 per standard deviation.
+_EVENTS_FOR_REVERSAL = 3000
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,8 @@ class PooledEngine:
         except Untestable as error:
             found = _Found(error.reason.text, [Kind.UNTESTED.note(reason=error.reason)])
         hints = []
-        if (
-            found.n_used
-            and sample.sampling.person_time
-            and is_short_table(outcome, rows)
-        ):
+        has_rates = found.n_used and sample.sampling.person_time
+        if has_rates and is_short_table(outcome, rows):
             hints.append(Kind.SHORT_TABLE.note(count=n_rows))
         if found.n_lone_units and (strata := sample.sampling.survey_strata):
             facts = {"count": found.n_lone_units, "name": strata.caption}
@@ -97,6 +93,7 @@ class PooledEngine:
         notes += weighting_notes(self.design, regression, outcome)
         for column, turn in self._reversed_columns(regression, outcome).items():
             notes.append(outcome.reversal_note(sample.ordered_captions[column], turn))
+        survey = regression.survey
         return _Found(
             inversion=Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT,
             notes=notes,
@@ -105,9 +102,7 @@ class PooledEngine:
             direction=sign if least < 0.5 else 0,
             n_used=regression.n_rows,
             n_bands=1 if regression.bands is None else int(regression.bands.max()) + 1,
-            n_lone_units=int(regression.survey.is_alone.sum())
-            if regression.survey
-            else 0,
+            n_lone_units=int(survey.is_alone.sum()) if survey else 0,
         )
 
     def _reversed_columns(

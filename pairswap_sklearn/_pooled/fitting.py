@@ -107,9 +107,8 @@ class Fit:
         fit = self._at(self.moments, self.coefficients, same_weights=True)
         for n_steps in range(_MAX_STEPS):
             step, change, baseline_step, gain = fit._newton_step(fit_exposure)
-            if (
-                self.model.is_linear
-            ):  # one step is exact, unless rounding needs a second
+            if self.model.is_linear:
+                # One step is exact, unless rounding needs a second.
                 is_rounding = gain <= _ROUNDING * fit.moments.loss
                 fit.converged = is_rounding or n_steps == 2
             else:

@@ -14,6 +14,9 @@ from .regression import Regression, Scores
 
 _RATIO_REACH = 25.0  # a log ratio per standard deviation that counts as infinite
 _SLOPE_REACH = 1e4  # the same for a slope, in units of the outcome's range
+# The confounders can leave a side no direction. It then leans, by this little, to the
+# fitted coefficient, which becomes the estimate if the other side has none either.
+_FAINT_SLOPE = 1e-12
 _MAX_REFITS = 2
 _CLOSE_ENOUGH = 0.02  # standard errors; the step that follows leaves a tenth of that
 
@@ -31,9 +34,8 @@ class PooledTest(OneSidedTest):
     def span(self) -> Floats:
         fit, reach = self.regression.center.fit, _RATIO_REACH
         if fit.model.is_linear:
-            reach = _SLOPE_REACH * math.sqrt(
-                len(fit.columns) / fit.exposure_information
-            )
+            inverse_variance = len(fit.columns) / fit.exposure_information
+            reach = _SLOPE_REACH * math.sqrt(inverse_variance)
         return np.array([-1.0, 1.0]) * (abs(fit.value) + reach) * self.regression.unit
 
     @property
@@ -70,9 +72,9 @@ class PooledTest(OneSidedTest):
 
     def excess(self, value: float) -> float:
         center = self.regression.center
-        if (score := center.side(self.sign)) is None:
-            return 0.0
         shift = value / self.regression.unit - self.sign * center.fit.value
+        if (score := center.side(self.sign)) is None:
+            return -shift * _FAINT_SLOPE
         return score.efficient - shift * score.efficient_slope
 
     def largest_rejected(self, alpha: float, span: Floats) -> float:

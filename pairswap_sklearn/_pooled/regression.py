@@ -29,7 +29,11 @@ _TARGET_EFFECT = 3.0
 # more flat pieces, each of which costs a row. A smaller one leaves the least favorable
 # statistic further below the efficient one. Power is level from 0.35 to 0.8.
 _TREND_SHARE = 0.5
-_N_CONES = 16  # each costs a projection and a variance, and drops a 16th of the rows
+# A confounder that turns gets this many cones. Each drops its share of the rows, so
+# more cones have more power: 0.05 more for 64 than for 16. But each takes its own
+# projection and variance, so the count falls as the rows grow.
+_FEWEST_CONES, _MOST_CONES = 16, 64
+_CONES_TIMES_ROWS = 800_000
 _PLAIN_Z = 3.0  # a correlation that chance gives once in 400 times
 _LEAST_DIRECTION = 1e-6  # of the information in c, which is 9 if nothing is taken off
 
@@ -82,9 +86,10 @@ class Regression(Stored):
         if self.turn is None:
             return [splines]
         k = self.turn.column
+        count = min(max(_CONES_TIMES_ROWS // self.n_rows, _FEWEST_CONES), _MOST_CONES)
         return [
             [*splines[:k], replace(splines[k], cut=cut), *splines[k + 1 :]]
-            for cut in self.turn.cuts(splines[k].levels, _N_CONES)
+            for cut in self.turn.cuts(splines[k].levels, count)
         ]
 
     @cached_property
@@ -221,12 +226,8 @@ class Scores:
         """Return one side's direction, and what the nuisance columns leave of it."""
         fit = self.fit
         # In units in which the score of a direction of length 1 has variance 1.
-        c = (
-            sign
-            * _TARGET_EFFECT
-            * fit.exposure[1]
-            / math.sqrt(fit.exposure_information)
-        )
+        length = math.sqrt(fit.exposure_information)
+        c = sign * _TARGET_EFFECT * fit.exposure[1] / length
         if not self.regression.splines:
             return c, c
         splines = self.regression.cones[cone]

@@ -22,9 +22,7 @@ from .runs import Runs
 
 _COARSE_CANDIDATES = 16
 _MAX_NODES = 2**14  # beyond them lie p-values too small for a float, or wild terms
-_NEGLIGIBLE = (
-    4e-3  # the share of the bound that the nodes which are not computed may add
-)
+_NEGLIGIBLE = 4e-3  # the share of the bound that the uncomputed nodes may add
 _ROUGH_SLACK = 8.0  # times that share
 _ROUNDING = 1e-7  # allowance for floating point, as a share of the nodes' moduli
 _DIGITS = 24  # binary; rounding up to them hides the noise of the last bits

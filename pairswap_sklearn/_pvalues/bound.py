@@ -170,11 +170,9 @@ def _couples(units: Units) -> tuple[Floats, Floats, Ints]:
     values = np.r_[units.terms, np.zeros(len(units))]
     owners = np.r_[units.owners, np.arange(len(units))]
     order = stable_order(values, owners)
-    values, chances, owners = (
-        values[order],
-        np.r_[units.chances, units.prob_no_swap][order],
-        owners[order],
-    )
+    values = values[order]
+    chances = np.r_[units.chances, units.prob_no_swap][order]
+    owners = owners[order]
     size = units.sizes[owners] + 1
     low = np.flatnonzero(place_in_group(owners) < size // 2)
     high = low + (size[low] + 1) // 2

@@ -16,12 +16,10 @@ FEWEST_NODES, _MOST_NODES_AT_ONCE = 8, 64
 _WAVES_AT_ONCE = 2**16  # so that they stay in the processor's cache
 # Any tilt gives a bound, and one near the best is as tight.
 _MAX_SADDLE_STEPS, _SMALL_STEP = 5, 0.15
-_OVERSAMPLING = (
-    4  # of the grid of angles; the last node then loses a fifth of its decay
-)
-_MOSTLY_ZERO = (
-    0.25  # from this chance of 0 on, coupling all values with 0 is the better
-)
+# Of the grid of angles. The last node then loses a fifth of its decay.
+_OVERSAMPLING = 4
+# From this chance of 0 on, coupling all values with 0 gives the better bound.
+_MOSTLY_ZERO = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +72,10 @@ class Groups:
                 break
             now = theta[moving]
             mean, variance = some.tilted(now)[0].moments
-            low[moving[mean < 1]], high[moving[mean >= 1]] = (
-                now[mean < 1],
-                now[mean >= 1],
-            )
-            guess = _linear_step(now, mean / now, variance / now**2).clip(
-                now / 4, 4 * now
-            )
+            low[moving[mean < 1]] = now[mean < 1]
+            high[moving[mean >= 1]] = now[mean >= 1]
+            guess = _linear_step(now, mean / now, variance / now**2)
+            guess = guess.clip(now / 4, 4 * now)
             is_outside = (guess < low[moving]) | (guess > high[moving])
             theta[moving] = np.where(is_outside, (low + high)[moving] / 2, guess)
             kept = np.flatnonzero(np.abs(theta[moving] / now - 1) > _SMALL_STEP)
@@ -123,9 +118,8 @@ class Groups:
         cosines = fft.rfft(grid.reshape(len(self), size))[:, :n_nodes].real
 
         def total(values: Floats) -> Floats:
-            return np.bincount(groups, weights * values, len(self)).astype(float)[
-                :, None
-            ]
+            sums = np.bincount(groups, weights * values, len(self))
+            return sums.astype(float)[:, None]
 
         j, angles = np.arange(n_nodes, dtype=float) ** 2, angles**2  # both squared
         chords = total(share * (1 - share)) * (2 * np.pi / size) ** 2 / 2
@@ -169,9 +163,8 @@ class Groups:
         """
         units = self.units
         zero = units.prob_no_swap[units.owners]
-        is_star = ((units.prob_no_swap >= _MOSTLY_ZERO) | (units.sizes < 2))[
-            units.owners
-        ]
+        by_unit = (units.prob_no_swap >= _MOSTLY_ZERO) | (units.sizes < 2)
+        is_star = by_unit[units.owners]
         star = np.flatnonzero(is_star)
         # The terms of a unit are in order, so its two halves lie far apart.
         sizes = units.sizes[units.owners]

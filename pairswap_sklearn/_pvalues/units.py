@@ -85,10 +85,8 @@ class SortedSets:
         sizes = np.bincount(sets)
         self._first = np.empty(len(sizes), np.intp)  # a term of each set
         self._first[sets] = np.arange(len(sets))
-        terms, owners = (
-            np.r_[terms, np.zeros(len(sizes))],
-            np.r_[sets, np.arange(len(sizes))],
-        )
+        terms = np.r_[terms, np.zeros(len(sizes))]
+        owners = np.r_[sets, np.arange(len(sizes))]
         order = stable_order(terms, owners)
         self.terms, self.owners = terms, owners = terms[order], owners[order]
         # Equal values of a set are merged. Each run has the places from low to high.
@@ -97,10 +95,8 @@ class SortedSets:
         )
         self._values, self._owners = terms[new], owners[new]
         self._low = 1.0 * place_in_group(owners)[new]
-        self._counts, self._sizes = (
-            np.diff(new, append=len(terms)),
-            sizes[self._owners] + 1.0,
-        )
+        self._counts = np.diff(new, append=len(terms))
+        self._sizes = sizes[self._owners] + 1.0
 
     def units(self, log_gamma: Floats | float, copies: Floats) -> Units:
         """Both arguments go by term, and are the same for all terms of a set."""

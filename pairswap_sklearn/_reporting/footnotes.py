@@ -60,10 +60,8 @@ def _overall_tests(table: ReportTable) -> list[str]:
 
 
 def _promise(table: ReportTable) -> str:
-    promise, scales = (
-        _VERDICTS[table.findings.verdict],
-        {r.effect.scale for r in table.rows},
-    )
+    promise = _VERDICTS[table.findings.verdict]
+    scales = {r.effect.scale for r in table.rows}
     if not any(scales):
         return promise
     promise += " An interval also takes the effect to be the same in all rows"

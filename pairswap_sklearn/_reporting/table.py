@@ -120,8 +120,7 @@ class ReportTable(Stored):
             columns["overall_pvalue"] = [
                 row.overall.pvalue if row.overall else np.nan for row in rows
             ]
-        if (
-            self.names_outcomes
-        ):  # for a list of one, the other columns keep their places
+        if self.names_outcomes:
+            # For a list of one, the other columns keep their places.
             columns["outcome"] = outcomes
         return columns

@@ -45,9 +45,8 @@ class CrossFitEngine:
         # With coarse data, reuse of the training rows shows only in all rows together.
         model, tested = plan.settings.mean_model, sample.positions[present]
         in_folds = [note for fold in folds for note in fold.details.notes]
-        notes = of_kind(in_folds, Kind.FROZEN_PART) + of_kind(
-            in_folds, Kind.REUSED_ROWS
-        )
+        notes = of_kind(in_folds, Kind.FROZEN_PART)
+        notes += of_kind(in_folds, Kind.REUSED_ROWS)
         if not isinstance(model, PlugInMeanModel):
             notes += reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)
         return with_notes(merged, notes)
@@ -74,9 +73,8 @@ def _test_fold(
         else:
             test = train  # with nothing learned, nothing is paired
     design = build_design(replace(plan.sample.take(test), seed=seed), settings)
-    result = SwapEngine(design, settings.method, settings.n_resamples).run(
-        aspect.outcome
-    )
+    engine = SwapEngine(design, settings.method, settings.n_resamples)
+    result = engine.run(aspect.outcome)
     direction = result.direction if aspect.has_direction else 0
     details = replace(result.details, aspects=(aspect.note,) if aspect.note else ())
     return replace(result, n_dropped_rows=0, direction=direction, details=details)

@@ -80,9 +80,8 @@ class SwapEngine:
             details=details,
         )
         notes = weakness_notes(design, sides, best, outcome, self.n_resamples)
-        notes += model_notes(design, outcome.table) + coarse_notes(
-            sample, best, outcome
-        )
+        notes += model_notes(design, outcome.table)
+        notes += coarse_notes(sample, best, outcome)
         return with_notes(result, notes)
 
     def _inversion(

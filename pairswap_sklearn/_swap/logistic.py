@@ -22,15 +22,11 @@ def score_terms(
     """
     untied, terms = signs != 0, np.zeros(len(signs))
     offsets = np.broadcast_to(offsets, signs.shape)[untied]
-    signs, weights, differences = (
-        signs[untied],
-        rescaled(weights[untied]),
-        differences[untied],
-    )
-    ridge, slopes = (
-        _RIDGE * np.eye(differences.shape[1]),
-        np.zeros(differences.shape[1]),
-    )
+    signs = signs[untied]
+    weights = rescaled(weights[untied])
+    differences = differences[untied]
+    ridge = _RIDGE * np.eye(differences.shape[1])
+    slopes = np.zeros(differences.shape[1])
 
     def loss(slopes: Floats) -> float:
         margins = signs * (offsets + differences @ slopes)

@@ -113,9 +113,8 @@ def _lean(scheme: Pairs, centred: Floats, squared: Floats) -> Floats:
         linear += sign * np.bincount(rows, weights / sizes, n_rows)
         squares[rows] = weights**2 / sizes
     variances = np.einsum("ij,j->i", squared, squares)
-    return np.einsum("ij,j->i", centred, linear) / np.sqrt(
-        np.maximum(variances, 1e-300)
-    )
+    errors = np.sqrt(np.maximum(variances, 1e-300))
+    return np.einsum("ij,j->i", centred, linear) / errors
 
 
 def _groups(scheme: Pairs, found: tuple[Floats, Ints, Ints]) -> tuple[Groups, Ints]:

@@ -113,9 +113,8 @@ class PCM(Baseline):
             full = PlugInMeanModel(self.regressor).fit(*known, x[train])
             explained = _fit_predict(on_z, known[1], full.predict(*known), new[1])
             projection = full.predict(*new) - explained
-            products = _residuals(on_z, new[1], projection) * _residuals(
-                on_z, new[1], x[test]
-            )
+            products = _residuals(on_z, new[1], projection)
+            products = products * _residuals(on_z, new[1], x[test])
             statistics.append(_studentized_mean(products))
         statistic = float(np.mean(statistics))
         return statistic, ndtr(-statistic)

@@ -13,9 +13,10 @@ from scipy.stats import CensoredData, binom, binomtest, ecdf, gamma
 from .._basics.arithmetic import mid_ranks
 from .._basics.typing import Bools, Data, Floats, Ints
 from .._basics.warnings import warn
+from .._data.classification import classify
 from .._data.confounders import Monotone, Shape, read_confounders
 from .._data.containers import read_table
-from .._data.outcomes import Binary, CensoredTime, Outcome, StartStop, classify
+from .._data.outcomes import Binary, CensoredTime, Outcome, StartStop
 from .._data.quality.notes import column_notes
 from .._data.quality.records import censoring_notes
 from .._data.roles import complete_rows, read_response
@@ -97,10 +98,8 @@ def plot_monotonicity(
         ax.plot(centers, values, "o-", markersize=3, color=color, label=label)
         ax.fill_between(centers, low, high, color=color, alpha=0.25, linewidth=0)
         if shape in _SHAPE_NAMES and not k:
-            sizes, up = (
-                np.array(list(map(len, members))),
-                -1 if ax.yaxis_inverted() else 1,
-            )
+            sizes = np.array(list(map(len, members)))
+            up = -1 if ax.yaxis_inverted() else 1
             fit = up * _nearest(up * values, sizes, shape)
             label = f"declared: {_SHAPE_NAMES[shape]}"
             ax.plot(centers, fit, "--", color=ORANGE, label=label)
@@ -152,9 +151,8 @@ def _summaries(outcome: Outcome, ax: "Axes") -> dict[str, Summary]:
 
 def _quantile(values: Floats, share: float, rows: Ints) -> Sequence[float]:
     places = binom.ppf([0.025, 0.975], len(rows), share).astype(int) - [1, 0]
-    return float(np.quantile(values[rows], share)), *np.sort(values[rows]).take(
-        places, mode="clip"
-    )
+    low, high = np.sort(values[rows]).take(places, mode="clip")
+    return float(np.quantile(values[rows], share)), low, high
 
 
 def _share(flags: Bools, rows: Ints) -> Sequence[float]:

@@ -89,9 +89,9 @@ def _n_common(a: str, b: str) -> int:
 def plain(text: Any, width: int = 200) -> str:
     """Keep matplotlib from reading a name as mathematics, and cut a long one short."""
     text = str(text)
-    return (text if len(text) <= width else text[: width - 3] + "...").replace(
-        "$", r"\$"
-    )
+    if len(text) > width:
+        text = text[: width - 3] + "..."
+    return text.replace("$", r"\$")
 
 
 def pick(z: Table, column: str | int) -> Column:

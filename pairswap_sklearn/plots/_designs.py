@@ -62,24 +62,20 @@ class _Drawn(NamedTuple):
                     "This result keeps no pairs. The pooled test has none; of "
                     "PairSwapCV, pass one of result.folds."
                 )
-            y, z, w, rows, confounders = (
-                data.y,
-                data.z,
-                data.w,
-                data.rows,
-                kept.confounders,
-            )
+            y = data.y
+            z = data.z
+            w = data.w
+            rows = data.rows
+            confounders = kept.confounders
             matchings = {kept.sign: design.matching}
         else:
             check_fitted("design", design, PairSwapICI)
             fitted = check_paired(design.design_)
             sample, matchings = fitted.sample, fitted.matchings
-            y, z, rows, confounders = (
-                sample.y,
-                sample.z,
-                sample.positions,
-                sample.confounders,
-            )
+            y = sample.y
+            z = sample.z
+            rows = sample.positions
+            confounders = sample.confounders
             w = sample.covariates.table if sample.covariates else None
         signs = {SIDE_NAMES[sign]: sign for sign in matchings}
         side = side or next(iter(signs))

@@ -196,7 +196,7 @@ def test_the_pooled_interval_is_the_union_over_its_cones():
     cones = [replace(score, others=()), *score.others]
     for shift in np.linspace(0, 0.3, 30):
         assert score.pvalue(shift) == max(one.pvalue(shift) for one in cones)
-    assert len(cones) == 16 and result.pvalue == 2 * score.pvalue(0)
+    assert len(cones) == 64 and result.pvalue == 2 * score.pvalue(0)
 
 
 @quiet

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy.special import expit
-from scipy.stats import chi2
+from scipy.stats import chi2, norm
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.stats.proportion import confint_proportions_2indep
@@ -328,3 +328,21 @@ def test_a_group_with_no_events_has_an_open_interval():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("scale", ["odds ratio", "risk ratio", "risk difference"])
+@pytest.mark.parametrize("value", [0, "no"])
+def test_an_outcome_with_no_case_is_called_constant(rng, scale, value):
+    data = pd.DataFrame({"x": value, "y": rng.random(60), "z": rng.random(60)})
+    with pytest.warns(UserWarning, match="x is constant"):
+        report = analyze(data, "x", "y", rises_with="z", scale=scale)
+    assert report.results[0].pvalue == 1
+
+
+def test_the_estimate_is_the_regressions_if_the_cone_leaves_no_direction(rng):
+    """The rise between any two rows is so steep that it could hide the effect."""
+    z, (y, noise) = norm.ppf((np.arange(40) + 0.5) / 40), rng.standard_normal((2, 40))
+    data = pd.DataFrame({"x": 1000 * z + y + noise / 10, "y": y, "z": z})
+    row = analyze(data, "x", "y", rises_with="z", method="pooled").to_frame().iloc[0]
+    assert row.pvalue == 1
+    assert row.estimate == pytest.approx(1, abs=0.06)  # about three standard errors

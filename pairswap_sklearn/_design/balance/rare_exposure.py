@@ -68,9 +68,8 @@ class _Search:
 
     def design(self, k: int) -> Matching | None:
         n_rows, n_constraints = len(self._rest), k * self._w.shape[1]
-        tail = self._rest > 0.4 * math.sqrt(
-            (self._rest**4).sum() / (self._rest**2).sum()
-        )
+        typical = math.sqrt((self._rest**4).sum() / (self._rest**2).sum())
+        tail = self._rest > 0.4 * typical
         tail |= self._rest > self._rest.std()
         n_hubs = min(int(tail.sum()), int(0.7 * n_rows / (k + 1)))
         n_spare = n_rows // (k + 1) - n_hubs
@@ -103,9 +102,8 @@ class _Search:
             wanted = sums[:, :1] - sums[:, 1:] + (weight * self._w[own])[:, None]
             near = np.minimum(self._starts[own, None] + np.arange(_WINDOW), n_rows - 1)
             offered = weight[..., None] * self._w[near]
-            costs = (offered**2).sum(axis=2)[:, None] - 2 * wanted @ offered.swapaxes(
-                1, 2
-            )
+            squares = (offered**2).sum(axis=2)[:, None]
+            costs = squares - 2 * wanted @ offered.swapaxes(1, 2)
             costs = _IMBALANCE_COST * k**0.5 * costs + (weight * mean[near])[:, None]
             is_allowed = (
                 is_free[near]
@@ -121,9 +119,8 @@ class _Search:
             table = table.reshape(leaves.size, -1)
             slots, chosen = linear_sum_assignment(table)
             is_found = table[slots, chosen] < _FORBIDDEN
-            leaves[:] = np.where(is_found, rows.take(chosen, mode="clip"), -1).reshape(
-                leaves.shape
-            )
+            taken = np.where(is_found, rows.take(chosen, mode="clip"), -1)
+            leaves[:] = taken.reshape(leaves.shape)
             is_free[leaves[leaves >= 0]] = False
         sets[(sets < 0).any(axis=2)] = -1
         return sets
@@ -134,10 +131,8 @@ class _Search:
         runs = free[: len(free) // size * size].reshape(-1, size)
         runs = runs[self._strata[runs[:, 0]] == self._strata[runs[:, -1]]]
         n_turns = min(limit, len(runs) // n_groups)
-        spread = np.linspace(0, len(runs), n_turns * n_groups, endpoint=False).astype(
-            int
-        )
-        return runs[spread].reshape(n_turns, n_groups, size)
+        spread = np.linspace(0, len(runs), n_turns * n_groups, endpoint=False)
+        return runs[spread.astype(int)].reshape(n_turns, n_groups, size)
 
     def _balanced(self, sets: Ints) -> Matching | None:
         """Weight the sets of each group, so that all its blocks balance."""

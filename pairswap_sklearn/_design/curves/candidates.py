@@ -89,9 +89,8 @@ class Factor:
             f"normal score of {self.name}", score, lambda: ndtri(self.ranks())
         )
         places = (_KNOTS * n).astype(int)
-        for place in places[
-            np.unique(self.values[self.order[places]], return_index=True)[1]
-        ]:
+        distinct = np.unique(self.values[self.order[places]], return_index=True)[1]
+        for place in places[distinct]:
             row = self.order[place]
             yield Candidate(
                 f"{self.name} beyond {self.shown(row)}",

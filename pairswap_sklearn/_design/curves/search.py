@@ -106,9 +106,8 @@ class _Search:
             Products(self.product_factors, of_ranks, fixed_effects)
             for of_ranks in (False, True)
         ]
-        n_candidates = 8 * sum(len(f.ends) > 2 for f in factors) + sum(
-            map(len, products)
-        )
+        n_candidates = 8 * sum(len(f.ends) > 2 for f in factors)
+        n_candidates += sum(map(len, products))
         # The largest of K normal scores seldom exceeds sqrt(2 log K).
         threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
         count = int(np.clip(_SHORTLIST_CELLS // len(residual), *_SHORTLIST_RANGE))
@@ -225,9 +224,8 @@ def _extended(w: Covariates, terms: dict[str, Floats], sample: Sample) -> Covari
     rows, root = sample.positions, len(sample) ** 0.5
     values = np.zeros((w.table.n_rows, len(terms)))
     values[rows] = np.column_stack(list(terms.values()))
-    added = Space(sample.order.strata, None).orthonormal(
-        values[rows], w.basis[rows] / root
-    )
+    space = Space(sample.order.strata, None)
+    added = space.orthonormal(values[rows], w.basis[rows] / root)
     basis = np.zeros((w.table.n_rows, added.shape[1]))
     basis[rows] = added * root
     columns = tuple(

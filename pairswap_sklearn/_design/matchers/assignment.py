@@ -78,9 +78,9 @@ class Problem:
         successor = np.arange(len(self.score))
         for members, assigned in solved:
             successor[members] = assigned
-        return (self._forward_edges if self._is_directed else self._alternate_edges)(
-            successor
-        )
+        if self._is_directed:
+            return self._forward_edges(successor)
+        return self._alternate_edges(successor)
 
     @property
     def _is_directed(self) -> bool:

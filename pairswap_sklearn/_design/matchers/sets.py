@@ -119,10 +119,8 @@ def _move_rows(
     # Each hub takes its applicants in order of profit, for as long as they add to it.
     fall, places = score[targets] - score[rows], place_in_group(targets)
     before = np.cumsum(fall) - fall
-    sizes, falls = (
-        sets.sizes[targets] + places,
-        sets.falls[targets] + before - before[np.arange(len(rows)) - places],
-    )
+    sizes = sets.sizes[targets] + places
+    falls = sets.falls[targets] + before - before[np.arange(len(rows)) - places]
     taken = (targets == _FREE) | (
         _gain(sizes + 1, falls + fall) - _gain(sizes, falls) > costs
     )

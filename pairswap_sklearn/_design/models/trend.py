@@ -26,9 +26,8 @@ def mean_without_y(model: PlugInMeanModel, sample: Sample) -> Floats:
     """Average the prediction over typical values of Y, at each row's own Z."""
     y, z = sample.y.take(sample.positions), sample.z.take(sample.positions)
     ranks = np.array(rank_columns(y))
-    picks = np.lexsort(ranks)[
-        (2 * np.arange(_Y_VALUES) + 1) * len(sample) // (2 * _Y_VALUES)
-    ]
+    middles = (2 * np.arange(_Y_VALUES) + 1) * len(sample) // (2 * _Y_VALUES)
+    picks = np.lexsort(ranks)[middles]
     _, first, counts = np.unique(
         ranks[:, picks], axis=1, return_index=True, return_counts=True
     )

@@ -70,10 +70,8 @@ class CR2:
         without clusters are independent.
         """
         strata, rows = projection.strata, np.arange(len(weights))
-        self._weights, self._is_weighted = (
-            weights,
-            bool(np.abs(weights - 1).max() > 1e-12),
-        )
+        self._weights = weights
+        self._is_weighted = bool(np.abs(weights - 1).max() > 1e-12)
         self._roots = np.sqrt(projection.weights / weights)
         self._copies = copies if clusters is None else 1.0
         self._is_clustered = clusters is not None
@@ -183,9 +181,8 @@ class CR2:
         projection = self._projection
         slopes = projection.whitener @ a.dense.T
         means = projection.means[self._cell_stratum]
-        dense = -np.einsum("ij,ji->i", means, slopes[:, self._cell_cluster])[
-            self._cells
-        ]
+        at_means = np.einsum("ij,ji->i", means, slopes[:, self._cell_cluster])
+        dense = -at_means[self._cells]
         for column, by_cluster in zip(projection.columns.T, slopes, strict=True):
             dense += column * by_cluster[self._clusters]
         return self._roots * dense + from_strata
@@ -215,10 +212,8 @@ class CR2:
         """The blocks of Z'WWZ: dense by dense, strata by dense, and a diagonal."""
         squares, projection = self._weights**2, self._projection
         width = projection.whitener.shape[1]
-        dense, mixed = (
-            np.zeros((width, width)),
-            np.zeros((len(projection.totals), width)),
-        )
+        dense = np.zeros((width, width))
+        mixed = np.zeros((len(projection.totals), width))
         for rows in row_chunks(projection.columns):
             part = self._dense(rows)
             dense += (part.T * squares[rows]) @ part

@@ -9,9 +9,8 @@ from ..._basics.typing import Floats
 from ..fitting import Fit
 from .distribution import NullDistribution
 
-_MAX_LEVERAGE = (
-    0.9  # a row that is fitted almost exactly has its variance raised tenfold
-)
+# A row that is fitted almost exactly has its variance raised tenfold, and no more.
+_MAX_LEVERAGE = 0.9
 LEAST_VARIANCE = 1e-20  # per unit of information: all that rounding can leave
 
 

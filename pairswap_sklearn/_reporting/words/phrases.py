@@ -39,6 +39,5 @@ def counted(count: int, noun: str) -> str:
 
 def uninformative(model: str) -> str:
     """Say what the outcome is in a pair or a stratum that tells nothing."""
-    return {"poisson": "zero or alone", "cox": "tied or censored"}.get(
-        model, "constant"
-    )
+    by_model = {"poisson": "zero or alone", "cox": "tied or censored"}
+    return by_model.get(model, "constant")

@@ -1,7 +1,7 @@
 """Warnings of the pooled test, why it ran, and why it may refuse to."""
 
 from ..._basics.notes import Kind
-from .phrases import Words, listed, uninformative
+from .phrases import Words, counted, listed, uninformative
 
 # By the working model: what limits the number of terms that it can fit.
 _COUNTED = {
@@ -103,7 +103,9 @@ WORDS: Words = {
         "differences times their number (Bonferroni)."
     ),
     Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
-    Kind.FEW_ROWS: "there are only {count} complete rows",
+    Kind.FEW_ROWS: lambda count: (
+        f"the sample has only {counted(count, 'complete row')}"
+    ),
     Kind.FEW_LINES: (
         "{count} lines are too few to show the variance of a rate. " + _AS_COUNTS
     ),
