@@ -75,7 +75,8 @@ def random_set_sums(
     ordered = SortedSets(terms, sets)
     terms, owners = ordered.terms, ordered.owners
     totals = np.zeros(size)
-    for own in np.split(terms, np.flatnonzero(np.diff(owners)) + 1):
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    for own in np.split(terms, starts)[1:]:
         # By the quantile function, so that every draw is monotone in terms and gamma.
         u = rng.random(size)
         place = len(own) * u / (u + math.exp(log_gamma) * (1 - u))

@@ -90,9 +90,9 @@ class SortedSets:
         order = stable_order(terms, owners)
         self.terms, self.owners = terms, owners = terms[order], owners[order]
         # Equal values of a set are merged. Each run has the places from low to high.
-        new = np.flatnonzero(
-            np.r_[True, (terms[1:] != terms[:-1]) | (np.diff(owners) > 0)]
-        )
+        is_new = np.diff(owners, prepend=-1) > 0
+        is_new[1:] |= terms[1:] != terms[:-1]
+        new = np.flatnonzero(is_new)
         self._values, self._owners = terms[new], owners[new]
         self._low = 1.0 * place_in_group(owners)[new]
         self._counts = np.diff(new, append=len(terms))

@@ -148,3 +148,12 @@ def test_long_names_stay_apart_many_strata_are_drawn_and_a_grid_keeps_its_shape(
         getattr(plots, f"plot_{name}")(report, ax=ax)
     figure.draw_without_rendering()
     assert min(ax.get_position().width for ax in figure.axes) > 0.2
+
+
+@pytest.mark.parametrize("matcher", [None, FullMatcher()])
+def test_a_design_with_no_pairs_has_its_swaps_at_zero(ax, matcher):
+    z = np.arange(8.0)
+    with pytest.warns(UserWarning, match="No usable pairs"):
+        result = PairSwapICI(matcher).fit(np.ones(8), z).test(z)
+    plots.plot_swaps(result, ax=ax)
+    assert sum(bar.get_height() > 0 for bar in ax.patches) == 1
