@@ -30,7 +30,7 @@ _TARGET_EFFECT = 3.0
 # statistic further below the efficient one. Power is level from 0.35 to 0.8.
 _TREND_SHARE = 0.5
 # A confounder that turns gets this many cones. Each drops its share of the rows, so
-# more cones have more power: 0.05 more for 64 than for 16. But each takes its own
+# more cones have more power: 0.06 more for 64 than for 16. But each takes its own
 # projection and variance, so the count falls as the rows grow.
 _FEWEST_CONES, _MOST_CONES = 16, 64
 _CONES_TIMES_ROWS = 800_000
