@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._basics.typing import Data
+from .._basics.typing import Data, Floats
 from .column import Column
 from .table import Table
 from .values import from_categories, from_values
@@ -150,11 +150,24 @@ def _polars_column(series: Data, argument: str) -> Column:
     return from_values(argument, name, values, series.is_null().to_numpy())
 
 
-def numeric_positions(frame: Data, durations: bool = True) -> list[int]:
-    """Return the positions of the columns whose type is for numbers, or durations."""
+def numeric_positions(frame: Data) -> list[int]:
+    """Return the positions of the columns whose type is for numbers or durations."""
     if is_from(frame, "polars", "DataFrame"):
-        others = [sys.modules["polars"].Duration] if durations else []
-        kept = [t.is_integer() or t.is_float() or t in others for t in frame.dtypes]
+        duration = sys.modules["polars"].Duration
+        return [
+            k for k, t in enumerate(frame.dtypes) if t.is_numeric() or t == duration
+        ]
+    return [k for k, t in enumerate(frame.dtypes) if t.kind in "iufm"]
+
+
+def plain_numbers(frame: Data) -> tuple[list[int], Floats]:
+    """Return the columns that convert to floats as a block, after their positions."""
+    if is_from(frame, "polars", "DataFrame"):
+        kept = [k for k, t in enumerate(frame.dtypes) if t.is_integer() or t.is_float()]
+        options: dict[str, Any] = {}
     else:
-        kept = [t.kind in ("iufm" if durations else "biuf") for t in frame.dtypes]
-    return np.flatnonzero(kept).tolist()
+        kept = [k for k, t in enumerate(frame.dtypes) if t.kind in "biuf"]
+        options = {"dtype": float, "na_value": np.nan}
+    if not kept:
+        return kept, np.empty((len(frame), 0))
+    return kept, columns_at(frame, kept).to_numpy(**options)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from scipy import sparse
 from .._basics.typing import Data, Floats
 from .censored import as_censored
 from .column import Column
-from .containers import columns_at, is_frame, is_from, numeric_positions, read_table
+from .containers import columns_at, is_frame, is_from, plain_numbers, read_table
 from .roles import read_response
 from .table import Table, check_aligned
 
@@ -48,11 +47,9 @@ class Outcomes:
             found = np.ma.filled(data.T.astype(float, order="C"), np.nan)
         else:
             found = np.full((len(self), _n_rows(data)), np.nan)
-            if is_frame(data) and (kept := numeric_positions(data, durations=False)):
-                part = columns_at(data, kept)
-                is_polars = is_from(data, "polars", "DataFrame")
-                options: Any = {} if is_polars else {"dtype": float, "na_value": np.nan}
-                found[kept] = part.to_numpy(**options).T
+            if is_frame(data):
+                kept, values = plain_numbers(data)
+                found[kept] = values.T
         return found
 
     def caption(self, position: int) -> str:
