@@ -163,7 +163,8 @@ def test_a_binary_outcome_gets_the_conditional_logistic_score_test():
 def test_the_summary_shows_blocks_and_points_to_covariates():
     text = str(DESIGN.test(X + 5 * Y))
     assert "blocks" in text and "the smallest that they allow" in text
-    assert "least" not in str(DESIGN.test(X - 0.3 * Y))
+    text = str(DESIGN.test(X - 0.3 * Y))
+    assert "least" not in text and "smallest" not in text
     wide = study(300, 4)
     assert "covariates=" in str(pairswap_test(*wide[:2], np.c_[wide[2], wide[3]]))
 
