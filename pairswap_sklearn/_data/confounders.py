@@ -141,8 +141,7 @@ def _check_sign(sign: Any) -> int | str:
     if isinstance(sign, bool | np.bool_) or np.ndim(sign) or sign not in (1, -1, 0):
         raise ValueError(
             "monotone must be +1, -1 or 0, 'peak' or 'dip', a list or dict of those "
-            "with "
-            f"one value for each column, or a function; got {sign!r}."
+            f"with one value for each column, or a function; got {sign!r}."
         )
     return int(sign)
 

@@ -43,30 +43,11 @@ class Spline(Stored):
         return np.interp(self.scores, self.knots, heights)[self.levels]
 
     def nearest(self, means: Floats, masses: NDArray[Any]) -> tuple[Floats, Ints]:
-        """Fit the allowed shape to the levels, and give the sizes of its flat pieces.
-
-        Between the two sides of a turn, every level keeps its own mean.
-        """
-        if self.cut is None:
-            fit = isotonic_regression(means, weights=masses)
-            return fit.x, np.diff(fit.blocks)
-        sign, before, after = self.cut
-        if after >= len(means):  # there is a single level
-            return means, np.ones(len(means), np.intp)
-        first, second = (
-            isotonic_regression(means[part], weights=masses[part], increasing=rises)
-            for part, rises in [
-                (slice(before + 1), sign > 0),
-                (slice(after, None), sign < 0),
-            ]
-        )
-        free = means[before + 1 : after]
-        sizes = (
-            np.diff(first.blocks),
-            np.ones(len(free), np.intp),
-            np.diff(second.blocks),
-        )
-        return np.r_[first.x, free, second.x], np.concatenate(sizes)
+        """Fit the allowed shape to the levels, and give its flat pieces' sizes."""
+        if self.cut is not None:
+            return self.cut.nearest(means, masses)
+        fit = isotonic_regression(means, weights=masses)
+        return fit.x, np.diff(fit.blocks)
 
     def along(self, values: NDArray[Any]) -> NDArray[Any]:
         """Fold values that rise with the rows' levels into the allowed shape."""

@@ -6,11 +6,13 @@ for a run of cuts, and knows nothing of the levels between its first cut and its
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import isotonic_regression
 
-from .._basics.typing import Ints
+from .._basics.typing import Floats, Ints
 from .order import Order
 
 
@@ -21,9 +23,28 @@ class Cut(NamedTuple):
     last_before: int
     first_after: int
 
-    def sides(self, ranks: Ints) -> Ints:
-        """Return -1 before the turn, +1 after it, and 0 where the side is unknown."""
-        return 1 * (ranks >= self.first_after) - (ranks <= self.last_before)
+    def nearest(self, means: Floats, masses: NDArray[Any]) -> tuple[Floats, Ints]:
+        """Fit this shape to the levels, and give the sizes of its flat pieces.
+
+        Between the two sides, every level keeps its own mean.
+        """
+        sign, before, after = self
+        if after >= len(means):  # there is a single level
+            return means, np.ones(len(means), np.intp)
+        first, second = (
+            isotonic_regression(means[part], weights=masses[part], increasing=rises)
+            for part, rises in [
+                (slice(before + 1), sign > 0),
+                (slice(after, None), sign < 0),
+            ]
+        )
+        free = means[before + 1 : after]
+        sizes = (
+            np.diff(first.blocks),
+            np.ones(len(free), np.intp),
+            np.diff(second.blocks),
+        )
+        return np.r_[first.x, free, second.x], np.concatenate(sizes)
 
 
 @dataclass(frozen=True)

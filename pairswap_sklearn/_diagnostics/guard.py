@@ -54,10 +54,7 @@ def break_pairs(outcomes: Floats, matching: Matching) -> Bools:
 class AdjustedGuard(Stored):
     """Partial slopes with robust errors: pairs lose too much to covariates."""
 
-    def __init__(
-        self,
-        sample: Sample,
-    ) -> None:
+    def __init__(self, sample: Sample) -> None:
         self._captions, self._positions = sample.ordered_captions, sample.positions
         self._strata, parts = sample.order.strata, [normal_scores(sample.order)]
         if turn := sample.turn:  # which has no direction, and is only adjusted for

@@ -1,6 +1,6 @@
 """Tests of the assumption itself: that X does not fall along the order on Z."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._basics.notes import Kind
 from .._basics.parameters import METHOD_ALIASES, canonical, check_choice, check_method
 from .._basics.storage import Stored
-from .._basics.typing import Data, Floats, Ints, RandomState
+from .._basics.typing import Data, Ints, RandomState
 from .._basics.warnings import warn
 from .._data.classification import SCALES, outcome_of
 from .._data.confounders import Monotone
@@ -22,7 +22,6 @@ from .._data.quality.notes import sample_notes
 from .._data.roles import read_response
 from .._data.sample import Sample
 from .._data.sampling import read_sampling
-from .._data.splines import Spline
 from .._design.balance.blocks import balance
 from .._design.kernels import ProjectedKernel, split_kernel
 from .._design.matching import Matching
@@ -30,6 +29,7 @@ from .._design.schemes import Pairs, scheme_of
 from .._design.turning import candidates_for
 from .._pooled.design import PooledDesign
 from .._pooled.models.base import Untestable
+from .._pooled.regression import Regression
 from .._reporting.guarantee import is_guaranteed
 from .._reporting.words.phrases import listed
 from .._swap.ratios import ScoreTest
@@ -173,26 +173,41 @@ def check_monotonicity(
     )
 
 
+def _merged(places: Iterable[Iterable[float]]) -> float:
+    """Return the largest, over the places of a turn, of the windows' smallest p-value.
+
+    A place's remaining windows are skipped once it cannot be the largest.
+    """
+    largest = 0.0
+    for pvalues in places:
+        least = 1.0
+        for pvalue in pvalues:
+            if (least := min(least, pvalue)) <= largest:
+                break
+        largest = max(largest, least)
+    return largest
+
+
 def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
     outcome.require("pairs")
+    known: dict[bytes, float] = {}  # many places give a window the same pairs
+
+    def corrected(matching: Matching, share: float) -> float:
+        key = matching.pairs.tobytes() + matching.weights.tobytes()
+        if key not in known:
+            known[key] = _pvalue(matching, sample, outcome, method)
+        return known[key] / share
+
     pvalues, n_pairs = [], 0
     for column in range(len(sample.ordered_captions)):
         windows = list(_windows(sample, column))
+        shares = [share for _, share in windows]
         # By window, and then by each place at which a confounder may turn.
         matchings = [_matchings(sample, window, column) for window, _ in windows]
         n_pairs += sum(len(own[0]) + len(own[-1]) for own in matchings)
-        known: dict[bytes, float] = {}
-        largest = 0.0 if windows else 1.0
-        for place in zip(*matchings, strict=True):
-            least = 1.0
-            for matching, (_, share) in zip(place, windows, strict=True):
-                key = matching.pairs.tobytes() + matching.weights.tobytes()
-                if key not in known:
-                    known[key] = _pvalue(matching, sample, outcome, method)
-                if (least := min(least, known[key] / share)) <= largest:
-                    break
-            largest = max(largest, least)
-        pvalues.append(largest)
+        places = [map(corrected, own, shares) for own in zip(*matchings, strict=True)]
+        pvalues.append(_merged(places) if windows else 1.0)
+        known.clear()
     if not n_pairs:
         warn(Kind.NO_PAIRS.note(reason=Kind.NONE_DIFFER.note()))
     return pvalues
@@ -217,31 +232,26 @@ def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
     except Untestable as error:
         warn(Kind.UNTESTED.note(reason=error.reason))
         return [1.0] * len(sample.ordered_captions)
-    pvalues = []
-    for column in range(len(regression.splines)):
-        largest = 0.0
-        for number, cone in enumerate(regression.cones):
-            least = 1.0
-            for rise, share in _rises(sample, column, cone[column]):
-                pvalue = regression.null.fall_pvalue(column, rise, number)
-                if (least := min(least, pvalue / share)) <= largest:
-                    break
-            largest = max(largest, least)
-        pvalues.append(largest)
-    return pvalues
+    columns = range(len(regression.splines))
+    return [_pooled_pvalue(sample, regression, column) for column in columns]
 
 
-def _rises(
-    sample: Sample, column: int, spline: Spline
-) -> Iterator[tuple[Floats, float]]:
-    """Yield functions that have the declared shape in a window, and are 0 outside."""
+def _pooled_pvalue(sample: Sample, regression: Regression, column: int) -> float:
+    """Test against functions with the declared shape in a window, and 0 outside."""
+    spline, windows = regression.splines[column], []
     scores = spline.scores[spline.levels]
-    shaped = spline.along(scores)
     for window, share in _windows(sample, column):
         low, high = np.quantile(normal_scores(sample.order)[window, column], [0, 1])
-        is_inside = (low <= scores) & (scores <= high)
-        middle = shaped[is_inside].mean() if is_inside.any() else 0.0
-        yield is_inside * (shaped - middle), share
+        windows.append(((low <= scores) & (scores <= high), share))
+
+    def corrected(cone: int) -> Iterator[float]:
+        shaped = regression.cones[cone][column].along(scores)
+        for is_inside, share in windows:
+            middle = shaped[is_inside].mean() if is_inside.any() else 0.0
+            rise = is_inside * (shaped - middle)
+            yield regression.null.fall_pvalue(column, rise, cone) / share
+
+    return _merged(map(corrected, range(len(regression.cones))))
 
 
 def _pvalue(matching: Matching, sample: Sample, x: Outcome, method: str) -> float:

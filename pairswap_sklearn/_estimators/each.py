@@ -16,7 +16,6 @@ from .._data.quality.notes import column_notes, design_notes, one_of_many_notes
 from .._data.roles import complete_rows
 from .._data.ties import Dealer
 from .._design.matching import Matching
-from .._design.schemes import scheme_of
 from .._diagnostics.guard import DirectionGuard, break_pairs
 from .._diagnostics.turning import turn_pairs
 from .._reporting.each import OutcomeResults, collect
@@ -44,7 +43,7 @@ def results_for_each(
     sample, engine = plan.design.sample, route.engine_for_many(plan.design)
     shared, turns = design_notes(sample), []
     if engine is not None:
-        schemes = list(map(scheme_of, engine.design.matchings.values()))
+        schemes = engine.schemes
         least = len(schemes) * min(scheme.least_pvalue for scheme in schemes)
         shared += too_few_pairs(least, schemes[0].n_rows, len(sample))
         turns = turn_pairs(sample)

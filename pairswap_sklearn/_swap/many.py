@@ -41,7 +41,7 @@ class ManyEngine:
 
         Return the p-values, the directions, and where any pair was untied.
         """
-        signs, sides = list(self.design.matchings), self._schemes
+        signs, sides = list(self.design.matchings), self.schemes
         centred = outcomes - outcomes.mean(axis=1, keepdims=True)
         squared = centred**2
         leans = np.array([_lean(scheme, centred, squared) for scheme in sides])
@@ -61,7 +61,7 @@ class ManyEngine:
         return np.minimum(len(sides) * least, 1), directions, is_untied
 
     @cached_property
-    def _schemes(self) -> list[Pairs]:
+    def schemes(self) -> list[Pairs]:
         return list(map(scheme_of, self.design.matchings.values()))
 
     def _side(self, scheme: Pairs, outcomes: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +74,7 @@ class ManyEngine:
         means, variances = groups.moments
         z_scores[rows] = -means / np.sqrt(variances)
         pvalues[rows], lower = separate_bounds(groups, z_scores[rows] < _DULL)
-        is_small = len(self._schemes) * lower < _SMALL_PVALUE
+        is_small = len(self.schemes) * lower < _SMALL_PVALUE
         for row in rows[is_small & (pvalues[rows] > _TIGHT * lower)]:
             pvalues[row] = self._pvalue(scheme, outcomes[row])
         return pvalues, z_scores

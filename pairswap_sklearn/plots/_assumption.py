@@ -20,6 +20,7 @@ from .._data.outcomes import Binary, CensoredTime, Outcome, StartStop
 from .._data.quality.notes import column_notes
 from .._data.quality.records import censoring_notes
 from .._data.roles import complete_rows, read_response
+from .._data.turns import Cut
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
 
 if TYPE_CHECKING:
@@ -111,18 +112,11 @@ def plot_monotonicity(
 
 def _nearest(values: Floats, sizes: Ints, shape: Shape) -> Floats:
     """Return the curve of that shape with the least squared error."""
-
-    def fitted(part: slice, rises: bool) -> Floats:
-        return isotonic_regression(
-            values[part], weights=sizes[part], increasing=rises
-        ).x
-
     if not shape.turn or len(values) < 2:
-        return fitted(slice(None), shape is Shape.RISES)
-    curves = [
-        np.r_[fitted(slice(k), shape.turn > 0), fitted(slice(k, None), shape.turn < 0)]
-        for k in range(1, len(values))
-    ]
+        rises = shape is Shape.RISES
+        return isotonic_regression(values, weights=sizes, increasing=rises).x
+    cuts = (Cut(shape.turn, k - 1, k) for k in range(1, len(values)))
+    curves = [cut.nearest(values, sizes)[0] for cut in cuts]
     return min(curves, key=lambda curve: sizes @ (curve - values) ** 2)
 
 

@@ -1,5 +1,6 @@
 """Pictures of the p-values of many tests."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -61,14 +62,14 @@ def plot_pvalues(
 
 
 def _read(source: object) -> _Tests:
-    alpha, noun = _USUAL_LEVEL, "tests"
     if isinstance(source, PairSwapSelector):
         check_is_fitted(source, "pvalues_")
-        found, alpha, noun = source.details_, source.alpha, "columns"
-        names = [found.names[k] for k in found.by_column]
-        table = FindingTable(names, found.table.findings, found.correction)
+        found = source.details_
+        table = replace(found.table, names=[found.names[k] for k in found.by_column])
         title = "Columns that matter for {}, given {}".format(*found.captions)
-    elif isinstance(source, OutcomeResults):
+        was_run = [one.was_run and one.is_tested for one in table.findings]
+        return _sorted(table, was_run, source.alpha, "columns", title)
+    if isinstance(source, OutcomeResults):
         table, noun = source.details.table, "outcomes"
         title = "Outcomes for which {} matters, given {}".format(
             *source.details.captions
@@ -78,16 +79,20 @@ def _read(source: object) -> _Tests:
         table = FindingTable(
             whole.names[:count], whole.findings[:count], whole.correction
         )
-        title = source.details.title
+        noun, title = "tests", source.details.title
     else:
         raise TypeError(
             "plot_pvalues takes a fitted PairSwapSelector, or the result of test_each "
             f"or of analyze; got {source!r}."
         )
+    was_run = [one.was_run for one in table.findings]
+    return _sorted(table, was_run, _USUAL_LEVEL, noun, title)
+
+
+def _sorted(
+    table: FindingTable, was_run: list[bool], alpha: float, noun: str, title: str
+) -> _Tests:
     pvalues = np.array([one.pvalue for one in table.findings])
-    was_run = [
-        one.was_run and (noun != "columns" or one.is_tested) for one in table.findings
-    ]
     tested = [k for k in np.argsort(pvalues, kind="stable") if was_run[k]]
     untested = [name for name, ran in zip(table.names, was_run, strict=True) if not ran]
     more = [f"{len(untested):,} not tested: {', '.join(untested[:MAX_NAMES])}"]
