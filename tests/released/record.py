@@ -44,6 +44,8 @@ if __name__ == "__main__":
         "sweep": {name: run() for name, run in cases.sweep()},
     }
     sections["order-free"] = order_free(cases, sections["sweep"])
+    homes = {name: one.__module__ for name, one in cases.public_members().items()}
+    sections["modules"] = {name: home for name, home in homes.items() if "._" in home}
     lines = [
         json.dumps([section, name, value], default=float)
         for section, entries in sections.items()

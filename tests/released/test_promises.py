@@ -18,7 +18,7 @@ from ..references import quiet
 from . import cases
 from .record import cases_of
 
-FORMATS = (1, 2, 3)
+FORMATS = (1, 2, 3, 4)
 PICKLES = {n: Path(__file__).with_name(f"format{n}.pickle.gz") for n in FORMATS}
 RELEASED = defaultdict(dict)  # by section, and then by format and name
 for number in FORMATS:
