@@ -3,13 +3,15 @@
 import sys
 from typing import Any
 
+from .. import plots
 from .._basics.storage import CLASSES, Stored
 from .._data.sample import Sample
 from ..power import PowerBounds
 from . import format3, formats12
 
 _PACKAGE = "pairswap_sklearn"
-# Formats 1 and 2 named private modules and classes.
+# Formats 1 and 2 named private modules and classes. Every format does so for a public
+# class that is pickled by itself. A former package is listed beside its modules.
 _FORMER_MODULES = """
 _cv _design _ici _inputs _inputs.column _inputs.table _interval _kernels _matchers
 _matchers.adaptive _matchers.base _matchers.heuristics _matchers.max_weight
@@ -18,6 +20,7 @@ _monotonicity _order _pvalues _pvalues.swap _result _screening _selector _warnin
 _data.rows _design.models.features _inference _inference.evidence _inference.guard
 _inference.interval _inference.inversion _inference.monotonicity _inference.pvalues
 _inference.ratios _inference.sensitivity _reporting.findings _reporting.report power
+plots._findings
 """
 
 
@@ -50,9 +53,9 @@ def install() -> None:
 
 
 def _resolve(name: str) -> Any:
-    package = sys.modules[_PACKAGE]
-    if name in package.__all__:
-        return getattr(package, name)
+    for public in (sys.modules[_PACKAGE], plots):
+        if name in public.__all__:
+            return getattr(public, name)
     if found := _FORMER_CLASSES.get(name, CLASSES.get(name)):
         return found
     raise AttributeError(name)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._basics.notes import Kind, Note
-from .._basics.storage import Stored
 from .._basics.typing import Bools, Ints
 from .column import Column
 from .quality.text import label_notes, missing_as_text
@@ -17,7 +16,7 @@ _MAX_LABELS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Labels(Stored):
+class Labels:
     """An exposure that has further labels, beside the two that a contrast compares."""
 
     column: Column

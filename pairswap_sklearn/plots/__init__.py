@@ -4,10 +4,11 @@ They need matplotlib, from the ``plot`` extra. Each draws on ``ax``, or on a new
 and returns the axes.
 """
 
+from .._basics.storage import publish
 from ._assumption import plot_monotonicity
 from ._designs import plot_balance, plot_matching
 from ._effects import plot_effects
-from ._findings import plot_pvalues
+from ._pvalues import plot_pvalues
 from ._results import plot_sensitivity, plot_swaps
 
 __all__ = [
@@ -19,3 +20,5 @@ __all__ = [
     "plot_sensitivity",
     "plot_swaps",
 ]
+
+publish(globals())

@@ -1,9 +1,11 @@
 """Released programs keep working, and released pickles keep opening."""
 
 import gzip
-import io
+import inspect
 import json
 import pickle
+import pickletools
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -13,6 +15,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from pairswap_sklearn import pairswap_test, plots
+from pairswap_sklearn._basics.storage import CLASSES
 
 from ..references import quiet
 from . import cases
@@ -26,6 +29,7 @@ for number in FORMATS:
         section, name, value = json.loads(line)
         RELEASED[section][number, name] = value
 SWEEP = dict(cases_of(FORMATS[-1]).sweep())
+UNRELEASED = set()  # the stored classes that are newer than the last release
 
 pytestmark = [
     quiet,
@@ -100,15 +104,45 @@ def test_a_released_result_gains_its_effect_and_says_what_it_lacks(stored):
         stored["result of default"].sensitivity(2)
 
 
-def test_new_pickles_name_only_what_is_public(stored):
-    class Strict(pickle.Unpickler):
-        def find_class(self, module, name):
-            if module.startswith("pairswap_sklearn"):
-                assert "._" not in f"{module}.{name}"
-            return super().find_class(module, name)
+@pytest.mark.parametrize("number", FORMATS)
+def test_a_class_or_function_that_a_release_pickled_by_itself_opens(number):
+    members = cases_of(FORMATS[-1]).public_members()
+    homes = {
+        name: home for (n, name), home in RELEASED["modules"].items() if n == number
+    }
+    assert len(homes) > 20
+    for name, home in homes.items():
+        assert pickle.loads(f"c{home}\n{name}\n.".encode()) is members[name]
 
-    written = pickle.dumps([stored, cases_of(FORMATS[-1]).stored_objects()])
-    assert Strict(io.BytesIO(written)).load()[1].keys() == stored[FORMATS[-1]].keys()
+
+def texts_in(written):
+    return {text for _, text, _ in pickletools.genops(written) if isinstance(text, str)}
+
+
+def test_new_pickles_name_no_private_module(stored):
+    """Names that a pickle looks up by a string count too. Only a bare class is exempt."""
+    members = cases_of(FORMATS[-1]).public_members()
+    functions = [one for one in members.values() if not isinstance(one, type)]
+    objects = [one for kept in stored.values() for one in kept.values()]
+    written = pickle.dumps([functions, [o for o in objects if type(o) is not dict]])
+    ours = [
+        text for text in texts_in(written) if re.match(r"pairswap_sklearn[.:]", text)
+    ]
+    assert len(ours) > 20
+    for text in ours:
+        module, _, name = text.removesuffix("._blank").partition(":")
+        assert "._" not in module and name in {"", "BaselineResult", *members}, text
+
+
+def test_every_stored_class_is_in_a_recorded_pickle(stored):
+    """So that renaming one, or one of its attributes, fails a test above."""
+    named = {re.sub(r".*:|\._blank", "", t) for t in texts_in(pickle.dumps(stored))}
+    concrete = {
+        name
+        for name, kind in CLASSES.items()
+        if not inspect.isabstract(kind) and name != "_Former"
+    }
+    assert concrete - named == UNRELEASED
 
 
 def test_released_results_can_be_drawn(stored):
