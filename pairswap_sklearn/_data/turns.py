@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
+from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .order import Order
 
@@ -48,7 +49,7 @@ class Cut(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Turn:
+class Turn(Stored):
     column: int  # among the ordered ones
     sign: int
     caption: str

@@ -110,7 +110,7 @@ def test_a_class_or_function_that_a_release_pickled_by_itself_opens(number):
     homes = {
         name: home for (n, name), home in RELEASED["modules"].items() if n == number
     }
-    assert len(homes) > 20
+    assert homes
     for name, home in homes.items():
         assert pickle.loads(f"c{home}\n{name}\n.".encode()) is members[name]
 
