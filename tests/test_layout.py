@@ -98,9 +98,12 @@ def test_public_objects_can_be_copied(duplicate):
     assert duplicate(pairswap_sklearn.PairSwapICI(n_resamples=7)).n_resamples == 7
 
 
-def test_every_kind_of_note_has_words():
-    without = set(notes.Kind) - set(notes.PHRASINGS)
-    assert without == {notes.Kind.STORED, notes.Kind.STORED_DOUBT}
+KINDS = [kind for family in notes.Kind.__subclasses__() for kind in family]
+
+
+def test_every_kind_of_note_is_stored_by_a_name_of_its_own():
+    stored = pickle.loads(pickle.dumps([notes.Note(kind, "") for kind in KINDS]))
+    assert [note.kind for note in stored] == KINDS and len(KINDS) > 100
 
 
 @quiet
@@ -117,9 +120,9 @@ def test_rewording_every_message_changes_no_behavior(monkeypatch):
         return [frame.to_csv() for frame in frames], counts
 
     expected = behavior()
-    for kind in notes.PHRASINGS:
+    for kind in KINDS:
         words = f"spread with {kind.name} cannot reach p = 1, guaranteed"
-        monkeypatch.setitem(notes.PHRASINGS, kind, lambda w=words, **f: f"{w} {f}")
+        monkeypatch.setitem(vars(kind.value), "text", lambda w=words, **f: f"{w} {f}")
     assert behavior() == expected
 
 

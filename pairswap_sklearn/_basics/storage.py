@@ -58,11 +58,25 @@ class Stored:
 
 
 class StoredEnum(Enum):
-    """A member is stored by its name, inside a ``Stored`` object."""
+    """A member is stored by its name, inside a ``Stored`` object.
+
+    Enums that share a base are stored under that base, so members can move among them.
+    """
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        _register(cls)
+        if cls.family() is cls:
+            _register(cls)
+
+    @classmethod
+    def family(cls) -> type["StoredEnum"]:
+        return cls.__mro__[cls.__mro__.index(StoredEnum) - 1]
+
+    @classmethod
+    def named(cls, name: str) -> "StoredEnum":
+        enums = cls, *cls.__subclasses__()
+        (member,) = [enum[name] for enum in enums if name in enum.__members__]
+        return member
 
 
 def publish(namespace: dict[str, Any], *others: type) -> None:
@@ -142,11 +156,10 @@ def _attributes(stored: Stored) -> dict[str, Any]:
 
 
 def _packed(value: Any) -> Any:
-    kind = type(value)
-    if not _is_ours(kind) or kind in _PUBLIC_NAMES:
-        return _map_items(_packed, value)
     if isinstance(value, StoredEnum):
-        return {_CLASS_KEY: kind.__name__, "member": value.name}
+        return {_CLASS_KEY: value.family().__name__, "member": value.name}
+    if not _is_ours(kind := type(value)) or kind in _PUBLIC_NAMES:
+        return _map_items(_packed, value)
     return {_CLASS_KEY: kind.__name__, **value.__getstate__()}
 
 
@@ -156,7 +169,7 @@ def _unpacked(value: Any) -> Any:
     name = value[_CLASS_KEY]
     kind = RENAMED.get((name, value.get("_format", FORMAT))) or CLASSES[name]
     if issubclass(kind, StoredEnum):
-        return kind[value["member"]]
+        return kind.named(value["member"])
     stored: Any = object.__new__(kind)
     stored.__setstate__({k: v for k, v in value.items() if k != _CLASS_KEY})
     return stored

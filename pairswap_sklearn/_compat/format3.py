@@ -7,7 +7,13 @@ nowhere else, a note's kind is read from them.
 from collections.abc import Iterable
 from typing import Any
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    FormerNote,
+    Kind,
+    Note,
+    SummaryNote,
+)
 from .._basics.storage import MIGRATIONS, RENAMED
 from .._data.column import CensoredColumn
 from .._data.confounders import Confounder, Shape
@@ -18,15 +24,15 @@ from .format3_pooled import inversion, models, regression
 from .state import pop
 
 _LINES = {
-    "pairs": Kind.PAIRS,
-    "sets": Kind.SETS,
-    "blocks": Kind.BLOCKS,
-    "rows used": Kind.ROWS_USED,
-    "events": Kind.EVENTS,
-    "added terms": Kind.ADDED_TERMS,
-    "clusters": Kind.CLUSTERS,
-    "sample weight": Kind.WEIGHTS,
-    "person time": Kind.PERSON_TIME,
+    "pairs": SummaryNote.PAIRS,
+    "sets": SummaryNote.SETS,
+    "blocks": SummaryNote.BLOCKS,
+    "rows used": SummaryNote.ROWS_USED,
+    "events": SummaryNote.EVENTS,
+    "added terms": SummaryNote.ADDED_TERMS,
+    "clusters": SummaryNote.CLUSTERS,
+    "sample weight": SummaryNote.WEIGHTS,
+    "person time": SummaryNote.PERSON_TIME,
 }
 
 
@@ -61,7 +67,9 @@ def confounders_of(
     )
 
 
-def _stored(texts: Iterable[str | Note], kind: Kind = Kind.STORED) -> tuple[Note, ...]:
+def _stored(
+    texts: Iterable[str | Note], kind: Kind = FormerNote.STORED
+) -> tuple[Note, ...]:
     return tuple(t if isinstance(t, Note) else Note(kind, str(t)) for t in texts)
 
 
@@ -118,18 +126,18 @@ def _details(details: Any) -> None:
 
 def _line(name: str, text: str) -> Note:
     is_at_floor = text.endswith("the p-value is the least that they allow")
-    return Note(Kind.BLOCKS_AT_FLOOR if is_at_floor else _LINES[name], text)
+    return Note(SummaryNote.BLOCKS_AT_FLOOR if is_at_floor else _LINES[name], text)
 
 
 def _result(result: Any) -> None:
     for is_in_doubt in pop(result.details, "is_in_doubt"):
         state, notes = vars(result.details), []
         for text in result.notes:
-            kind = Kind.TOO_FEW_PAIRS if "reach" in text else Kind.STORED
-            notes.append(Note(Kind.NO_PAIRS if "p = 1" in text else kind, text))
+            kind = ExactNote.TOO_FEW_PAIRS if "reach" in text else FormerNote.STORED
+            notes.append(Note(ExactNote.NO_PAIRS if "p = 1" in text else kind, text))
         state["notes"] = (
             *notes,
-            *_stored([""] if is_in_doubt else [], Kind.STORED_DOUBT),
+            *_stored([""] if is_in_doubt else [], FormerNote.STORED_DOUBT),
         )
         if result.folds:
             state["aspects"] = sum((fold.details.aspects for fold in result.folds), ())

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Kind
+from .._basics.notes import (
+    ExactNote,
+    SummaryNote,
+)
 from .._basics.parameters import stream
 from .._basics.storage import MIGRATIONS
 from .._basics.typing import Ints
@@ -133,7 +136,7 @@ def _result_from_2(result: Any) -> None:
         is_two_sided = result.alternative == "two-sided"
         counts = {"n_paired": result.n_paired_rows, "n_rows": result.n_rows}
         sign = old.sign if is_two_sided else 0
-        lines = [Kind.PAIRS.note(n_pairs=result.n_pairs, sign=sign, **counts)]
+        lines = [SummaryNote.PAIRS.note(n_pairs=result.n_pairs, sign=sign, **counts)]
         if result.matching:
             lines += scheme.describe(result.pvalue / (1 + is_two_sided))
         bias, terms, plot_data = old.bias, None, None
@@ -200,5 +203,5 @@ def _ratio_from_2(ratio: Any) -> Inversion:
             dy = np.broadcast_to(old.falls, (3, len(old.terms)))
             tests[sign] = TiltedTest(terms, dy, old.method)
     scale = "hazard ratio" if ratio.is_hazard else "odds ratio"
-    notes = (Kind.MANY_TIED_EVENTS.note(),) if ratio.tied_share > 0.1 else ()
+    notes = (ExactNote.MANY_TIED_EVENTS.note(),) if ratio.tied_share > 0.1 else ()
     return Inversion(scale, on_one_span(tests), notes)

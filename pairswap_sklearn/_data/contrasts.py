@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    DataNote,
+    Note,
+)
 from .._basics.typing import Bools, Ints
 from .column import Column
 from .quality.text import label_notes, missing_as_text
@@ -98,7 +101,7 @@ def _contrasts(y: Table, complete: Bools, reference: Any) -> list[Contrast]:
             f"the labels {labels}."
         )
     advice = [
-        Kind.LABEL_LEFT_OUT.note(exposure=column.caption, label=label)
+        DataNote.LABEL_LEFT_OUT.note(exposure=column.caption, label=label)
         for label in present
         if label not in labels
     ]
@@ -109,7 +112,9 @@ def _contrasts(y: Table, complete: Bools, reference: Any) -> list[Contrast]:
         reference = min(labels, key=lambda label: label in gaps)
         if (first := column.first_label) in labels and first not in (reference, *gaps):
             facts = {"reference": reference, "first": first}
-            advice.append(Kind.SORTED_REFERENCE.note(exposure=column.caption, **facts))
+            advice.append(
+                DataNote.SORTED_REFERENCE.note(exposure=column.caption, **facts)
+            )
     notes, base = tuple(label_notes(column.as_labels())), column.labels.index(reference)
     return [
         _against(y, column, column.labels.index(label), base)._replace(
@@ -156,7 +161,7 @@ def _trend(y: Table, used: Column) -> Contrast:
     levels = range(values[0], values[-1] + 1)
     names = [used.shown(k) for k in levels]
     first = used.labels[values[0]]
-    remarks = [Kind.TREND.note(exposure=used.caption, levels=names, first=first)]
+    remarks = [DataNote.TREND.note(exposure=used.caption, levels=names, first=first)]
     if empty := [used.labels[k] for k in levels if k not in values]:
-        remarks.append(Kind.EMPTY_LEVEL.note(exposure=used.caption, labels=empty))
+        remarks.append(DataNote.EMPTY_LEVEL.note(exposure=used.caption, labels=empty))
     return Contrast(y, "per level", remarks=tuple(remarks))

@@ -15,7 +15,12 @@ from .._basics.arithmetic import (
     project,
     rescaled,
 )
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Kind,
+    Note,
+    SummaryNote,
+)
 from .._basics.typing import Bools, Floats, Ints
 from .column import CensoredColumn, Column
 from .table import Table
@@ -121,7 +126,9 @@ class Outcome:
     def reversal_note(self, confounder: str, turn: int = 0) -> Note:
         """``turn`` is +1 if the outcome plainly peaks with it, and -1 if it dips."""
         facts = {"is_projected": len(self.table.columns) > 1, "turn": turn}
-        return Kind.REVERSED.note(outcome=self.caption, confounder=confounder, **facts)
+        return ExactNote.REVERSED.note(
+            outcome=self.caption, confounder=confounder, **facts
+        )
 
     def ratio_notes(self, pairs: Ints) -> tuple[Note, ...]:
         """Return the warnings for a ratio that is estimated from these pairs."""
@@ -219,7 +226,7 @@ class Rate(Outcome):
 class CensoredTime(Outcome):
     kind, scale = "censored", "hazard ratio"
     model = "cox"
-    assumptions: ClassVar[tuple[Kind, ...]] = (Kind.NONINFORMATIVE_CENSORING,)
+    assumptions: ClassVar[tuple[Kind, ...]] = (SummaryNote.NONINFORMATIVE_CENSORING,)
 
     @property
     def event(self) -> Bools:
@@ -263,14 +270,17 @@ class CensoredTime(Outcome):
         n_tied = np.sum((signs == 0) & self.event[pairs].all(axis=1))
         if n_tied <= 0.1 * max(np.abs(signs).sum(), 1):
             return ()
-        return (Kind.MANY_TIED_EVENTS.note(),)
+        return (ExactNote.MANY_TIED_EVENTS.note(),)
 
 
 class StartStop(CensoredTime):
     """Each row is at risk over (entry, time], as in Andersen and Gill (1982)."""
 
     kind = "censored with entry times"
-    assumptions = (Kind.NONINFORMATIVE_CENSORING, Kind.NONINFORMATIVE_ENTRY)
+    assumptions = (
+        SummaryNote.NONINFORMATIVE_CENSORING,
+        SummaryNote.NONINFORMATIVE_ENTRY,
+    )
 
     def require(self, design: str) -> None:
         if design == "model":

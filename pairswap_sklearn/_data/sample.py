@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._basics.arithmetic import stable_order
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats, Ints, RandomState
@@ -143,12 +146,14 @@ class Sample(Stored):
 def why_no_comparison(y: Table, strata: Ints, sample: Sample) -> Note | None:
     """Say so if no two rows of a stratum differ in the exposure."""
     if y.is_constant():
-        return Kind.CONSTANT.note(name=y.caption)
+        return ExactNote.CONSTANT.note(name=y.caption)
     is_crossed = len(sample.strata_positions) > 1
     if np.bincount(strata).max() < 2:
-        return Kind.ALONE_IN_STRATA.note(is_crossed=is_crossed)
+        return ExactNote.ALONE_IN_STRATA.note(is_crossed=is_crossed)
     if all(is_constant_within(column.values, strata) for column in y):
-        return Kind.CONSTANT_IN_STRATA.note(exposure=y.caption, is_crossed=is_crossed)
+        return ExactNote.CONSTANT_IN_STRATA.note(
+            exposure=y.caption, is_crossed=is_crossed
+        )
     return None
 
 

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    DataNote,
+    Note,
+)
 from .._basics.typing import Data, Floats, Ints
 from .censored import Censored
 from .classification import outcome_of
@@ -86,7 +89,9 @@ def _study(
         notes += _count_notes(parts)
     if not is_kept.all():
         n_lost = (~is_kept).sum() if counts is None else counts[~is_kept].sum()
-        advice.append(Kind.NO_SUBGROUP.note(count=int(n_lost), by=parts["by"].caption))
+        advice.append(
+            DataNote.NO_SUBGROUP.note(count=int(n_lost), by=parts["by"].caption)
+        )
     if counts is not None or advice:
         rows = np.flatnonzero(is_kept if counts is None else is_kept * counts)
         parts, sampling = _take(parts, rows), sampling.take(rows)
@@ -197,7 +202,7 @@ def _outcome_or_blank(
         if not is_one_of_many:
             raise
         blank = replace(outcome, columns=(blank_like(outcome.columns[0]),))
-        return blank, [Kind.UNREADABLE.note(error=str(error))]
+        return blank, [DataNote.UNREADABLE.note(error=str(error))]
 
 
 def _plain_outcome(outcome: Table) -> Table:

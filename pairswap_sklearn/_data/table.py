@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._basics.notes import Kind
+from .._basics.notes import (
+    DataNote,
+)
 from .._basics.parameters import is_integer
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Ints
@@ -87,7 +89,9 @@ class Table(Stored):
                 if names != list(range(len(names))) and any(map(is_integer, names)):
                     facts = {"argument": self.argument, "label": names[key]}
                     warn(
-                        Kind.KEY_AS_POSITION.note(parameter=parameter, key=key, **facts)
+                        DataNote.KEY_AS_POSITION.note(
+                            parameter=parameter, key=key, **facts
+                        )
                     )
             else:
                 raise ValueError(

@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._data.confounders import no_turn
@@ -105,7 +108,7 @@ def build_design(sample: Sample, settings: Settings) -> Design:
             sample = with_curves(sample, exposure, room)
         residual = without_covariates(score, sample, sample.covariates or w)
         if not residual.rest.any():
-            why_no_pairs = Kind.DETERMINED.note(exposure=y.caption)
+            why_no_pairs = ExactNote.DETERMINED.note(exposure=y.caption)
 
     w, turning, names_rows = sample.covariates, None, False
     if turn:
@@ -151,8 +154,8 @@ def _check_turn(caption: str, settings: Settings) -> None:
 def _why_no_pairs(sample: Sample, is_modelled: bool) -> Note:
     """Return the reason to give, should the design turn out to have none."""
     if len(sample) < 2:
-        return Kind.NO_ROWS.note()
+        return ExactNote.NO_ROWS.note()
     y = sample.y.take(sample.positions)
     if reason := why_no_comparison(y, sample.order.strata, sample):
         return reason
-    return Kind.NONE_COMPARABLE.note(exposure=None if is_modelled else y.caption)
+    return ExactNote.NONE_COMPARABLE.note(exposure=None if is_modelled else y.caption)

@@ -7,7 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from .._basics.arithmetic import difference, exponent, rescaled
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Kind,
+    Note,
+    SummaryNote,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._data.ties import dense
@@ -132,14 +136,16 @@ class Sets(Pairs):
 
     def describe(self, pvalue: float) -> list[Note]:
         sizes = np.bincount(self.groups) + 1
-        return [Kind.SETS.note(count=len(sizes), largest=int(sizes.max(initial=1)))]
+        return [
+            SummaryNote.SETS.note(count=len(sizes), largest=int(sizes.max(initial=1)))
+        ]
 
 
 class Blocks(Pairs):
     """All pairs of a block are swapped at once, and it balances the covariates."""
 
     name = "blocks"
-    assumptions = (Kind.COMMON_OR_SYMMETRIC_ERRORS,)
+    assumptions = (SummaryNote.COMMON_OR_SYMMETRIC_ERRORS,)
     needs_differences = (
         "Covariates need the linear kernel: only in plain differences of X does their "
         "effect cancel."
@@ -164,14 +170,14 @@ class Blocks(Pairs):
 
     def describe(self, pvalue: float) -> list[Note]:
         is_at_floor = pvalue <= 1.001 * self.least_pvalue < 0.5
-        kind = Kind.BLOCKS_AT_FLOOR if is_at_floor else Kind.BLOCKS
+        kind = SummaryNote.BLOCKS_AT_FLOOR if is_at_floor else SummaryNote.BLOCKS
         return [kind.note(count=len(self.totals(self.matching.weights)))]
 
 
 class BlocksOfSets(Blocks, Sets):
     """The hubs of several sets are swapped at once, each with its k-th leaf."""
 
-    assumptions = (Kind.COMMON_ERRORS,)
+    assumptions = (SummaryNote.COMMON_ERRORS,)
 
     @cached_property
     def units(self) -> Ints:

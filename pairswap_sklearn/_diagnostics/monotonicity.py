@@ -6,7 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._basics.notes import Kind
+from .._basics.notes import (
+    ExactNote,
+    PooledNote,
+)
+from .._basics.notes.phrases import listed
 from .._basics.parameters import METHOD_ALIASES, canonical, check_choice, check_method
 from .._basics.storage import Stored
 from .._basics.typing import Data, Ints, RandomState
@@ -31,7 +35,6 @@ from .._pooled.design import PooledDesign
 from .._pooled.models.base import Untestable
 from .._pooled.regression import Regression
 from .._reporting.guarantee import is_guaranteed
-from .._reporting.words.phrases import listed
 from .._swap.ratios import ScoreTest
 from .._swap.sides import needs_score_test
 from .monotonicity_pairs import pairs_along
@@ -209,7 +212,7 @@ def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
         pvalues.append(_merged(places) if windows else 1.0)
         known.clear()
     if not n_pairs:
-        warn(Kind.NO_PAIRS.note(reason=Kind.NONE_DIFFER.note()))
+        warn(ExactNote.NO_PAIRS.note(reason=ExactNote.NONE_DIFFER.note()))
     return pvalues
 
 
@@ -230,7 +233,7 @@ def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
     try:
         regression = design.regression(outcome.for_regression(), in_bands=False)
     except Untestable as error:
-        warn(Kind.UNTESTED.note(reason=error.reason))
+        warn(PooledNote.UNTESTED.note(reason=error.reason))
         return [1.0] * len(sample.ordered_captions)
     columns = range(len(regression.splines))
     return [_pooled_pvalue(sample, regression, column) for column in columns]

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Note,
+    PooledNote,
+)
 from .._data.outcomes import StartStop
 from .._data.study import Study
 from .._design.design import check_paired
@@ -100,7 +103,7 @@ class Choice:
             return answer(own, exact, plan, after_step=after_step), None
         if self.switches:
             pooled = answer(question, self.pooled, after_step=after_step)
-            return with_hints(pooled, [Kind.SWITCHED.note(share=share)]), pooled
+            return with_hints(pooled, [PooledNote.SWITCHED.note(share=share)]), pooled
         pooled = answer(question, self.pooled)
         hint = _line(pooled, question, level).beside_weak_design(share, level)
         result = answer(own, exact, plan, after_step=after_step)
@@ -134,4 +137,4 @@ def _why_no_exact_test(study: Study, settings: Settings) -> Note | None:
     if not (arguments or scale or kind):
         return None
     facts = {"arguments": arguments, "scale": scale, "kind": kind}
-    return Kind.WHY_POOLED.note(outcome=x.caption, **facts)
+    return PooledNote.WHY_POOLED.note(outcome=x.caption, **facts)

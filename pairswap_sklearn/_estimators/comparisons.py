@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics.notes import Kind
+from .._basics.notes import (
+    PooledNote,
+)
 from .._pooled.joint import any_difference_pvalue, any_effect_pvalue, difference
 from .._reporting.effects import NO_EFFECT, Inversion
 from .._reporting.finding_table import Finding
@@ -39,11 +41,11 @@ def compare_subgroups(task: Task, answers: list[Answer], level: float) -> list[R
     lacking = [one.line.subgroup for one in answers if one.estimate is None]
     if len(usable) < 2:
         return [*rows, _untested(row, lacking)]
-    remarks = [Kind.LEFT_OUT_OF_JOINT.note(names=lacking)] if lacking else []
+    remarks = [PooledNote.LEFT_OUT_OF_JOINT.note(names=lacking)] if lacking else []
     pvalue = any_difference_pvalue([one.estimate for one in usable if one.estimate])
     if pvalue is None:
         pvalue = min(1.0, (len(usable) - 1) * min(one.finding.pvalue for one in rows))
-        remarks.append(Kind.BY_BONFERRONI.note())
+        remarks.append(PooledNote.BY_BONFERRONI.note())
     finding = replace(row.finding, pvalue=pvalue)
     return [*rows, replace(row, finding=finding, remarks=tuple(map(str, remarks)))]
 
@@ -98,5 +100,5 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
 
 def _untested(row: Row, lacking: list[str]) -> Row:
     finding = replace(row.finding, was_run=False)
-    remarks = (Kind.NOT_COMPARED.note(names=lacking).text,)
+    remarks = (PooledNote.NOT_COMPARED.note(names=lacking).text,)
     return replace(row, finding=finding, remarks=remarks, n_rows_used=0)

@@ -6,7 +6,11 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
-from .._basics.notes import Kind, Note, has_doubt
+from .._basics.notes import (
+    DataNote,
+    Note,
+    has_doubt,
+)
 from .._basics.typing import Bools, Floats, Ints
 from .._data.column import CensoredColumn
 from .._data.many import Outcomes
@@ -86,7 +90,7 @@ class _Tester:
         try:
             x = chunk.table(position)
         except (ValueError, TypeError) as error:
-            return _untested(Kind.UNREADABLE.note(error=str(error)))
+            return _untested(DataNote.UNREADABLE.note(error=str(error)))
         x = x if self.rows is None else x.take(self.rows)
         if not x.missing.all():
             complete_rows(self.route.settings.nan_policy, x)
@@ -95,12 +99,12 @@ class _Tester:
             x.columns[0], CensoredColumn
         )
         if x.missing.all() or (x.is_constant() and not can_differ):
-            return _untested(Kind.NOTHING_TO_TEST.note(name=x.caption))
+            return _untested(DataNote.NOTHING_TO_TEST.note(name=x.caption))
         try:
             question = fitted_question(self.route, self.plan, x)
             result = answer(question, self.route, self.plan, one_of_many_notes)
         except ValueError as error:
-            return _untested(Kind.UNREADABLE.note(error=str(error)))
+            return _untested(DataNote.UNREADABLE.note(error=str(error)))
         return Finding.of(result, self.shared)
 
     def _tuned(
@@ -113,7 +117,7 @@ class _Tester:
         is_exact = np.maximum(-low, high) < _EXACT_INTEGERS
         positions = np.flatnonzero(is_exact & (low < high))
         findings = {
-            k: _untested(Kind.NOTHING_TO_TEST.note(name=chunk.caption(k)))
+            k: _untested(DataNote.NOTHING_TO_TEST.note(name=chunk.caption(k)))
             for k in np.flatnonzero(is_exact & (low == high)).tolist()
         }
         if not len(positions):

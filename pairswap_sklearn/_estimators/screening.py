@@ -9,7 +9,11 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    DataNote,
+    ExactNote,
+    Note,
+)
 from .._basics.parameters import draw_seed
 from .._basics.typing import Data, Ints
 from .._data.classification import outcome_of
@@ -112,14 +116,14 @@ class Screen:
 
     def _why_unusable(self, y: Table) -> Note | None:
         if not y.n_rows:
-            return no_pairs(Kind.ALL_MISSING.note())
+            return no_pairs(ExactNote.ALL_MISSING.note())
         try:
             y.check_readable()
             if self.route.settings.mean_model is None:
                 study_values(y)
         except ValueError as error:
-            return Kind.UNREADABLE.note(error=str(error))
-        return no_pairs(Kind.CONSTANT_COLUMN.note()) if y.is_constant() else None
+            return DataNote.UNREADABLE.note(error=str(error))
+        return no_pairs(ExactNote.CONSTANT_COLUMN.note()) if y.is_constant() else None
 
 
 def prepare_screen(

@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+    PooledNote,
+)
 from .._basics.typing import Floats, Ints
 from .._data.outcomes import Outcome
 from .._data.sample import Sample, why_no_comparison
@@ -36,12 +40,12 @@ def check_rows(outcome: Outcome, sample: Sample, places: Ints) -> None:
     rows, strata = sample.positions[places], sample.order.strata[places]
     if len(rows) < _MIN_INFORMATION:
         _check_lines(outcome, rows)
-        raise Untestable(Kind.FEW_ROWS.note(count=len(rows)))
+        raise Untestable(PooledNote.FEW_ROWS.note(count=len(rows)))
     # Equal times can differ in their events, and equal counts in their person-time.
     can_differ = outcome.model == "cox" or sample.sampling.person_time is not None
     x = outcome.table.take(rows)
     if x.is_constant() and not (can_differ and x.columns[0].values.any()):
-        raise Untestable(Kind.CONSTANT.note(name=outcome.caption))
+        raise Untestable(ExactNote.CONSTANT.note(name=outcome.caption))
     if not sample.y.columns:  # as in the check of the assumption
         return
     if reason := why_no_comparison(sample.y.take(rows), strata, sample):
@@ -58,20 +62,20 @@ def is_short_table(outcome: Outcome, rows: Ints) -> bool:
 
 def _check_lines(outcome: Outcome, rows: Ints) -> None:
     if is_short_table(outcome, rows):
-        raise Untestable(Kind.FEW_LINES.note(count=len(rows)))
+        raise Untestable(PooledNote.FEW_LINES.note(count=len(rows)))
 
 
 def check_clusters(clusters: Ints, sampling: Sampling) -> None:
     if (count := int(clusters.max()) + 1) < _MIN_CLUSTERS:
         name, is_nested = sampling.labels[-1].caption, bool(sampling.survey_strata)
         facts = {"name": name, "count": count, "needed": _MIN_CLUSTERS}
-        raise Untestable(Kind.FEW_CLUSTERS.note(is_nested=is_nested, **facts))
+        raise Untestable(PooledNote.FEW_CLUSTERS.note(is_nested=is_nested, **facts))
 
 
 def check_survey(survey: SurveyStrata, name: str) -> None:
     if survey.df < _MIN_DF:
         facts = {"n_units": round(survey.copies.sum()), "n_strata": len(survey.sizes)}
-        raise Untestable(Kind.FEW_SURVEY_UNITS.note(name=name, **facts))
+        raise Untestable(PooledNote.FEW_SURVEY_UNITS.note(name=name, **facts))
 
 
 def check_size(
@@ -82,30 +86,30 @@ def check_size(
         if modelled.information == len(rows):
             _check_lines(outcome, rows)
         facts = {"count": modelled.information, "n_terms": n_columns, "needed": needed}
-        raise Untestable(Kind.FEW_EVENTS.note(model=outcome.model, **facts))
+        raise Untestable(PooledNote.FEW_EVENTS.note(model=outcome.model, **facts))
     n_rows = model.count(np.ones(len(model.x), bool))
     if n_rows - n_columns - model.strata.max() < _MIN_RESIDUAL_DF:
         _check_lines(outcome, rows)
-        raise Untestable(Kind.ROWS_USED_UP.note())
+        raise Untestable(PooledNote.ROWS_USED_UP.note())
     share = float(model.sampling_weights.max()) / n_rows
     if share > max(_MAX_WEIGHT_SHARE, 5 / n_rows):
-        raise Untestable(Kind.HEAVY_WEIGHT.note(share=share))
+        raise Untestable(PooledNote.HEAVY_WEIGHT.note(share=share))
 
 
 def check_fit(regression: Regression, outcome: str, exposure: str) -> None:
     null = regression.null.fit
     if regression.model.separates(null.moments):
-        raise Untestable(Kind.SEPARATED.note(outcome=outcome))
+        raise Untestable(PooledNote.SEPARATED.note(outcome=outcome))
     if not null.converged:
-        raise Untestable(Kind.NO_CONVERGENCE.note())
+        raise Untestable(PooledNote.NO_CONVERGENCE.note())
     if null.exposure_information < 1e-9 * null.projection.totals.sum():
-        raise Untestable(Kind.EXPLAINED.note(exposure=exposure))
+        raise Untestable(PooledNote.EXPLAINED.note(exposure=exposure))
     if isinstance(variance := regression.variance, SandwichVariance):
         robust = variance.of_exposure
         if robust.df < _MIN_DF or robust.seen < _MIN_SEEN:
             is_clustered = regression.clusters is not None
             facts = {"exposure": exposure, "is_clustered": is_clustered}
-            raise Untestable(Kind.FEW_IN_EFFECT.note(**facts))
+            raise Untestable(PooledNote.FEW_IN_EFFECT.note(**facts))
 
 
 def separation_notes(
@@ -115,8 +119,8 @@ def separation_notes(
         return []
     names = {"outcome": outcome, "exposure": exposure}
     if regression.model.separates(regression.full.moments):
-        raise Untestable(Kind.SEPARATED_BY_EXPOSURE.note(**names))
-    return [Kind.OPEN_INTERVAL.note(**names)] if regression.unbounded else []
+        raise Untestable(PooledNote.SEPARATED_BY_EXPOSURE.note(**names))
+    return [PooledNote.OPEN_INTERVAL.note(**names)] if regression.unbounded else []
 
 
 def reversed_columns(regression: Regression) -> dict[int, int]:

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Note,
+    PooledNote,
+    SummaryNote,
+)
 from .._basics.parameters import SIGNS
 from .._data.outcomes import Outcome
 from .._reporting.details import Details
@@ -47,18 +51,20 @@ class PooledEngine:
         try:
             found = self._test(outcome)
         except Untestable as error:
-            found = _Found(error.reason.text, [Kind.UNTESTED.note(reason=error.reason)])
+            found = _Found(
+                error.reason.text, [PooledNote.UNTESTED.note(reason=error.reason)]
+            )
         hints = []
         has_rates = found.n_used and sample.sampling.person_time
         if has_rates and is_short_table(outcome, rows):
-            hints.append(Kind.SHORT_TABLE.note(count=n_rows))
+            hints.append(PooledNote.SHORT_TABLE.note(count=n_rows))
         if found.n_lone_units and (strata := sample.sampling.survey_strata):
             facts = {"count": found.n_lone_units, "name": strata.caption}
-            hints.append(Kind.LONE_UNITS.note(**facts))
+            hints.append(PooledNote.LONE_UNITS.note(**facts))
         details = Details.of(
             sample,
             outcome,
-            lines=[Kind.ROWS_USED.note(n_used=found.n_used, n_rows=n_rows)],
+            lines=[SummaryNote.ROWS_USED.note(n_used=found.n_used, n_rows=n_rows)],
             assumptions=self._assumptions(outcome, found.n_bands),
             hints=hints,
             design="pooled",
@@ -128,12 +134,12 @@ class PooledEngine:
         # Strata are crossed with each other, so all of them are one term.
         n_terms = len(ordered) + len(covariates) + bool(sample.strata_positions)
         if n_terms > 1:
-            clauses.append(Kind.ADDITIVE.note(outcome=x, model=outcome.model))
+            clauses.append(SummaryNote.ADDITIVE.note(outcome=x, model=outcome.model))
         if outcome.model == "cox" and (ordered or covariates):
             facts = {"ordered": ordered, "covariates": covariates, "n_bands": n_bands}
-            clauses.append(Kind.PROPORTIONAL_HAZARDS.note(**facts))
+            clauses.append(SummaryNote.PROPORTIONAL_HAZARDS.note(**facts))
         if outcome.model == "ordinal" and n_terms:
-            clauses.append(Kind.PROPORTIONAL_ODDS.note(outcome=x))
+            clauses.append(SummaryNote.PROPORTIONAL_ODDS.note(outcome=x))
         if times := sample.sampling.person_time:
-            clauses.append(Kind.CONSTANT_RATE.note(name=times.caption))
+            clauses.append(SummaryNote.CONSTANT_RATE.note(name=times.caption))
         return clauses

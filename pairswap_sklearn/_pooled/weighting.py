@@ -8,7 +8,10 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from .._basics.arithmetic import regress, rescaled, within_strata
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Note,
+    PooledNote,
+)
 from .._basics.typing import Floats
 from .._data.order import normal_scores
 from .._data.outcomes import Outcome
@@ -28,12 +31,14 @@ def weighting_notes(
     model, notes = regression.model, []
     if _varies_in_small_strata(np.log(model.given_weights), regression):
         if _weights_follow_outcome(design, outcome):
-            notes.append(Kind.WEIGHTS_IN_SMALL_STRATA.note(outcome=outcome.caption))
+            notes.append(
+                PooledNote.WEIGHTS_IN_SMALL_STRATA.note(outcome=outcome.caption)
+            )
     elif count := _few_weighted_rows(regression):
-        notes.append(Kind.FEW_WEIGHTED_ROWS.note(count=count))
+        notes.append(PooledNote.FEW_WEIGHTED_ROWS.note(count=count))
     is_at_risk = _varies_in_small_strata(regression.offset, regression)
     if is_at_risk and _time_follows_outcome(regression):
-        notes.append(Kind.TIMES_IN_SMALL_STRATA.note(outcome=outcome.caption))
+        notes.append(PooledNote.TIMES_IN_SMALL_STRATA.note(outcome=outcome.caption))
     return notes
 
 

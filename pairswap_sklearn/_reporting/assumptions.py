@@ -4,10 +4,10 @@ from collections import defaultdict
 from dataclasses import replace
 
 from .._basics.notes import Note
+from .._basics.notes.phrases import shortened
 from .details import Details
 from .lines import ReportLine
 from .summary import assumed_clauses
-from .words.phrases import shortened
 
 _ANY_OUTCOME = "the outcome"
 

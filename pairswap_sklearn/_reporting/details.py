@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    DataNote,
+    Note,
+    SummaryNote,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Ints
 from .._data.confounders import Confounder
@@ -91,18 +95,18 @@ def _event_lines(sample: Sample, outcome: Outcome, rows: Ints) -> list[Note]:
     if not isinstance(outcome, CensoredTime):
         return []
     count = sample.count(rows[outcome.event[rows]])
-    lines = [Kind.EVENTS.note(count=count, n_rows=sample.count(rows))]
+    lines = [SummaryNote.EVENTS.note(count=count, n_rows=sample.count(rows))]
     if entry := outcome.column.entry:
-        lines.append(Kind.ENTRY.note(name=entry.caption))
+        lines.append(SummaryNote.ENTRY.note(name=entry.caption))
     return lines
 
 
 def _sample_hints(sample: Sample) -> list[Note]:
     exposure, w = sample.y.caption, sample.covariates
     if w and w.defines_exposure:
-        return [Kind.DEFINED_EXPOSURE.note(exposure=exposure)]
+        return [DataNote.DEFINED_EXPOSURE.note(exposure=exposure)]
     if w and w.share_left < _COSTLY:
-        return [Kind.COSTLY_TERMS.note(exposure=exposure, share=1 - w.share_left)]
+        return [DataNote.COSTLY_TERMS.note(exposure=exposure, share=1 - w.share_left)]
     return []
 
 
@@ -110,33 +114,35 @@ def _sample_lines(sample: Sample, rows: Ints) -> list[Note]:
     lines, sampling = [], sample.sampling
     if (w := sample.covariates) and w.was_searched:
         names = [column.caption for column in w.added]
-        lines.append(Kind.ADDED_TERMS.note(names=names, exposure=sample.y.caption))
+        lines.append(
+            SummaryNote.ADDED_TERMS.note(names=names, exposure=sample.y.caption)
+        )
     if (clusters := sampling.clusters_of(rows)) is not None:
         count, name = int(clusters.max(initial=-1)) + 1, sampling.labels[-1].caption
-        lines.append(Kind.CLUSTERS.note(count=count, name=name))
+        lines.append(SummaryNote.CLUSTERS.note(count=count, name=name))
     for column in sampling.survey_strata or ():
         count = len(np.unique(column.values[rows]))
-        lines.append(Kind.SURVEY_STRATA.note(count=count, name=column.caption))
+        lines.append(SummaryNote.SURVEY_STRATA.note(count=count, name=column.caption))
     if sampling.weights:
-        lines.append(Kind.WEIGHTS.note(name=sampling.weights.caption))
+        lines.append(SummaryNote.WEIGHTS.note(name=sampling.weights.caption))
     if sampling.person_time:
-        lines.append(Kind.PERSON_TIME.note(name=sampling.person_time.caption))
+        lines.append(SummaryNote.PERSON_TIME.note(name=sampling.person_time.caption))
     return lines
 
 
 def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
-    clauses = [Kind.INDEPENDENT_ROWS.note()]
+    clauses = [SummaryNote.INDEPENDENT_ROWS.note()]
     if clusters := sample.sampling.clusters:
-        clauses = [Kind.INDEPENDENT_CLUSTERS.note(name=clusters.caption)]
+        clauses = [SummaryNote.INDEPENDENT_CLUSTERS.note(name=clusters.caption)]
     elif isinstance(outcome, StartStop):
-        clauses = [Kind.ONE_EVENT_EACH.note()]
+        clauses = [SummaryNote.ONE_EVENT_EACH.note()]
     if strata := sample.sampling.survey_strata:
-        clauses.append(Kind.FIXED_SURVEY_STRATA.note(name=strata.caption))
+        clauses.append(SummaryNote.FIXED_SURVEY_STRATA.note(name=strata.caption))
     if (turn := sample.turn) and (len(sample.confounders) > 1 or sample.covariates):
-        clauses.append(Kind.ONE_TURN.note(name=turn.caption))
+        clauses.append(SummaryNote.ONE_TURN.note(name=turn.caption))
     if w := sample.covariates:
         clauses.append(
-            Kind.LINEAR_COVARIATES.note(
+            SummaryNote.LINEAR_COVARIATES.note(
                 names=[column.caption for column in w.table],
                 outcome=outcome.caption,
                 model=outcome.model,
@@ -144,5 +150,5 @@ def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
             )
         )
         if w.defines_exposure:
-            clauses.append(Kind.GIVEN_FORM.note(exposure=sample.y.caption))
+            clauses.append(SummaryNote.GIVEN_FORM.note(exposure=sample.y.caption))
     return clauses + [kind.note() for kind in outcome.assumptions]

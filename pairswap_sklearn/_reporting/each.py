@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    DataNote,
+    Note,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Floats, Ints
 from .._pvalues.corrections import CORRECTIONS
@@ -126,7 +129,7 @@ def collect(
         elif one.notes:
             noted["against" if one.is_reversed else "others"].append(str(name))
     if any(noted.values()):
-        shared = [*shared, Kind.MANY_OUTCOMES.note(total=len(names), **noted)]
+        shared = [*shared, DataNote.MANY_OUTCOMES.note(total=len(names), **noted)]
     return OutcomeResults(
         np.array([one.pvalue for one in findings]),
         details.table.adjusted_pvalues,

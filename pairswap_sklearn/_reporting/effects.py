@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.storage import Stored, reduce_publicly
 from .._basics.typing import Floats
 from .._basics.warnings import warn
@@ -148,7 +151,7 @@ class Inversion(Stored):
         )
         if low <= high:
             return ConfidenceInterval(low, high)
-        warn(Kind.EMPTY_INTERVAL.note(percent=100 * level))
+        warn(ExactNote.EMPTY_INTERVAL.note(percent=100 * level))
         return ConfidenceInterval(np.nan, np.nan)
 
     def estimate(self) -> float:

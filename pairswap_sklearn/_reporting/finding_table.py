@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import Kind, Note, of_kind
+from .._basics.notes import (
+    DataNote,
+    ExactNote,
+    Note,
+    PooledNote,
+    of_kind,
+)
+from .._basics.notes.summary import brief_aspect
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._pvalues.corrections import adjust
 from .guarantee import is_approximate, is_guaranteed
 from .result import PairSwapResult, methods_of
-from .words.summary import brief_aspect
 
 _MAX_TEXTS = 8
 # The hints that bear on how a finding is read.
-_REMARKS = Kind.DEFINED_EXPOSURE, Kind.COSTLY_TERMS, Kind.DEALT_BY_SEED
+_REMARKS = DataNote.DEFINED_EXPOSURE, DataNote.COSTLY_TERMS, ExactNote.DEALT_BY_SEED
 
 
 class Verdict(Enum):
@@ -69,9 +75,11 @@ class Finding(Stored):
             n_pooled_rows=0 if result.n_pairs else result.n_paired_rows,
             aspect=aspect,
             is_approximate=is_approximate(methods),
-            was_run=not of_kind(result.details.notes, Kind.NO_PAIRS, Kind.UNTESTED),
+            was_run=not of_kind(
+                result.details.notes, ExactNote.NO_PAIRS, PooledNote.UNTESTED
+            ),
             remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
-            is_reversed=bool(of_kind(result.details.notes, Kind.REVERSED)),
+            is_reversed=bool(of_kind(result.details.notes, ExactNote.REVERSED)),
         )
 
     @property

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .._basics.notes import Kind, of_kind
+from .._basics.notes import (
+    SummaryNote,
+    of_kind,
+)
 from .._pvalues.corrections import CORRECTIONS
 from .cells import has_gamma, is_adjusted, lacks_effects
 from .finding_table import Verdict, at_most, grouped
@@ -98,7 +101,7 @@ def _explanations(table: ReportTable) -> list[str]:
             "Gamma is the hidden bias, as an odds ratio, that a finding survives."
         )
     for line in table.lines:
-        if of_kind(line.result.details.lines, Kind.BLOCKS_AT_FLOOR):
+        if of_kind(line.result.details.lines, SummaryNote.BLOCKS_AT_FLOOR):
             notes.append(
                 f"p = {line.result.pvalue:.2g} is the smallest value that this design "
                 "can give, so the evidence may be stronger."

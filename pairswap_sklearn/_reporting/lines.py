@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.notes import Kind, Note, of_kind
+from .._basics.notes import (
+    ExactNote,
+    Note,
+    SummaryNote,
+    of_kind,
+)
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._basics.warnings import holding_warnings
@@ -18,24 +23,23 @@ from .rows import Arms, Overall, Row, Term
 from .summary import missing_values
 from .text import number
 from .units import exposure_step
-from .words.summary import LINE_NAMES
 
 # The lines of a result's summary that a report repeats.
 _REPEATED = (
-    Kind.EVENTS,
-    Kind.ENTRY,
-    Kind.CLUSTERS,
-    Kind.SURVEY_STRATA,
-    Kind.WEIGHTS,
-    Kind.PERSON_TIME,
-    Kind.ADDED_TERMS,
+    SummaryNote.EVENTS,
+    SummaryNote.ENTRY,
+    SummaryNote.CLUSTERS,
+    SummaryNote.SURVEY_STRATA,
+    SummaryNote.WEIGHTS,
+    SummaryNote.PERSON_TIME,
+    SummaryNote.ADDED_TERMS,
 )
 # The warnings which already say that the test could not have rejected.
 _POWERLESS = (
-    Kind.NO_PAIRS,
-    Kind.TOO_FEW_PAIRS,
-    Kind.TOO_FEW_BLOCKS,
-    Kind.TOO_FEW_RESAMPLES,
+    ExactNote.NO_PAIRS,
+    ExactNote.TOO_FEW_PAIRS,
+    ExactNote.TOO_FEW_BLOCKS,
+    ExactNote.TOO_FEW_RESAMPLES,
 )
 
 
@@ -83,7 +87,7 @@ class ReportLine(Stored):
                 why_not = str(refused)
         if details.least_pvalue > 1 - level and not of_kind(details.notes, *_POWERLESS):
             facts = {"least": details.least_pvalue, "alpha": 1 - level}
-            notes.append(Kind.LEVEL_OUT_OF_REACH.note(**facts).text)
+            notes.append(ExactNote.LEVEL_OUT_OF_REACH.note(**facts).text)
         gamma = np.nan
         if not isinstance(details.sensitivity, str):
             gamma = result.sensitivity_value(1 - level)
@@ -91,7 +95,7 @@ class ReportLine(Stored):
             left_out = f"{result.n_dropped_rows:,} rows were left out"
             remarks.append(f"{left_out} for {missing_values(details)}.")
         for line in of_kind(details.lines, *_REPEATED):
-            remarks.append(f"{LINE_NAMES[line.kind].capitalize()}: {line}.")
+            remarks.append(f"{line.label.capitalize()}: {line}.")
         return cls(
             exposure=contrast.y.columns[0].name,
             contrast=contrast.caption,
@@ -147,7 +151,7 @@ class ReportLine(Stored):
             name = details.effect_name or shown.scale
             ends = f"{100 * level:g}% interval {low} to {high}"
             effect = f"the {name} {estimate} ({contrast}; {ends}) and "
-        return Kind.WEAK_DESIGN.note(
+        return ExactNote.WEAK_DESIGN.note(
             share=share,
             pvalue=self.result.pvalue if self.finding.was_run else None,
             effect=effect,

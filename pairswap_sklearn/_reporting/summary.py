@@ -5,11 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from .._basics.notes.phrases import shortened
 from .._data.confounders import Confounder, Shape
 from .details import Details
 from .guarantee import is_approximate
-from .words.phrases import shortened
-from .words.summary import LINE_NAMES
 
 if TYPE_CHECKING:
     from .result import PairSwapResult
@@ -39,7 +38,7 @@ def summary_lines(result: "PairSwapResult") -> tuple[str, list[tuple[str, str]]]
     lines = [
         ("p-value", f"{result.pvalue:.3g} ({sidedness}, {_method(result)})"),
         ("statistic", f"{result.statistic:.4g}"),
-        *((LINE_NAMES[line.kind], line.text) for line in details.lines),
+        *((line.label, line.text) for line in details.lines),
     ]
     if details.aspects:
         caveat = "This describes the folds' choice, and is not a further finding"

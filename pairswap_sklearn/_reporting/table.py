@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._basics.notes.phrases import listed
 from .._basics.storage import Stored
 from .._basics.typing import Floats
 from .._pvalues.corrections import adjust
 from .finding_table import FindingTable, at_most
 from .lines import ReportLine
 from .rows import Row, Term
-from .words.phrases import listed
 
 _ARM_COLUMNS = "events_exposed", "n_exposed", "events_reference", "n_reference"
 

@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._basics.notes import Kind, of_kind
+from .._basics.notes import (
+    ExactNote,
+    SummaryNote,
+    of_kind,
+)
 from .._basics.parameters import seeded, stream
 from .._basics.typing import Ints
 from .._data.outcomes import Outcome
@@ -45,8 +49,8 @@ class CrossFitEngine:
         # With coarse data, reuse of the training rows shows only in all rows together.
         model, tested = plan.settings.mean_model, sample.positions[present]
         in_folds = [note for fold in folds for note in fold.details.notes]
-        notes = of_kind(in_folds, Kind.FROZEN_PART)
-        notes += of_kind(in_folds, Kind.REUSED_ROWS)
+        notes = of_kind(in_folds, ExactNote.FROZEN_PART)
+        notes += of_kind(in_folds, ExactNote.REUSED_ROWS)
         if not isinstance(model, PlugInMeanModel):
             notes += reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)
         return with_notes(merged, notes)
@@ -116,7 +120,9 @@ def _merged(
             aspects=tuple(one for fold in folds for one in fold.details.aspects),
             notes=(),
             lines=(
-                Kind.PAIRS.note(n_pairs=len(pairs), n_paired=n_paired, n_rows=n_rows),
+                SummaryNote.PAIRS.note(
+                    n_pairs=len(pairs), n_paired=n_paired, n_rows=n_rows
+                ),
             ),
             terms=None,
             plot_data=None,

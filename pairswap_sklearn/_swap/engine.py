@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Note,
+    SummaryNote,
+)
 from .._basics.typing import Floats
 from .._data.outcomes import Outcome
 from .._design.design import Design
@@ -37,7 +40,7 @@ class SwapEngine:
         best = sides[sign].reported()
         offered = (design.unbalanced or design.matchings)[sign]
         terms = tuple(side.terms for side in sides.values())
-        used = Kind.PAIRS.note(
+        used = SummaryNote.PAIRS.note(
             n_pairs=len(best.scheme),
             n_paired=best.scheme.n_rows,
             n_rows=len(sample),
@@ -46,7 +49,7 @@ class SwapEngine:
         lines = [used, *best.scheme.describe(best.pvalue)]
         if design.turning:
             lines.append(
-                Kind.TURN_PLACES.note(count=design.turning[sign].matched.count)
+                SummaryNote.TURN_PLACES.note(count=design.turning[sign].matched.count)
             )
         least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
         details = Details.of(

@@ -3,7 +3,10 @@
 import numpy as np
 
 from .._basics.arithmetic import rescaled, stable_order, within_strata
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.typing import Floats, Ints
 from .._data.confounders import Shape
 from .._data.order import number_by_appearance
@@ -22,7 +25,7 @@ _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
     found = _design_hints(design, outcome, scheme)
     if len(scheme) and _seed_matters(design.sample, outcome):
-        found.append(Kind.DEALT_BY_SEED.note())
+        found.append(ExactNote.DEALT_BY_SEED.note())
     return found
 
 
@@ -47,7 +50,7 @@ def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]
     if n_ordered > 1:
         pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
         if scheme.n_rows < pairable * len(sample) / 2:
-            found.append(Kind.FEW_COMPARABLE.note(n_ordered=n_ordered))
+            found.append(ExactNote.FEW_COMPARABLE.note(n_ordered=n_ordered))
     could_use_sets = (
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]
         and type(design.kernel) is LinearKernel
@@ -58,7 +61,7 @@ def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]
         could_use_sets
         and (share := _share_for_pairs(y, sample.order.strata)) < _LOPSIDED
     ):
-        found.append(Kind.LOPSIDED.note(exposure=sample.y.caption, share=share))
+        found.append(ExactNote.LOPSIDED.note(exposure=sample.y.caption, share=share))
     return found
 
 

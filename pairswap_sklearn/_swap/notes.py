@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.typing import Ints
 from .._data.outcomes import Outcome
 from .._data.sample import Sample
@@ -32,13 +35,15 @@ def weakness_notes(
     if not any((design.unbalanced or design.matchings).values()):
         return [no_pairs(design.why_no_pairs)]
     if not any(side.scheme for side in sides):
-        return [no_pairs(Kind.MISSING_IN_PAIRS.note(outcome=outcome.caption))]
+        return [no_pairs(ExactNote.MISSING_IN_PAIRS.note(outcome=outcome.caption))]
     if not any(side.terms.values.any() for side in sides):
-        reason = Kind.TIED_IN_PAIRS.note(outcome=outcome.caption, model=outcome.model)
+        reason = ExactNote.TIED_IN_PAIRS.note(
+            outcome=outcome.caption, model=outcome.model
+        )
         return [no_pairs(reason)]
     is_sampled = sides[0].method == "monte-carlo"
     if is_sampled and len(sides) / (1 + n_resamples) > _USUAL_LEVEL:
-        return [Kind.TOO_FEW_RESAMPLES.note(n_resamples=n_resamples)]
+        return [ExactNote.TOO_FEW_RESAMPLES.note(n_resamples=n_resamples)]
     return too_few_pairs(least, best.scheme.n_rows, len(design.sample))
 
 
@@ -50,10 +55,10 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
         n_pairs = int(np.count_nonzero(side.terms.values))
         if not 0 < n_pairs < _UNTIED_A_COVARIATE * width:
             return []
-        kind, room = Kind.TOO_FEW_UNTIED, n_pairs // _UNTIED_A_COVARIATE
+        kind, room = ExactNote.TOO_FEW_UNTIED, n_pairs // _UNTIED_A_COVARIATE
     elif least > _USUAL_LEVEL and (n_pairs or 2 * width > len(design.sample)):
         n_pairs = n_pairs or len(design.sample) // 2
-        kind, room = Kind.TOO_FEW_BLOCKS, min(width - 1, max_covariates(n_pairs))
+        kind, room = ExactNote.TOO_FEW_BLOCKS, min(width - 1, max_covariates(n_pairs))
     else:
         return []
     counts = np.bincount(w.owners)
@@ -68,27 +73,27 @@ def coarse_notes(sample: Sample, side: SideResult, x: Outcome) -> list[Note]:
     values = x.values[sample.positions[:_SAMPLE]]
     if not 2 < (n_values := len(np.unique(values[~np.isnan(values)]))) <= _FEW_VALUES:
         return []
-    return [Kind.FEW_VALUES.note(outcome=x.caption, n_values=n_values)]
+    return [ExactNote.FEW_VALUES.note(outcome=x.caption, n_values=n_values)]
 
 
 def reuse_notes(sketch: Sketch | None, rows: Ints, *tables: Table) -> list[Note]:
     if sketch is None or not len(rows):
         return []
     is_reused = sketch.overlaps(*(table.take(rows) for table in tables))
-    return [Kind.REUSED_ROWS.note()] if is_reused else []
+    return [ExactNote.REUSED_ROWS.note()] if is_reused else []
 
 
 def model_notes(design: Design, x: Table) -> list[Note]:
     rows, y, z = design.sample.positions, design.sample.y, design.sample.z
     reuse = reuse_notes(design.sketch, rows[~x.missing[rows]], x, y, z)
-    return [*reuse, Kind.FROZEN_PART.note()] if design.has_frozen_part else reuse
+    return [*reuse, ExactNote.FROZEN_PART.note()] if design.has_frozen_part else reuse
 
 
 def no_pairs(reason: Note) -> Note:
-    return Kind.NO_PAIRS.note(reason=reason)
+    return ExactNote.NO_PAIRS.note(reason=reason)
 
 
 def too_few_pairs(least: float, n_paired: int, n_rows: int) -> list[Note]:
     if least <= _USUAL_LEVEL:
         return []
-    return [Kind.TOO_FEW_PAIRS.note(n_paired=n_paired, n_rows=n_rows)]
+    return [ExactNote.TOO_FEW_PAIRS.note(n_paired=n_paired, n_rows=n_rows)]

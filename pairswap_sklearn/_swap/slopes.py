@@ -8,7 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    ExactNote,
+    Note,
+)
 from .._basics.typing import Floats
 from .._design.kernels import Kernel
 from .._design.schemes import Pairs
@@ -40,7 +43,7 @@ class ShiftedTest(OneSidedTest):
 
     @property
     def remarks(self) -> tuple[Note, ...]:
-        return (Kind.WIDENED.note(),) if self._is_overdispersed else ()
+        return (ExactNote.WIDENED.note(),) if self._is_overdispersed else ()
 
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)

@@ -11,7 +11,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._basics.arithmetic import regress, within_strata
-from .._basics.notes import Kind, Note
+from .._basics.notes import (
+    Note,
+    SummaryNote,
+)
 from .._basics.typing import Floats, Ints
 from .._data.containers import read_table
 from .._data.order import normal_scores
@@ -187,7 +190,7 @@ def _chi_square(values: Floats, terms: Floats) -> float:
 
 def _described(part: str, slope: float, sample: Sample) -> Note:
     sign = int(np.sign(slope)) if has_direction(sample.y) else 0
-    return Kind.ASPECT.note(part=part, slope=sign, exposure=sample.y.caption)
+    return SummaryNote.ASPECT.note(part=part, slope=sign, exposure=sample.y.caption)
 
 
 def check_distribution(settings: Settings) -> None:

@@ -9,7 +9,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._basics.arithmetic import SMALLEST_PVALUE, rescaled
-from .._basics.notes import Kind
+from .._basics.notes import (
+    DataNote,
+)
 from .._basics.parameters import draw_seed, stream
 from .._basics.storage import Stored
 from .._basics.typing import Data, Floats, Ints, RandomState
@@ -68,7 +70,7 @@ class Baseline(Stored, BaseEstimator, ABC):
         x, y, z = (table.take(rows) for table in (x, self._y, self._z))
         for table in (x, y):
             if table.is_constant():
-                warn(Kind.NOTHING_TO_TEST.note(name=table.caption))
+                warn(DataNote.NOTHING_TO_TEST.note(name=table.caption))
                 return BaselineResult(1.0, 0.0, len(rows))
         statistic, pvalue = self._run(
             standardized(x.columns[0].offset_floats()), y, z, rng

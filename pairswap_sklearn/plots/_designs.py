@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._basics.arithmetic import rescaled
+from .._basics.notes.summary import SIDE_NAMES
 from .._basics.parameters import check_choice, check_fitted, stream
 from .._basics.typing import Floats, Ints
 from .._data.column import Column
@@ -17,7 +18,6 @@ from .._design.schemes import scheme_of
 from .._estimators.ici import PairSwapICI
 from .._reporting.report import Report
 from .._reporting.result import PairSwapResult
-from .._reporting.words.summary import SIDE_NAMES
 from ._canvas import (
     BLUE,
     GREY,

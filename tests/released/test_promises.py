@@ -120,7 +120,7 @@ def texts_in(written):
 
 
 def test_new_pickles_name_no_private_module(stored):
-    """Names that a pickle looks up by a string count too. Only a bare class is exempt."""
+    """Names that are looked up by a string count too. Only a bare class is exempt."""
     members = cases_of(FORMATS[-1]).public_members()
     functions = [one for one in members.values() if not isinstance(one, type)]
     objects = [one for kept in stored.values() for one in kept.values()]

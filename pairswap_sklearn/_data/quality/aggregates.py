@@ -5,7 +5,10 @@ import re
 import numpy as np
 from scipy.stats import spearmanr
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..._basics.typing import Floats, Ints
 from ..column import Column
 from ..ties import refine
@@ -25,13 +28,13 @@ def rate_notes(x: Column) -> list[Note]:
         is_usual = counts[1] > counts[0] and not _EVENT_LABEL.search(str(label))
         if is_usual or _NO_EVENT_LABEL.search(str(label)):
             facts = {"label": label, "other": other, "expression": x.expression}
-            return [Kind.LABEL_AS_EVENT.note(column=x.title, **facts)]
+            return [DataNote.LABEL_AS_EVENT.note(column=x.title, **facts)]
         return []
     codes = values[:4].tolist()
     is_named = bool(_STATUS_NAME.search(str(x.name)))
     if codes == [1, 2] or (is_named and codes in ([0, 1, 2], [1, 2, 3])):
         facts = {"codes": [int(code) for code in codes], "expression": x.expression}
-        return [Kind.CODES_AS_COUNTS.note(column=x.title, **facts)]
+        return [DataNote.CODES_AS_COUNTS.note(column=x.title, **facts)]
     return []
 
 
@@ -60,11 +63,11 @@ def aggregate_notes(
         x, n, refine(np.zeros(len(x), int), *ranks)
     ):
         return [
-            Kind.CASES_WITH_COUNTS.note(column=outcome.title, counts=counts.caption)
+            DataNote.CASES_WITH_COUNTS.note(column=outcome.title, counts=counts.caption)
         ]
     if n_values <= max(2, 0.75 * len(x)):
         return []
-    return [Kind.MEANS_WITH_COUNTS.note(column=outcome.title)]
+    return [DataNote.MEANS_WITH_COUNTS.note(column=outcome.title)]
 
 
 def _is_frequency_table(x: Floats, n: Floats, groups: Ints) -> bool:

@@ -5,7 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..._basics.typing import Bools, Floats
 from ..column import Column
 
@@ -18,7 +21,7 @@ def code_notes(column: Column, is_linear: bool) -> list[Note]:
     """``is_linear`` if the column is a covariate, where a single row does harm."""
     if not (far := far_values(column, is_linear)):
         return []
-    return [Kind.FAR_VALUES.note(column=column.title, counts=far)]
+    return [DataNote.FAR_VALUES.note(column=column.title, counts=far)]
 
 
 def may_hold_codes(low: Floats, high: Floats) -> Bools:
@@ -39,7 +42,9 @@ def sampling_code_notes(column: Column) -> list[Note]:
     """Weights, times, counts and numbered clusters vary widely, so only codes count."""
     far = far_values(column, is_linear=False)
     codes = {v: n for v, n in far.items() if v < 0 or _CODE.fullmatch(f"{v:.10g}")}
-    return [Kind.FAR_VALUES.note(column=column.title, counts=codes)] if codes else []
+    return (
+        [DataNote.FAR_VALUES.note(column=column.title, counts=codes)] if codes else []
+    )
 
 
 def far_values(column: Column, is_linear: bool) -> dict[float, int]:

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..column import CensoredColumn
 from ..outcomes import CensoredTime, Outcome
 from ..sample import Sample
@@ -83,5 +86,5 @@ def _sampling_notes(sample: Sample) -> list[Note]:
                 column.values, clusters.values
             )
             if is_same and column.kind == "number":
-                notes.append(Kind.CLUSTERS_AS_AMOUNT.note(column=column.title))
+                notes.append(DataNote.CLUSTERS_AS_AMOUNT.note(column=column.title))
     return notes

@@ -5,7 +5,10 @@ import re
 import numpy as np
 from scipy.stats import fisher_exact
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..column import CensoredColumn, Column
 from ..table import Table
 
@@ -23,9 +26,9 @@ def vector_notes(x: Table) -> list[Note]:
         return []
     values = np.column_stack([column.floats() for column in x])[~x.missing]
     if len(values) and np.ptp(values.sum(axis=1)) <= 1e-9 * np.ptp(values) > 0:
-        return [Kind.CONSTANT_SUM.note(argument=x.argument)]
+        return [DataNote.CONSTANT_SUM.note(argument=x.argument)]
     if _flag_and_time(x):
-        return [Kind.FLAG_AND_TIME.note(argument=x.argument)]
+        return [DataNote.FLAG_AND_TIME.note(argument=x.argument)]
     return []
 
 
@@ -35,7 +38,7 @@ def class_code_notes(target: Table) -> list[Note]:
     is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MAX_CLASSES
     if not is_few or codes != list(range(len(codes))):
         return []
-    return [Kind.CLASS_CODES.note(column=column.title, highest=len(codes) - 1)]
+    return [DataNote.CLASS_CODES.note(column=column.title, highest=len(codes) - 1)]
 
 
 def _flag_and_time(x: Table) -> tuple[Column, Column] | None:
@@ -81,9 +84,9 @@ def censoring_notes(time: Column, y: Table) -> list[Note]:
         return []
     found = []
     if isinstance(name := time.event_name, str) and _CENSORING_NAME.search(name):
-        found.append(Kind.CENSORING_NAME.note(name=name))
+        found.append(DataNote.CENSORING_NAME.note(name=name))
     if any(_rounding_misleads(time, column) for column in y):
-        found.append(Kind.COARSE_TIMES.note(column=time.title, exposure=y.caption))
+        found.append(DataNote.COARSE_TIMES.note(column=time.title, exposure=y.caption))
     return found
 
 

@@ -4,7 +4,10 @@ import re
 
 import numpy as np
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..._basics.typing import Floats, Ints
 from ..column import CensoredColumn, Column
 from ..ties import refine
@@ -27,7 +30,7 @@ def start_column_notes(time: CensoredColumn, others: list[Column]) -> list[Note]
         if starts.min() < 0 or np.mean(starts < stops) < _NEARLY_ALL:
             continue
         if _ENTRY_NAME.search(str(column.name)) or _continue_rows(starts, stops):
-            return [Kind.START_COLUMN.note(time=time.caption, name=column.name)]
+            return [DataNote.START_COLUMN.note(time=time.caption, name=column.name)]
     return []
 
 
@@ -53,11 +56,13 @@ def start_stop_notes(
         return []
     if time.entry is None:
         is_split = clusters is not None and _events_come_last(time, clusters)
-        return [Kind.START_STOP_CLUSTERS.note(time=time.caption)] if is_split else []
+        return (
+            [DataNote.START_STOP_CLUSTERS.note(time=time.caption)] if is_split else []
+        )
     if clusters is None and _events_recur(time):
-        return [Kind.RECURRENT_EVENTS.note()]
+        return [DataNote.RECURRENT_EVENTS.note()]
     if clusters is None and is_sampled and _continue_rows(*time.spans()):
-        return [Kind.SAMPLED_SPANS.note()]
+        return [DataNote.SAMPLED_SPANS.note()]
     return []
 
 

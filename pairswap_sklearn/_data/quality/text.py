@@ -5,7 +5,10 @@ import unicodedata
 from collections import Counter, defaultdict
 from typing import Any
 
-from ..._basics.notes import Kind, Note
+from ..._basics.notes import (
+    DataNote,
+    Note,
+)
 from ..column import Column
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
@@ -66,18 +69,18 @@ def label_notes(column: Column) -> list[Note]:
     texts = [label for label in labels if isinstance(label, str)]
     title, found = column.title, []
     if groups := _spellings(labels):
-        found.append(Kind.SPELLINGS.note(column=title, groups=groups))
+        found.append(DataNote.SPELLINGS.note(column=title, groups=groups))
     # An order gives every label a place on the scale, so a wrong one biases the test.
     is_ordered = column.kind == "ordered"
     if gaps := missing_as_text(texts):
-        kind = Kind.GAP_ON_SCALE if is_ordered else Kind.GAP_AS_LABEL
+        kind = DataNote.GAP_ON_SCALE if is_ordered else DataNote.GAP_AS_LABEL
         found.append(kind.note(column=title, labels=gaps))
     elif is_ordered and (refusals := list(filter(_NO_ANSWER.match, texts))):
-        found.append(Kind.NO_ANSWER_ON_SCALE.note(column=title, labels=refusals))
+        found.append(DataNote.NO_ANSWER_ON_SCALE.note(column=title, labels=refusals))
     is_mostly_numbers = 0 < len(texts) < (len(labels) - len(texts)) / 2
     if is_mostly_numbers and len(labels) > _FEW_RANGES + 3:
         facts = {"example": texts[0], "n_labels": len(labels)}
-        found.append(Kind.LABELLED_NUMBER.note(column=title, **facts))
+        found.append(DataNote.LABELLED_NUMBER.note(column=title, **facts))
     return found
 
 

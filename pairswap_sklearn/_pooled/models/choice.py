@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._basics.arithmetic import mid_ranks
-from ..._basics.notes import Kind
+from ..._basics.notes import (
+    PooledNote,
+)
 from ..._basics.typing import Floats, Ints
 from ..._data.outcomes import CensoredTime, Outcome
 from ..._data.sample import Sample
@@ -105,7 +107,7 @@ def _informative(
             return model, kept
         if not is_informative.any():
             facts = {"outcome": outcome.caption, "model": outcome.model}
-            raise Untestable(Kind.TIED_IN_STRATA.note(**facts))
+            raise Untestable(PooledNote.TIED_IN_STRATA.note(**facts))
         kept = kept[is_informative]
 
 

@@ -1,24 +1,9 @@
 """The lines of a result's summary, and the clauses of what it assumes."""
 
-from ..._basics.notes import Kind
-from .phrases import LINKED, MAX_LISTED, Words, shortened
+from .kind import Kind, Words
+from .phrases import LINKED, MAX_LISTED, shortened
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
-LINE_NAMES = {
-    Kind.PAIRS: "pairs",
-    Kind.SETS: "sets",
-    Kind.BLOCKS: "blocks",
-    Kind.BLOCKS_AT_FLOOR: "blocks",
-    Kind.TURN_PLACES: "turn",
-    Kind.ROWS_USED: "rows used",
-    Kind.EVENTS: "events",
-    Kind.ADDED_TERMS: "added terms",
-    Kind.CLUSTERS: "clusters",
-    Kind.SURVEY_STRATA: "survey strata",
-    Kind.ENTRY: "entry",
-    Kind.WEIGHTS: "sample weight",
-    Kind.PERSON_TIME: "person time",
-}
 
 
 def _pairs(n_pairs: int, n_paired: int, n_rows: int, sign: int = 0) -> str:
@@ -65,54 +50,55 @@ def _proportional_hazards(
     return f"the hazards are proportional in {shortened(covariates)}, and {banded}"
 
 
-WORDS: Words = {
-    Kind.PAIRS: _pairs,
-    Kind.SETS: "{count:,}, of up to {largest:,} rows",
-    Kind.BLOCKS: "{count:,}, each balanced",
-    Kind.BLOCKS_AT_FLOOR: (
-        "{count:,}, each balanced; the p-value is the smallest that they allow"
-    ),
-    Kind.ROWS_USED: "{n_used:,} of {n_rows:,}",
-    Kind.EVENTS: "{count:,} in {n_rows:,} rows",
-    Kind.ADDED_TERMS: _added_terms,
-    Kind.CLUSTERS: "{count:,}, from {name}",
-    Kind.SURVEY_STRATA: "{count:,}, from {name}",
-    Kind.ENTRY: "each row is at risk after its {name}",
-    Kind.WEIGHTS: "from {name}",
-    Kind.PERSON_TIME: "from {name}",
-    Kind.TURN_PLACES: (
-        "{count} places were tried, and the p-value is that of the least favorable"
-    ),
-    Kind.ASPECT: _aspect,
-    Kind.INDEPENDENT_ROWS: "rows are independent",
-    Kind.INDEPENDENT_CLUSTERS: "the clusters of {name} are independent",
-    Kind.LINEAR_COVARIATES: _linear_covariates,
-    Kind.GIVEN_FORM: "the covariates have just that form, as they define {exposure}",
-    Kind.ONE_TURN: (
+class SummaryNote(Kind):
+    PAIRS = Words(_pairs, label="pairs")
+    SETS = Words("{count:,}, of up to {largest:,} rows", label="sets")
+    BLOCKS = Words("{count:,}, each balanced", label="blocks")
+    BLOCKS_AT_FLOOR = Words(
+        "{count:,}, each balanced; the p-value is the smallest that they allow",
+        label="blocks",
+    )
+    ROWS_USED = Words("{n_used:,} of {n_rows:,}", label="rows used")
+    EVENTS = Words("{count:,} in {n_rows:,} rows", label="events")
+    ADDED_TERMS = Words(_added_terms, label="added terms")
+    CLUSTERS = Words("{count:,}, from {name}", label="clusters")
+    SURVEY_STRATA = Words("{count:,}, from {name}", label="survey strata")
+    ENTRY = Words("each row is at risk after its {name}", label="entry")
+    WEIGHTS = Words("from {name}", label="sample weight")
+    PERSON_TIME = Words("from {name}", label="person time")
+    TURN_PLACES = Words(
+        "{count} places were tried, and the p-value is that of the least favorable",
+        label="turn",
+    )
+    ASPECT = Words(_aspect)
+    INDEPENDENT_ROWS = Words("rows are independent")
+    INDEPENDENT_CLUSTERS = Words("the clusters of {name} are independent")
+    LINEAR_COVARIATES = Words(_linear_covariates)
+    GIVEN_FORM = Words("the covariates have just that form, as they define {exposure}")
+    ONE_TURN = Words(
         "the turn in {name} lies at one place for all values of the other confounders"
-    ),
-    Kind.ADDITIVE: _additive,
-    Kind.COMMON_ERRORS: (
+    )
+    ADDITIVE = Words(_additive)
+    COMMON_ERRORS = Words(
         "the errors have the same distribution at all values of the covariates"
-    ),
-    Kind.COMMON_OR_SYMMETRIC_ERRORS: (
+    )
+    COMMON_OR_SYMMETRIC_ERRORS = Words(
         "the errors are symmetric, or have the same distribution at all values of the "
         "covariates"
-    ),
-    Kind.NONINFORMATIVE_CENSORING: (
+    )
+    NONINFORMATIVE_CENSORING = Words(
         "censoring is non-informative, given the exposure and the confounders"
-    ),
-    Kind.NONINFORMATIVE_ENTRY: (
+    )
+    NONINFORMATIVE_ENTRY = Words(
         "entry is non-informative too, and any direction refers to the hazard at each "
         "time (a longer time means a lower hazard)"
-    ),
-    Kind.ONE_EVENT_EACH: "subjects are independent, and each has at most one event",
-    Kind.FIXED_SURVEY_STRATA: (
+    )
+    ONE_EVENT_EACH = Words("subjects are independent, and each has at most one event")
+    FIXED_SURVEY_STRATA = Words(
         "the sampling units were drawn at random within the strata of {name}"
-    ),
-    Kind.PROPORTIONAL_HAZARDS: _proportional_hazards,
-    Kind.PROPORTIONAL_ODDS: (
+    )
+    PROPORTIONAL_HAZARDS = Words(_proportional_hazards)
+    PROPORTIONAL_ODDS = Words(
         "each confounder has one odds ratio at all cuts of {outcome}"
-    ),
-    Kind.CONSTANT_RATE: "a row's rate is constant over its {name}",
-}
+    )
+    CONSTANT_RATE = Words("a row's rate is constant over its {name}")

@@ -1,7 +1,7 @@
 """Warnings and hints of the exact test, and why it may have no pairs."""
 
-from ..._basics.notes import Kind
-from .phrases import Words, counted, uninformative
+from .kind import Kind, Words
+from .phrases import counted, uninformative
 
 _TWO_WAY = (
     "Several strata are crossed, so use fewer or coarser ones. For two-way fixed "
@@ -100,76 +100,78 @@ def _weak_design(
     )
 
 
-WORDS: Words = {
-    Kind.REVERSED: _reversed,
-    Kind.REUSED_ROWS: (
+class ExactNote(Kind):
+    REVERSED = Words(_reversed, is_doubt=True)
+    REUSED_ROWS = Words(
         "The mean model was trained on rows that are being tested, which voids the "
         "guarantee: the p-value can be far too small. Train it on other rows, or use "
-        "PairSwapCV."
-    ),
-    Kind.FROZEN_PART: (
+        "PairSwapCV.",
+        is_doubt=True,
+    )
+    FROZEN_PART = Words(
         "The mean model holds a FrozenEstimator, whose training rows cannot be "
         "checked. If they include tested rows, that voids the guarantee. Let "
-        "PlugInMeanModel train the regressor, and freeze the PlugInMeanModel."
-    ),
-    Kind.FEW_VALUES: (
+        "PlugInMeanModel train the regressor, and freeze the PlugInMeanModel.",
+        is_doubt=True,
+    )
+    FEW_VALUES = Words(
         "{outcome} takes only {n_values} values. Covariates can hardly act on such a "
         "scale by adding to it, as the guarantee assumes. Give them a direction, or "
-        "use method='pooled'."
-    ),
-    Kind.TOO_FEW_PAIRS: (
+        "use method='pooled'.",
+        is_doubt=True,
+    )
+    TOO_FEW_PAIRS = Words(
         "Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
         "p = 0.05 whatever the outcome is. It needs more rows, or fewer ordered "
         "confounders or strata, or method='pooled', which is approximate."
-    ),
-    Kind.TOO_FEW_RESAMPLES: (
+    )
+    TOO_FEW_RESAMPLES = Words(
         "With n_resamples={n_resamples} the test cannot reach p = 0.05."
-    ),
-    Kind.TOO_FEW_BLOCKS: _too_few_blocks,
-    Kind.TOO_FEW_UNTIED: _too_few_untied,
-    Kind.LEVEL_OUT_OF_REACH: (
+    )
+    TOO_FEW_BLOCKS = Words(_too_few_blocks)
+    TOO_FEW_UNTIED = Words(_too_few_untied)
+    LEVEL_OUT_OF_REACH = Words(
         "The smallest p-value of this exact design is {least:.2g}, so it cannot "
         "reach the level {alpha:.2g} or close the interval. method='pooled' has no "
         "such floor, but is approximate."
-    ),
-    Kind.MANY_TIED_EVENTS: (
+    )
+    MANY_TIED_EVENTS = Words(
         "Many paired events share a time. The interval is then for the odds ratio of "
         "an event at each time, which is further from 1 than the hazard ratio."
-    ),
-    Kind.EMPTY_INTERVAL: (
+    )
+    EMPTY_INTERVAL = Words(
         "The {percent:g}% interval is empty: the data reject every slope. That is "
         "evidence against the model: the straight line in the exposure, or the "
         "direction declared for a confounder."
-    ),
-    Kind.WIDENED: (
+    )
+    WIDENED = Words(
         "The spread of the outcome differs with the exposure, so the interval is "
         "widened to cover the effect on the mean. That coverage is approximate."
-    ),
-    Kind.FEW_COMPARABLE: (
+    )
+    FEW_COMPARABLE = Words(
         "Few rows are comparable in all {n_ordered} ordered confounders. Keep the one "
         "or two that matter most, and pass the rest as covariates= to adjust for them "
         "linearly."
-    ),
-    Kind.LOPSIDED: (
+    )
+    LOPSIDED = Words(
         "{exposure} is lopsided, so pairs use about {share:.0%} of what it can show. "
         "Sets use nearly all: plan with matcher=FullMatcher()."
-    ),
-    Kind.WEAK_DESIGN: _weak_design,
-    Kind.DEALT_BY_SEED: (
+    )
+    WEAK_DESIGN = Words(_weak_design)
+    DEALT_BY_SEED = Words(
         "Rows that are tied in all but the outcome were dealt out by the seed, so "
         "another random_state gives another p-value. Each is valid, but the smallest "
         "of several is not. The pooled test has no seed."
-    ),
-    Kind.NO_PAIRS: "No usable pairs, so p = 1: {reason}.",
-    Kind.CONSTANT: "{name} is constant",
-    Kind.CONSTANT_COLUMN: "the column is constant",
-    Kind.ALL_MISSING: "all values are missing",
-    Kind.NO_ROWS: "fewer than two rows are complete",
-    Kind.ALONE_IN_STRATA: _alone_in_strata,
-    Kind.CONSTANT_IN_STRATA: _constant_in_strata,
-    Kind.NONE_COMPARABLE: _none_comparable,
-    Kind.NONE_DIFFER: "no two rows differ in Z and are comparable",
-    Kind.DETERMINED: "the covariates and the strata determine {exposure}",
-    Kind.MISSING_IN_PAIRS: "{outcome} is missing in every pair",
-    Kind.TIED_IN_PAIRS: _tied_in_pairs,
-}
+    )
+    NO_PAIRS = Words("No usable pairs, so p = 1: {reason}.")
+    CONSTANT = Words("{name} is constant")
+    CONSTANT_COLUMN = Words("the column is constant")
+    ALL_MISSING = Words("all values are missing")
+    NO_ROWS = Words("fewer than two rows are complete")
+    ALONE_IN_STRATA = Words(_alone_in_strata)
+    CONSTANT_IN_STRATA = Words(_constant_in_strata)
+    NONE_COMPARABLE = Words(_none_comparable)
+    NONE_DIFFER = Words("no two rows differ in Z and are comparable")
+    DETERMINED = Words("the covariates and the strata determine {exposure}")
+    MISSING_IN_PAIRS = Words("{outcome} is missing in every pair")
+    TIED_IN_PAIRS = Words(_tied_in_pairs)

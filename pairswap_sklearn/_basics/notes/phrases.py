@@ -1,11 +1,6 @@
 """Small pieces of English that several messages share."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
-
-from ..._basics.notes import Kind
-
-Words: TypeAlias = dict[Kind, str | Callable[..., str]]
+from collections.abc import Sequence
 
 MAX_LISTED = 8
 # By the working model: the function of the outcome on which its confounders add.

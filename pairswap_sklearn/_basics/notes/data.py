@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..._basics.notes import Kind
-from .phrases import Words, counted, shortened
+from .kind import Kind, Words
+from .phrases import counted, shortened
 
 
 def _far_values(column: str, counts: dict[float, int]) -> str:
@@ -75,114 +75,124 @@ def _many_outcomes(
     )
 
 
-WORDS: Words = {
-    Kind.FAR_VALUES: _far_values,
-    Kind.SPELLINGS: _spellings,
-    Kind.GAP_AS_LABEL: _gap_as_label,
-    Kind.GAP_ON_SCALE: _gap_as_label,
-    Kind.NO_ANSWER_ON_SCALE: (
+class DataNote(Kind):
+    FAR_VALUES = Words(_far_values, is_doubt=True)
+    SPELLINGS = Words(_spellings)
+    GAP_AS_LABEL = Words(_gap_as_label)
+    GAP_ON_SCALE = Words(_gap_as_label, is_doubt=True)
+    NO_ANSWER_ON_SCALE = Words(
         "{column} has {labels} as part of its ordered scale. If that is no answer, "
-        "replace it with a missing value."
-    ),
-    Kind.LABELLED_NUMBER: (
+        "replace it with a missing value.",
+        is_doubt=True,
+    )
+    LABELLED_NUMBER = Words(
         "{column} looks like a number with labelled values, such as {example!r}, and "
         "is taken as {n_labels} labels. To use the number, read the file with "
         "convert_categoricals=False."
-    ),
-    Kind.CONSTANT_SUM: (
+    )
+    CONSTANT_SUM = Words(
         "The columns of {argument} sum to a constant, as one-hot classes do, so with "
         "equal weights there is nothing to test. Give one column of class labels to "
         "the selector, or test one class at a time."
-    ),
-    Kind.FLAG_AND_TIME: (
+    )
+    FLAG_AND_TIME = Words(
         "{argument} has a flag and a nonnegative number, which are added up as a "
         "vector. If they are an event and its time, the result is wrong: pass "
-        "Censored(time, event)."
-    ),
-    Kind.CLASS_CODES: (
+        "Censored(time, event).",
+        is_doubt=True,
+    )
+    CLASS_CODES = Words(
         "{column} has the codes 0 to {highest}, which are read as amounts. If they are "
         "unordered classes, pass pd.Categorical(y); if they have an order, "
         "pd.Categorical(y, ordered=True) says so."
-    ),
-    Kind.CENSORING_NAME: (
+    )
+    CENSORING_NAME = Words(
         "The event column is named {name!r}, but its 1 or True is taken to mean that "
-        "the event was seen. If it marks the censored rows, negate it."
-    ),
-    Kind.COARSE_TIMES: (
+        "the event was seen. If it marks the censored rows, negate it.",
+        is_doubt=True,
+    )
+    COARSE_TIMES = Words(
         "{column} is so coarse that many rows are censored at the time of an event, "
         "and that depends on {exposure}. Such a row counts as outlasting the event, "
-        "which biases the test if the times were rounded. Use finer times."
-    ),
-    Kind.START_COLUMN: (
+        "which biases the test if the times were rounded. Use finer times.",
+        is_doubt=True,
+    )
+    START_COLUMN = Words(
         "The column {name!r} looks like the time at which each row starts, but every "
         "row is taken to be at risk from 0 to {time}. For start-stop rows or delayed "
         "entry that gives a wrong hazard ratio: pass entry={name!r}. If the rows do "
-        "start at 0, leave that column out of the table."
-    ),
-    Kind.START_STOP_CLUSTERS: (
+        "start at 0, leave that column out of the table.",
+        is_doubt=True,
+    )
+    START_STOP_CLUSTERS = Words(
         "In every cluster, only the row with the latest {time} has an event, as in "
         "start-stop data. Every row is taken to be at risk from 0, which then gives a "
-        "wrong hazard ratio. Pass the time at which each row starts as entry."
-    ),
-    Kind.RECURRENT_EVENTS: (
+        "wrong hazard ratio. Pass the time at which each row starts as entry.",
+        is_doubt=True,
+    )
+    RECURRENT_EVENTS = Words(
         "A row starts at the time of nearly every event, as it does when events recur. "
         "The events of one subject are seldom independent, so the p-value may be too "
-        "small. Pass the subjects as clusters."
-    ),
-    Kind.SAMPLED_SPANS: (
+        "small. Pass the subjects as clusters.",
+        is_doubt=True,
+    )
+    SAMPLED_SPANS = Words(
         "Many rows start just when another stops, so a subject seems to have several. "
         "It is the subjects that were sampled, and taking their rows as independent "
-        "can make the p-value too small. Pass the subjects as clusters."
-    ),
-    Kind.MEANS_WITH_COUNTS: (
+        "can make the p-value too small. Pass the subjects as clusters.",
+        is_doubt=True,
+    )
+    MEANS_WITH_COUNTS = Words(
         "Nearly every line has its own value of {column}. If those are means or totals "
         "of groups, counts makes the p-value far too small: leave it out, or give a "
-        "line of cases and a line of non-cases for each group."
-    ),
-    Kind.CASES_WITH_COUNTS: (
+        "line of cases and a line of non-cases for each group.",
+        is_doubt=True,
+    )
+    CASES_WITH_COUNTS = Words(
         "{column} looks like the cases among {counts} trials, but counts says how many "
         "rows have exactly that outcome, so the p-value would be far too small. For "
         "cases out of trials, give each group two lines: one with the outcome 1 and "
-        "its number of cases, and one with 0 and its non-cases."
-    ),
-    Kind.CODES_AS_COUNTS: (
+        "its number of cases, and one with 0 and its non-cases.",
+        is_doubt=True,
+    )
+    CODES_AS_COUNTS = Words(
         "{column} has only the values {codes}, which are taken for numbers of events. "
         "If they are codes, as in R's 1 for censored and 2 for the event, the rate "
         "ratio is wrong: replace the column with {expression} == 2, or with the "
-        "event's code."
-    ),
-    Kind.LABEL_AS_EVENT: (
+        "event's code.",
+        is_doubt=True,
+    )
+    LABEL_AS_EVENT = Words(
         "Each {label!r} in {column} is counted as an event, since that is the later "
         "label. If the event is {other!r}, the rate ratio is wrong: replace the column "
         "with {expression} == {other!r}."
-    ),
-    Kind.CLUSTERS_AS_AMOUNT: (
+    )
+    CLUSTERS_AS_AMOUNT = Words(
         "{column} is taken as an amount that acts linearly, but it also labels the "
         "clusters. For a fixed effect of each cluster, make it a stratum."
-    ),
-    Kind.DEFINED_EXPOSURE: (
+    )
+    DEFINED_EXPOSURE = Words(
         "{exposure} is a function of the covariates and confounders, as in a "
         "difference in differences, an interaction or a discontinuity. So no curves "
         "were added, and its effect rests on the covariates acting linearly and "
         "adding up."
-    ),
-    Kind.COSTLY_TERMS: _costly_terms,
-    Kind.KEY_AS_POSITION: (
+    )
+    COSTLY_TERMS = Words(_costly_terms)
+    KEY_AS_POSITION = Words(
         "{parameter} names {key}, which is not a label of {argument}, whose labels "
         "include integers. It is taken as a position: the column labelled {label!r}."
-    ),
-    Kind.UNREADABLE: "Not tested, so p = 1. {error}",
-    Kind.NOTHING_TO_TEST: "{name} is constant or all missing, so p = 1.",
-    Kind.MANY_OUTCOMES: _many_outcomes,
-    Kind.LABEL_LEFT_OUT: (
+    )
+    UNREADABLE = Words("Not tested, so p = 1. {error}")
+    NOTHING_TO_TEST = Words("{name} is constant or all missing, so p = 1.")
+    MANY_OUTCOMES = Words(_many_outcomes)
+    LABEL_LEFT_OUT = Words(
         "Every row of {exposure} = {label!r} has a missing value, so that label is "
         "left out."
-    ),
-    Kind.NO_SUBGROUP: "{count:,} rows have no value of {by}, and were left out.",
-    Kind.SORTED_REFERENCE: (
+    )
+    NO_SUBGROUP = Words("{count:,} rows have no value of {by}, and were left out.")
+    SORTED_REFERENCE = Words(
         "The reference of {exposure} is {reference!r}, the first in sorted order. For "
         "its first category, pass reference={first!r}."
-    ),
-    Kind.TREND: _trend,
-    Kind.EMPTY_LEVEL: _empty_level,
-}
+    )
+    TREND = Words(_trend)
+    EMPTY_LEVEL = Words(_empty_level)

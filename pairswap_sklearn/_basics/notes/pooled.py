@@ -1,7 +1,7 @@
 """Warnings of the pooled test, why it ran, and why it may refuse to."""
 
-from ..._basics.notes import Kind
-from .phrases import Words, counted, listed, uninformative
+from .kind import Kind, Words
+from .phrases import counted, listed, uninformative
 
 # By the working model: what limits the number of terms that it can fit.
 _COUNTED = {
@@ -62,87 +62,92 @@ def _tied_in_strata(outcome: str, model: str) -> str:
     return f"{outcome} is {uninformative(model)} in every stratum"
 
 
-WORDS: Words = {
-    Kind.WHY_POOLED: _why_pooled,
-    Kind.SWITCHED: (
+class PooledNote(Kind):
+    WHY_POOLED = Words(_why_pooled)
+    SWITCHED = Words(
         "The pooled test ran, as the exact design is weak: it would keep about "
         "{share:.0%} of the information."
-    ),
-    Kind.OPEN_INTERVAL: (
+    )
+    OPEN_INTERVAL = Words(
         "There is separation: at one end of {exposure}, {outcome} never varies. The "
         "estimate is 0 or infinite, and the interval is open."
-    ),
-    Kind.WEIGHTS_IN_SMALL_STRATA: (
+    )
+    WEIGHTS_IN_SMALL_STRATA = Words(
         "sample_weight depends on {outcome}, and varies within strata that are "
         "small. That can bias the test, as it does any weighted fixed-effects "
         "regression. Merge the strata into larger ones, or make them clusters in place "
-        "of strata."
-    ),
-    Kind.TIMES_IN_SMALL_STRATA: (
+        "of strata.",
+        is_doubt=True,
+    )
+    TIMES_IN_SMALL_STRATA = Words(
         "Within the strata, person_time depends on {outcome}, as it does when "
         "follow-up ends at the event, and the strata are small. That biases a rate "
         "ratio. Give the time as a censored outcome with its event, or merge the "
-        "strata into larger ones."
-    ),
-    Kind.FEW_WEIGHTED_ROWS: (
+        "strata into larger ones.",
+        is_doubt=True,
+    )
+    FEW_WEIGHTED_ROWS = Words(
         "One arm has only {count} rows, and the weights are unequal. If sample_weight "
         "depends on the outcome, the p-value can be too small, and so few rows cannot "
         "show whether it does. Compare larger groups, or rely on it only if it does "
         "not."
-    ),
-    Kind.NOT_COMPARED: lambda names: (
-        f"Not compared, so p = 1: the pooled test has no finite estimate for "
-        f"{listed(names)}."
-    ),
-    Kind.LEFT_OUT_OF_JOINT: lambda names: (
-        f"This leaves out {listed(names)}, where the pooled test has no finite "
-        f"estimate."
-    ),
-    Kind.BY_BONFERRONI: (
+    )
+    NOT_COMPARED = Words(
+        lambda names: (
+            f"Not compared, so p = 1: the pooled test has no finite estimate for "
+            f"{listed(names)}."
+        )
+    )
+    LEFT_OUT_OF_JOINT = Words(
+        lambda names: (
+            f"This leaves out {listed(names)}, where the pooled test has no finite "
+            f"estimate."
+        )
+    )
+    BY_BONFERRONI = Words(
         "The data allow no joint test, so this is the smallest p-value of the "
         "differences times their number (Bonferroni)."
-    ),
-    Kind.UNTESTED: "Not tested, so p = 1: {reason}.",
-    Kind.FEW_ROWS: lambda count: (
-        f"the sample has only {counted(count, 'complete row')}"
-    ),
-    Kind.FEW_LINES: (
+    )
+    UNTESTED = Words("Not tested, so p = 1: {reason}.")
+    FEW_ROWS = Words(
+        lambda count: f"the sample has only {counted(count, 'complete row')}"
+    )
+    FEW_LINES = Words(
         "{count} lines are too few to show the variance of a rate. " + _AS_COUNTS
-    ),
-    Kind.SHORT_TABLE: (
+    )
+    SHORT_TABLE = Words(
         "The variance is estimated from only {count} lines, so the interval is wide. "
         + _AS_COUNTS
         + "."
-    ),
-    Kind.FEW_EVENTS: _few_events,
-    Kind.FEW_CLUSTERS: _few_clusters,
-    Kind.FEW_SURVEY_UNITS: (
+    )
+    FEW_EVENTS = Words(_few_events)
+    FEW_CLUSTERS = Words(_few_clusters)
+    FEW_SURVEY_UNITS = Words(
         "{n_units} sampling units in the {n_strata} strata of {name} leave too few "
         "degrees of freedom. Merge neighboring strata, or leave survey_strata out"
-    ),
-    Kind.LONE_UNITS: (
+    )
+    LONE_UNITS = Words(
         "In {count} of the strata of {name} there is a single sampling unit. Such a "
         "unit is compared with the mean of all units, which tends to widen the "
         "interval."
-    ),
-    Kind.FEW_IN_EFFECT: _few_in_effect,
-    Kind.TIED_IN_STRATA: _tied_in_strata,
-    Kind.ROWS_USED_UP: "the strata and covariates use up nearly all the rows",
-    Kind.HEAVY_WEIGHT: (
+    )
+    FEW_IN_EFFECT = Words(_few_in_effect)
+    TIED_IN_STRATA = Words(_tied_in_strata)
+    ROWS_USED_UP = Words("the strata and covariates use up nearly all the rows")
+    HEAVY_WEIGHT = Words(
         "one row has {share:.0%} of the total sample_weight. Check that weight, or "
         "trim it"
-    ),
-    Kind.SEPARATED: (
+    )
+    SEPARATED = Words(
         "there is separation: the covariates and confounders predict {outcome} "
         "perfectly. Use fewer of them"
-    ),
-    Kind.SEPARATED_BY_EXPOSURE: (
+    )
+    SEPARATED_BY_EXPOSURE = Words(
         "there is separation: with {exposure}, the model predicts {outcome} perfectly. "
         "Check that the one is not derived from the other, or use an exact test "
         "without covariates"
-    ),
-    Kind.NO_CONVERGENCE: (
+    )
+    NO_CONVERGENCE = Words(
         "the fit did not converge. Look for extreme values, or use fewer covariates"
-    ),
-    Kind.EXPLAINED: "the covariates, confounders and strata determine {exposure}",
-}
+    )
+    EXPLAINED = Words("the covariates, confounders and strata determine {exposure}")
