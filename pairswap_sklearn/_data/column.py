@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._basics.storage import Stored
 from .._basics.typing import Bools, Floats, Ints
 
-Kind = Literal["number", "date", "duration", "ordered", "unordered"]
+ColumnKind = Literal["number", "date", "duration", "ordered", "unordered"]
 
 # The arguments of analyze whose values name columns of its data.
 ROLES = (
@@ -39,7 +39,7 @@ class Column(Stored):
 
     argument: str
     name: Hashable
-    kind: Kind
+    kind: ColumnKind
     values: NDArray[Any]
     missing: Bools
     labels: tuple[Any, ...] = ()

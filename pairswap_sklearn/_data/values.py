@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._basics.typing import Bools
-from .column import Column, Kind
+from .column import Column, ColumnKind
 from .quality.text import unparsed
 
 
@@ -92,7 +92,7 @@ def _classify(blank: Column, values: NDArray[Any]) -> Column:
             values = values.astype(f"{kind}8[s]")
         unit, count = np.datetime_data(values.dtype)
         tick = np.timedelta64(count, unit) / np.timedelta64(1, "s")  # type: ignore[call-overload]
-        meaning: Kind = "date" if kind == "M" else "duration"
+        meaning: ColumnKind = "date" if kind == "M" else "duration"
         return replace(blank, kind=meaning, values=values.astype(np.int64), tick=tick)
     return _classify_objects(blank, values.tolist())
 

@@ -56,10 +56,6 @@ class Pairs(Stored):
         """The one-sided p-value of an outcome that favors every unit."""
         return self.as_terms(self.totals(self.matching.weights)).least_pvalue
 
-    def members(self, source: str) -> Ints:
-        """Return the rows that must be distinct."""
-        return self.matching.pairs.ravel()
-
     def differences(self, values: Floats) -> Floats:
         return difference(*values[self.matching.pairs].T)
 
@@ -109,20 +105,6 @@ class Sets(Pairs):
     @property
     def groups(self) -> Ints:
         return np.asarray(self.matching.sets)
-
-    def members(self, source: str) -> Ints:
-        """Return each set's hub once, and all leaves."""
-        pairs, sets = self.matching.pairs, self.groups
-        lead = np.unique(sets, return_index=True)[1]
-        # The hub is the first row unless the pairs differ in that.
-        is_second = np.bincount(sets, pairs[:, 0] != pairs[lead[sets], 0])[sets] > 0
-        hubs, leaves = np.where(is_second, pairs.T[::-1], pairs.T)
-        if any((v != v[lead[sets]]).any() for v in (hubs, self.matching.weights)):
-            raise ValueError(
-                f"The pairs of one set of {source} must have one weight, and share "
-                "their first row or their second."
-            )
-        return np.r_[hubs[lead], leaves]
 
     def as_terms(self, values: Floats) -> Terms:
         return SetTerms(values, self.groups)

@@ -16,7 +16,7 @@ def check_matching(matching: Matching, sample: Sample, source: str) -> None:
     """Enforce what the guarantee needs of pairs of places in the shuffled rows."""
     pairs = matching.pairs
     check_positions(pairs, len(sample), source)
-    members = scheme_of(matching).members(source)
+    members = _members(matching, source)
     if (repeated := np.flatnonzero(np.bincount(members) > 1)).size:
         raise ValueError(
             f"The pairs of {source} use row {sample.positions[repeated[0]]} more than "
@@ -28,6 +28,22 @@ def check_matching(matching: Matching, sample: Sample, source: str) -> None:
             f"The pairs of {source} include rows ({i}, {j}), which are not ordered "
             "in Z. Each pair needs the lower Z first, and both rows in one stratum."
         )
+
+
+def _members(matching: Matching, source: str) -> Ints:
+    """Return the rows that must be distinct. The hub of a set counts once."""
+    if (sets := matching.sets) is None:
+        return matching.pairs.ravel()
+    pairs, lead = matching.pairs, np.unique(sets, return_index=True)[1]
+    # The hub is the first row unless the pairs differ in that.
+    is_second = np.bincount(sets, pairs[:, 0] != pairs[lead[sets], 0])[sets] > 0
+    hubs, leaves = np.where(is_second, pairs.T[::-1], pairs.T)
+    if any((v != v[lead[sets]]).any() for v in (hubs, matching.weights)):
+        raise ValueError(
+            f"The pairs of one set of {source} must have one weight, and share "
+            "their first row or their second."
+        )
+    return np.r_[hubs[lead], leaves]
 
 
 def check_balance(matching: Matching, covariates: Covariates) -> None:

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING
 
 from .._basics.notes.phrases import shortened
 from .._data.confounders import Confounder, Shape
+from .result import PairSwapResult
 from .details import Details
 from .guarantee import is_approximate
-
-if TYPE_CHECKING:
-    from .result import PairSwapResult
 
 _METHOD_CAPTIONS = {
     "bound": "upper bound",
@@ -30,7 +28,7 @@ _SHAPE_VERBS = {
 }
 
 
-def summary_lines(result: "PairSwapResult") -> tuple[str, list[tuple[str, str]]]:
+def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:
     """Return a title, and the name and text of each line."""
     details = result.details
     x, y, z = details.captions
@@ -65,7 +63,7 @@ def summary_lines(result: "PairSwapResult") -> tuple[str, list[tuple[str, str]]]
     return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines
 
 
-def _method(result: "PairSwapResult") -> str:
+def _method(result: PairSwapResult) -> str:
     caption = _METHOD_CAPTIONS.get(result.method, result.method)
     if is_approximate(fold.method for fold in result.folds) and len(result.folds) > 1:
         caption += f", {_METHOD_CAPTIONS['normal']}"
@@ -74,7 +72,7 @@ def _method(result: "PairSwapResult") -> str:
     return f"guaranteed {caption}" if result.method == "bound" else caption
 
 
-def _aspects(result: "PairSwapResult") -> str:
+def _aspects(result: PairSwapResult) -> str:
     if not result.folds:
         return result.details.aspects[0].text
     chosen = Counter(result.details.aspects).most_common()

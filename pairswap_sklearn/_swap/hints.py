@@ -17,7 +17,7 @@ from .._design.kernels import LinearKernel
 from .._design.matchers.adaptive import AdaptiveMatcher
 from .._design.schemes import Pairs
 
-_SAMPLE = 2000
+_ROWS_FOR_HINTS = 2000
 _FEW_DEALT = 0.02  # of the rows; the seed then moves a z-score by about 0.2 at most
 _LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
 
@@ -43,7 +43,7 @@ def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]
     """These are judged by Y and Z alone."""
     if design.y_values is None or len(sample := design.sample) < 2:
         return []
-    y, found = design.y_values[sample.positions[:_SAMPLE]], []
+    y, found = design.y_values[sample.positions[:_ROWS_FOR_HINTS]], []
     n_ordered = sum(
         one.shape in (Shape.RISES, Shape.FALLS) for one in sample.confounders
     )

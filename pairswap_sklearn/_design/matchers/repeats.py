@@ -10,7 +10,7 @@ from ..._basics.typing import Floats, Ints
 from ..._data.order import Order, RelationOrder, suborder
 from ..._data.ties import refine
 
-_MIN_ROWS = 2000  # of the table that is solved
+_MIN_SOLVED_ROWS = 2000  # of the table that is solved
 _MIN_CLASS = 20  # rows of every class in it
 
 # From a score and an order to each row's partner or hub, or else -1.
@@ -25,7 +25,7 @@ def solve_by_copies(solve: Solver, score: Floats, order: Order, is_plain: bool) 
     classes = _large_classes(score, order) if is_plain else None
     if (
         classes is None
-        or (k := min(len(score) // _MIN_ROWS, np.bincount(classes).min() // _MIN_CLASS))
+        or (k := min(len(score) // _MIN_SOLVED_ROWS, np.bincount(classes).min() // _MIN_CLASS))
         < 2
     ):
         return solve(score, order)
@@ -47,7 +47,7 @@ def solve_by_copies(solve: Solver, score: Floats, order: Order, is_plain: bool) 
 
 
 def _large_classes(score: Floats, order: Order) -> Ints | None:
-    if len(score) < 2 * _MIN_ROWS or isinstance(order, RelationOrder):
+    if len(score) < 2 * _MIN_SOLVED_ROWS or isinstance(order, RelationOrder):
         return None
     classes = refine(order.strata, *order.ranks.T)
     if np.bincount(classes).min() < 2 * _MIN_CLASS:

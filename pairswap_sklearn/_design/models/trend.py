@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 2**17
 _BACKFITS = 4
 # The least slope is a share of the one that AdaptiveMatcher assumes, plus the size of
 # any dip that the model has found. Chosen on the scenarios of benchmarks/rivals.py.
-_FLOOR = 0.5
+_LEAST_SLOPE = 0.5
 
 
 def mean_without_y(model: PlugInMeanModel, sample: Sample) -> Floats:
@@ -54,7 +54,7 @@ def monotone_but_for_y(mean: Floats, base: Floats, order: Order) -> Floats:
     level, spread, effect, trend = target_alternative(part / unit, order)
     base = (base - base.mean()) / unit
     dip = within_strata(base - _additive_isotonic(base, order), order.strata).std()
-    floor = (_FLOOR * (spread or 1.0) / effect + dip) * trend
+    floor = (_LEAST_SLOPE * (spread or 1.0) / effect + dip) * trend
     rest = base - (level - part / unit) - floor
     return unit * (level + floor + _additive_isotonic(rest, order))
 
