@@ -3,9 +3,9 @@
 import numpy as np
 
 from pairswap_sklearn import FullMatcher, PairSwapICI
-from pairswap_sklearn._data.classification import classify
-from pairswap_sklearn._data.roles import read_response
-from pairswap_sklearn._design.strength import WEAK_SHARE, information_kept
+from pairswap_sklearn._exact.strength import WEAK_SHARE, information_kept
+from pairswap_sklearn._inputs.outcomes import classify
+from pairswap_sklearn._inputs.roles import read_response
 
 from . import covariates, curves
 from .harness import rejection_rate

@@ -4,11 +4,18 @@ Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baseli
 """
 
 from . import _compat
-from ._basics.storage import publish
-from ._basics.warnings import PairSwapWarning
-from ._data.censored import Censored
-from ._data.order import Order
-from ._design.kernels import (
+from ._api.analyze import analyze
+from ._api.cv import PairSwapCV
+from ._api.ici import PairSwapICI, pairswap_test
+from ._api.monotonicity import MonotonicityResult, check_monotonicity
+from ._api.selector import PairSwapSelector
+from ._base.storage import publish
+from ._base.warnings import PairSwapWarning
+from ._exact.adaptive import AdaptiveMatcher
+from ._exact.sets import FullMatcher
+from ._inputs.censored import Censored
+from ._inputs.order import Order
+from ._pairswap.kernels import (
     FunctionKernel,
     Kernel,
     LinearKernel,
@@ -16,29 +23,22 @@ from ._design.kernels import (
     SignKernel,
     TruncatedKernel,
 )
-from ._design.matchers.adaptive import AdaptiveMatcher
-from ._design.matchers.base import Matcher
-from ._design.matchers.full import FullMatcher
-from ._design.matchers.heuristics import (
+from ._pairswap.matchers import (
     CrossBinMatcher,
+    IsotonicMedianMatcher,
+    Matcher,
+    MaxWeightMatcher,
     NeighborMatcher,
     PrecomputedMatcher,
     RandomMatcher,
 )
-from ._design.matchers.max_weight import MaxWeightMatcher
-from ._design.matchers.median import IsotonicMedianMatcher
-from ._design.matching import Matching
-from ._design.models.plug_in import PlugInMeanModel
-from ._diagnostics.monotonicity import MonotonicityResult, check_monotonicity
-from ._estimators.analyze import analyze
-from ._estimators.cv import PairSwapCV
-from ._estimators.ici import PairSwapICI, pairswap_test
-from ._estimators.selector import PairSwapSelector
-from ._pvalues.swap import swap_pvalue
-from ._reporting.each import OutcomeResults
-from ._reporting.effects import ConfidenceInterval, Effect
-from ._reporting.report import Report
-from ._reporting.result import PairSwapResult
+from ._pairswap.matching import Matching
+from ._pairswap.plug_in.model import PlugInMeanModel
+from ._pairswap.statistic import swap_pvalue
+from ._results.effects import ConfidenceInterval, Effect
+from ._results.outcome_results import OutcomeResults
+from ._results.report import Report
+from ._results.result import PairSwapResult
 
 __version__ = "0.4.0"
 

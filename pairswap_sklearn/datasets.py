@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.isotonic import IsotonicRegression
 
-from ._basics.parameters import check_between, check_choice, check_integer, stream
-from ._basics.typing import Data, Floats, RandomState
-from ._data.containers import read_table
-from ._data.roles import read_vector
+from ._base.parameters import check_between, check_choice, check_integer, stream
+from ._base.typing import Data, Floats, RandomState
+from ._inputs.containers import read_table
+from ._inputs.roles import read_vector
 
 __all__ = ["make_additive", "make_isotonic_control", "make_multivariate"]
 

@@ -12,8 +12,9 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 from sklearn.base import clone
 
-from ._basics.arithmetic import rescaled
-from ._basics.parameters import (
+from ._api.ici import PairSwapICI
+from ._base.arithmetic import rescaled
+from ._base.parameters import (
     check_between,
     check_choice,
     check_fitted,
@@ -21,17 +22,16 @@ from ._basics.parameters import (
     check_integer,
     stream,
 )
-from ._basics.typing import Data, Floats
-from ._data.confounders import Monotone, no_turn, read_confounders
-from ._data.containers import read_table
-from ._data.order import is_total
-from ._data.outcomes import Outcome
-from ._data.roles import complete_rows, read_numbers, read_vector
-from ._design.design import check_paired
-from ._design.kernels import LinearKernel
-from ._design.matchers.median import falling_within_ties
-from ._design.schemes import Blocks, Pairs, scheme_of
-from ._estimators.ici import PairSwapICI
+from ._base.typing import Data, Floats
+from ._exact.design import check_paired
+from ._exact.schemes import Blocks, Pairs, scheme_of
+from ._inputs.confounders import Monotone, no_turn, read_confounders
+from ._inputs.containers import read_table
+from ._inputs.order import is_total
+from ._inputs.outcomes import Outcome
+from ._inputs.roles import complete_rows, read_numbers, read_vector
+from ._pairswap.kernels import LinearKernel
+from ._pairswap.matchers import falling_within_ties
 from .datasets import make_additive
 
 __all__ = [

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import binom
 
-from pairswap_sklearn._pvalues.terms import Terms
+from pairswap_sklearn._pairswap.statistic import Terms
 
 quiet = pytest.mark.filterwarnings("ignore::pairswap_sklearn.PairSwapWarning")
 

@@ -12,14 +12,13 @@ import pytest
 
 import pairswap_sklearn
 from pairswap_sklearn import baselines
-from pairswap_sklearn._basics import notes, storage
+from pairswap_sklearn._base import notes, storage
 
 from .references import quiet
 from .released import cases3
 
 ROOT = Path(pairswap_sklearn.__file__).parent
-STAGES = ["_basics", "_data", "_pvalues", "_design", "_reporting", "_swap"]
-STAGES += ["_pooled", "_diagnostics", "_estimators"]
+STAGES = ["_base", "_inputs", "_pairswap", "_results", "_exact", "_pooled", "_api"]
 SOURCES = {p.relative_to(ROOT): ast.parse(p.read_bytes()) for p in ROOT.rglob("*.py")}
 
 
@@ -80,7 +79,7 @@ def test_two_stored_classes_cannot_share_a_name():
             "Sample", (storage.Stored,), {"__module__": "pairswap_sklearn._pooled.new"}
         )
     type("Sample", (storage.Stored,), {"__module__": "a_users_module"})
-    assert storage.CLASSES["Sample"].__module__ == "pairswap_sklearn._data.sample"
+    assert storage.CLASSES["Sample"].__module__ == "pairswap_sklearn._inputs.sample"
 
 
 @pytest.mark.parametrize("module", [pairswap_sklearn, baselines])

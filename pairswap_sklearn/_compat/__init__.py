@@ -4,8 +4,8 @@ import sys
 from typing import Any
 
 from .. import plots
-from .._basics.storage import CLASSES, Stored
-from .._data.sample import Sample
+from .._base.storage import CLASSES, Stored
+from .._inputs.sample import Sample
 from ..power import PowerBounds
 from . import format3, formats12
 
@@ -13,14 +13,24 @@ _PACKAGE = "pairswap_sklearn"
 # Formats 1 and 2 named private modules and classes. Every format does so for a public
 # class that is pickled by itself. A former package is listed beside its modules.
 _FORMER_MODULES = """
-_cv _design _ici _inputs _inputs.column _inputs.table _interval _kernels _matchers
-_matchers.adaptive _matchers.base _matchers.heuristics _matchers.max_weight
-_matchers.median _models _models.features _models.plug_in _models.sketch _models.smooth
-_monotonicity _order _pvalues _pvalues.swap _result _screening _selector _warnings
-_data.rows _design.models.features _inference _inference.evidence _inference.guard
-_inference.interval _inference.inversion _inference.monotonicity _inference.pvalues
-_inference.ratios _inference.sensitivity _reporting.findings _reporting.report power
-plots._findings
+_basics _basics.storage _basics.warnings _cv _data _data.censored _data.column
+_data.confounders _data.covariates _data.order _data.rows _data.study _data.table
+_data.turns _design _design.design _design.folds _design.kernels _design.matchers
+_design.matchers.adaptive _design.matchers.assignment _design.matchers.base
+_design.matchers.cells _design.matchers.full _design.matchers.heuristics
+_design.matchers.max_weight _design.matchers.median _design.matchers.sets
+_design.matching _design.models _design.models.features _design.models.plug_in
+_design.models.sketch _design.models.smooth _design.settings _diagnostics
+_diagnostics.monotonicity _estimators _estimators.analyze _estimators.cv _estimators.ici
+_estimators.screening _estimators.selector _ici _inference _inference.evidence
+_inference.guard _inference.interval _inference.inversion _inference.monotonicity
+_inference.pvalues _inference.ratios _inference.sensitivity _inputs _inputs.column
+_inputs.table _interval _kernels _matchers _matchers.adaptive _matchers.base
+_matchers.heuristics _matchers.max_weight _matchers.median _models _models.features
+_models.plug_in _models.sketch _models.smooth _monotonicity _order _pvalues
+_pvalues.swap _reporting _reporting.details _reporting.each _reporting.effects
+_reporting.findings _reporting.report _reporting.result _result _screening _selector
+_warnings plots._findings power
 """
 
 

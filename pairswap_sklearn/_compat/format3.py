@@ -7,19 +7,12 @@ nowhere else, a note's kind is read from them.
 from collections.abc import Iterable
 from typing import Any
 
-from .._basics.notes import (
-    ExactNote,
-    FormerNote,
-    Kind,
-    Note,
-    SummaryNote,
-)
-from .._basics.storage import MIGRATIONS, RENAMED
-from .._data.column import CensoredColumn
-from .._data.confounders import Confounder, Shape
-from .._data.sampling import Sampling
-from .._data.table import Table
-from .._reporting.finding_table import Finding
+from .._base.notes import ExactNote, FormerNote, Kind, Note, SummaryNote
+from .._base.storage import MIGRATIONS, RENAMED
+from .._inputs.confounders import Confounder, Shape
+from .._inputs.sampling import Sampling
+from .._inputs.table import CensoredColumn, Table
+from .._results.findings import Finding
 from .format3_pooled import inversion, models, regression
 from .state import pop
 

@@ -6,31 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.notes import (
-    ExactNote,
-    SummaryNote,
+from .._base.notes import ExactNote, SummaryNote
+from .._base.parameters import stream
+from .._base.storage import MIGRATIONS
+from .._base.typing import Ints
+from .._exact.crossfit import FoldPlan
+from .._exact.inversion import (
+    ScoreTest,
+    SensitivityAnalysis,
+    ShiftedTest,
+    TiltedTest,
+    on_one_span,
 )
-from .._basics.parameters import stream
-from .._basics.storage import MIGRATIONS
-from .._basics.typing import Ints
-from .._data.confounders import read_confounders
-from .._data.order import Order, RelationOrder
-from .._data.sample import Sample, digest_seed, rank_columns
-from .._data.table import Table
-from .._data.ties import has_ties
-from .._design.folds import FoldPlan
-from .._design.schemes import scheme_of
-from .._design.settings import Settings
-from .._pvalues.terms import SetTerms, Terms
-from .._reporting.details import Details, PlotData
-from .._reporting.effects import Inversion
-from .._reporting.finding_table import Finding
-from .._reporting.lines import ReportLine
-from .._reporting.selection import Findings
-from .._reporting.table import ReportTable
-from .._swap.ratios import ScoreTest, TiltedTest, on_one_span
-from .._swap.sensitivity import SensitivityAnalysis
-from .._swap.slopes import ShiftedTest
+from .._exact.schemes import SetTerms, scheme_of
+from .._exact.settings import Settings
+from .._inputs.confounders import read_confounders
+from .._inputs.order import Order, RelationOrder
+from .._inputs.sample import Sample, digest_seed, rank_columns
+from .._inputs.table import Table
+from .._inputs.ties import has_ties
+from .._pairswap.statistic import Terms
+from .._results.details import Details, PlotData
+from .._results.effects import Inversion
+from .._results.findings import Finding
+from .._results.rows import ReportLine
+from .._results.selection import Findings
+from .._results.table import ReportTable
 from ..baselines._base import Shuffle
 from .format3 import confounders_of
 from .state import as_format_3, pop, rename

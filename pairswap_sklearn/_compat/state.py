@@ -6,7 +6,7 @@ number, so each migration first looks for the attributes that it moves.
 
 from typing import Any, TypeVar
 
-from .._basics.storage import Stored
+from .._base.storage import Stored
 
 _Class = TypeVar("_Class", bound=Stored)
 

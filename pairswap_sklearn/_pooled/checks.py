@@ -4,15 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics.notes import (
-    ExactNote,
-    Note,
-    PooledNote,
-)
-from .._basics.typing import Floats, Ints
-from .._data.outcomes import Outcome
-from .._data.sample import Sample, why_no_comparison
-from .._data.sampling import Sampling
+from .._base.notes import ExactNote, Note, PooledNote
+from .._base.typing import Floats, Ints
+from .._inputs.outcomes import Outcome
+from .._inputs.sample import Sample, why_no_comparison
+from .._inputs.sampling import Sampling
 from .models.base import Untestable
 from .models.choice import Modelled
 from .regression import Regression

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._basics.arithmetic import exponent, rescaled
-from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints
-from .._data.splines import Spline
+from .._base.arithmetic import exponent, rescaled
+from .._base.storage import Stored
+from .._base.typing import Floats, Ints
+from .._inputs.splines import Spline
 
 
 @dataclass(frozen=True, eq=False)

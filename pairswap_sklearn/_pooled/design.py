@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints
-from .._data.contrasts import Labels
-from .._data.outcomes import Outcome
-from .._data.roles import study_values
-from .._data.sample import Sample
-from .._data.splines import Spline, splines_of
-from .._data.ties import dense
-from .._design.curves.search import with_curves
-from .._design.settings import Settings
+from .._base.storage import Stored
+from .._base.typing import Floats, Ints
+from .._exact.curves.search import with_curves
+from .._exact.settings import Settings
+from .._inputs.contrasts import Labels
+from .._inputs.outcomes import Outcome
+from .._inputs.roles import study_values
+from .._inputs.sample import Sample
+from .._inputs.splines import Spline, splines_of
+from .._inputs.ties import dense
 from .checks import check_clusters, check_rows, check_size, check_survey
 from .columns import Columns
 from .models.choice import Modelled, working_model

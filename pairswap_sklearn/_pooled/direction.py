@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._basics.arithmetic import stable_order
-from .._basics.typing import Floats, Ints
-from .._data.splines import Spline
-from .._data.ties import refine
+from .._base.arithmetic import stable_order
+from .._base.typing import Floats, Ints
+from .._inputs.splines import Spline
+from .._inputs.ties import refine
 from .projection import Projection
 
 _MAX_ROUNDS = 200

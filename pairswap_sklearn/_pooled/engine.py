@@ -4,16 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.notes import (
-    Note,
-    PooledNote,
-    SummaryNote,
-)
-from .._basics.parameters import SIGNS
-from .._data.outcomes import Outcome
-from .._reporting.details import Details
-from .._reporting.effects import NO_UNIT, Inversion
-from .._reporting.result import PairSwapResult, with_notes
+from .._base.notes import Note, PooledNote, SummaryNote
+from .._base.parameters import SIGNS
+from .._inputs.outcomes import Outcome
+from .._results.details import Details
+from .._results.effects import NO_UNIT, Inversion
+from .._results.result import PairSwapResult, with_notes
 from .checks import check_fit, is_short_table, reversed_columns, separation_notes
 from .design import PooledDesign
 from .inversion import PooledTest

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from .._basics.typing import Floats, Ints
-from .._data.sampling import Sampling
-from .._data.ties import refine
-from .._reporting.effects import Inversion
+from .._base.typing import Floats, Ints
+from .._inputs.sampling import Sampling
+from .._inputs.ties import refine
+from .._results.effects import Inversion
 from .inversion import PooledTest
 from .variance.survey import SurveyStrata
 

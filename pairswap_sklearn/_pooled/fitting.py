@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.typing import Floats
+from .._base.typing import Floats
 from .models.base import Moments
 from .projection import Projection, inverse_root
 

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import ndtri
 
-from .._basics.typing import Floats
-from .._pvalues.search import Curve, falling_root
-from .._reporting.effects import OneSidedTest
+from .._base.typing import Floats
+from .._results.effects import OneSidedTest
+from .._results.search import Curve, falling_root
 from .regression import Regression, Scores
 
 _RATIO_REACH = 25.0  # a log ratio per standard deviation that counts as infinite

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, stdtrit
 
-from .._basics.arithmetic import SMALLEST_PVALUE
-from .._basics.typing import Floats
+from .._base.arithmetic import SMALLEST_PVALUE
+from .._base.typing import Floats
 from .estimates import Estimate, covariance_of
 
 _MANY_DF = 1e7  # stands for infinitely many

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics.arithmetic import group_sums, row_chunks, sums_by
-from .._basics.typing import Floats, Ints
+from .._base.arithmetic import group_sums, row_chunks, sums_by
+from .._base.typing import Floats, Ints
 
 # A direction with less than this share of the total weight is rounding, and is dropped.
 RANK_TOLERANCE = 1e-11

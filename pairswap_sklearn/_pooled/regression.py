@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._basics.storage import Stored
-from .._basics.typing import Floats, Ints
-from .._data.splines import Spline
-from .._data.ties import refine
-from .._data.turns import Turn
+from .._base.storage import Stored
+from .._base.typing import Floats, Ints
+from .._inputs.confounders import Turn
+from .._inputs.splines import Spline
+from .._inputs.ties import refine
 from .columns import Columns
 from .direction import cone_residual, follows_confounder, leave_one_out_correction
 from .fitting import Fit

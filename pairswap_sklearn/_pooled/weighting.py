@@ -7,14 +7,11 @@ matters in small strata, each of which adds its bias to the score, and in a smal
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from .._basics.arithmetic import regress, rescaled, within_strata
-from .._basics.notes import (
-    Note,
-    PooledNote,
-)
-from .._basics.typing import Floats
-from .._data.order import normal_scores
-from .._data.outcomes import Outcome
+from .._base.arithmetic import regress, rescaled, within_strata
+from .._base.notes import Note, PooledNote
+from .._base.typing import Floats
+from .._inputs.order import normal_scores
+from .._inputs.outcomes import Outcome
 from .checks import PLAIN_PVALUE
 from .design import PooledDesign
 from .regression import Regression

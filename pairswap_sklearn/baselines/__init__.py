@@ -4,7 +4,7 @@ They are here for comparison. None is valid at every sample size under the isoto
 null; each docstring says what it needs instead.
 """
 
-from .._basics.storage import publish
+from .._base.storage import publish
 from ._base import BaselineResult
 from ._covariance import GCM, PCM
 from ._resampling import IsotonicCRT, MarginalPermutationTest

@@ -8,19 +8,17 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._basics.arithmetic import SMALLEST_PVALUE, rescaled
-from .._basics.notes import (
-    DataNote,
-)
-from .._basics.parameters import draw_seed, stream
-from .._basics.storage import Stored
-from .._basics.typing import Data, Floats, Ints, RandomState
-from .._basics.warnings import warn
-from .._data.containers import read_table
-from .._data.quality.notes import column_notes
-from .._data.roles import complete_rows, read_inputs, read_numbers
-from .._data.sample import digest_seed
-from .._data.table import Table
+from .._base.arithmetic import SMALLEST_PVALUE, rescaled
+from .._base.notes import DataNote
+from .._base.parameters import draw_seed, stream
+from .._base.storage import Stored
+from .._base.typing import Data, Floats, Ints, RandomState
+from .._base.warnings import warn
+from .._inputs.containers import read_table
+from .._inputs.quality.summary import column_notes
+from .._inputs.roles import complete_rows, read_inputs, read_numbers
+from .._inputs.sample import digest_seed
+from .._inputs.table import Table
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._basics.parameters import ALTERNATIVES, check_choice
-from .._basics.typing import Floats, RandomState
-from .._data.roles import study_values
-from .._data.table import Table
-from .._design.models.plug_in import PlugInMeanModel
+from .._base.parameters import ALTERNATIVES, check_choice
+from .._base.typing import Floats, RandomState
+from .._inputs.roles import study_values
+from .._inputs.table import Table
+from .._pairswap.plug_in.model import PlugInMeanModel
 from ._base import Baseline, sided, standardized
 
 _FOLDS = 5

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._basics.parameters import ALTERNATIVES, check_choice, check_integer
-from .._basics.typing import Data, Floats, Ints, RandomState
-from .._data.confounders import Monotone, read_confounders
-from .._data.containers import read_table
-from .._data.order import Order, is_total
-from .._data.roles import study_values
-from .._data.table import Table
+from .._base.parameters import ALTERNATIVES, check_choice, check_integer
+from .._base.typing import Data, Floats, Ints, RandomState
+from .._inputs.confounders import Monotone, read_confounders
+from .._inputs.containers import read_table
+from .._inputs.order import Order, is_total
+from .._inputs.roles import study_values
+from .._inputs.table import Table
 from ._base import Baseline, sided, standardized
 
 _VALUES_AT_ONCE = 2**20

@@ -4,7 +4,7 @@ They need matplotlib, from the ``plot`` extra. Each draws on ``ax``, or on a new
 and returns the axes.
 """
 
-from .._basics.storage import publish
+from .._base.storage import publish
 from ._assumption import plot_monotonicity
 from ._designs import plot_balance, plot_matching
 from ._effects import plot_effects

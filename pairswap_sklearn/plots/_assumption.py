@@ -10,17 +10,15 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.stats import CensoredData, binom, binomtest, ecdf, gamma
 
-from .._basics.arithmetic import mid_ranks
-from .._basics.typing import Bools, Data, Floats, Ints
-from .._basics.warnings import warn
-from .._data.classification import classify
-from .._data.confounders import Monotone, Shape, read_confounders
-from .._data.containers import read_table
-from .._data.outcomes import Binary, CensoredTime, Outcome, StartStop
-from .._data.quality.notes import column_notes
-from .._data.quality.records import censoring_notes
-from .._data.roles import complete_rows, read_response
-from .._data.turns import Cut
+from .._base.arithmetic import mid_ranks
+from .._base.typing import Bools, Data, Floats, Ints
+from .._base.warnings import warn
+from .._inputs.confounders import Cut, Monotone, Shape, read_confounders
+from .._inputs.containers import read_table
+from .._inputs.outcomes import Binary, CensoredTime, Outcome, StartStop, classify
+from .._inputs.quality.records import censoring_notes
+from .._inputs.quality.summary import column_notes
+from .._inputs.roles import complete_rows, read_response
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
 
 if TYPE_CHECKING:

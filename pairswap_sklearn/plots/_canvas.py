@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._basics.typing import Floats
-from .._data.column import Column
-from .._data.table import Table
-from .._reporting.report import Report
+from .._base.typing import Floats
+from .._inputs.table import Column, Table
+from .._results.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,20 +4,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._basics.arithmetic import rescaled
-from .._basics.notes.summary import SIDE_NAMES
-from .._basics.parameters import check_choice, check_fitted, stream
-from .._basics.typing import Floats, Ints
-from .._data.column import Column
-from .._data.confounders import Confounder, Shape
-from .._data.roles import study_values
-from .._data.table import Table
-from .._design.design import check_paired
-from .._design.matching import Matching
-from .._design.schemes import scheme_of
-from .._estimators.ici import PairSwapICI
-from .._reporting.report import Report
-from .._reporting.result import PairSwapResult
+from .._api.ici import PairSwapICI
+from .._base.arithmetic import rescaled
+from .._base.notes.summary import SIDE_NAMES
+from .._base.parameters import check_choice, check_fitted, stream
+from .._base.typing import Floats, Ints
+from .._exact.design import check_paired
+from .._exact.schemes import scheme_of
+from .._inputs.confounders import Confounder, Shape
+from .._inputs.roles import study_values
+from .._inputs.table import Column, Table
+from .._pairswap.matching import Matching
+from .._results.report import Report
+from .._results.result import PairSwapResult
 from ._canvas import (
     BLUE,
     GREY,

@@ -4,22 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._basics.warnings import warn
-from .._data.contrasts import Contrast
-from .._reporting.effects import NoEffect
-from .._reporting.lines import ReportLine
-from .._reporting.report import Report
-from .._reporting.result import PairSwapResult
-from .._reporting.rows import Row, Term
-from .._reporting.table import ReportTable
-from ._canvas import (
-    BLUE,
-    ORANGE,
-    axes_for,
-    distinct,
-    finish,
-    plain_log,
-)
+from .._base.warnings import warn
+from .._inputs.contrasts import Contrast
+from .._results.effects import NoEffect
+from .._results.report import Report
+from .._results.result import PairSwapResult
+from .._results.rows import ReportLine, Row, Term
+from .._results.table import ReportTable
+from ._canvas import BLUE, ORANGE, axes_for, distinct, finish, plain_log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.stats import beta
 from sklearn.utils.validation import check_is_fitted
 
-from .._basics.parameters import check_choice
-from .._basics.typing import Bools, Floats
-from .._estimators.selector import PairSwapSelector
-from .._pvalues.corrections import CORRECTIONS, multipliers
-from .._reporting.each import OutcomeResults
-from .._reporting.finding_table import FindingTable
-from .._reporting.report import Report
+from .._api.selector import PairSwapSelector
+from .._base.parameters import check_choice
+from .._base.typing import Bools, Floats
+from .._results.corrections import CORRECTIONS, multipliers
+from .._results.findings import FindingTable
+from .._results.outcome_results import OutcomeResults
+from .._results.report import Report
 from ._canvas import GREY, MAX_NAMES, ORANGE, axes_for, distinct, finish
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._basics.parameters import stream
-from .._reporting.report import Report
-from .._reporting.result import PairSwapResult
+from .._base.parameters import stream
+from .._results.report import Report
+from .._results.result import PairSwapResult
 from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, one_result, plain
 
 if TYPE_CHECKING:

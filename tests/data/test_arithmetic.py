@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._basics.arithmetic import lower_quantile, rescaled, stable_order
-from pairswap_sklearn._data.covariates import _factorised
+from pairswap_sklearn._base.arithmetic import lower_quantile, rescaled, stable_order
+from pairswap_sklearn._inputs.covariates import _factorised
 from pairswap_sklearn._pooled.projection import Projection
 
 

@@ -17,7 +17,7 @@ from statsmodels.genmod.families import Binomial
 import pairswap_sklearn as ps
 from benchmarks.tables import load
 from pairswap_sklearn import PairSwapWarning, analyze
-from pairswap_sklearn._data import counts as counts_module
+from pairswap_sklearn._inputs import sampling as counts_module
 
 from ..references import quiet
 

@@ -20,7 +20,7 @@ from pairswap_sklearn import (
     pairswap_test,
     plots,
 )
-from pairswap_sklearn._design.curves.search import with_curves
+from pairswap_sklearn._exact.curves.search import with_curves
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, quiet

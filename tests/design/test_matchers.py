@@ -16,7 +16,7 @@ from pairswap_sklearn import (
     PrecomputedMatcher,
     RandomMatcher,
 )
-from pairswap_sklearn._design.matchers.heuristics import default_n_bins
+from pairswap_sklearn._pairswap.matchers import default_n_bins
 
 from ..references import pair_set
 

@@ -17,7 +17,7 @@ from pairswap_sklearn import (
     analyze,
     pairswap_test,
 )
-from pairswap_sklearn._estimators import tasks as module
+from pairswap_sklearn._api import analyze as module
 from pairswap_sklearn.datasets import make_additive
 
 from ..references import assert_level, quiet

@@ -20,7 +20,7 @@ from pairswap_sklearn import (
     PlugInMeanModel,
     RandomMatcher,
 )
-from pairswap_sklearn._pvalues.corrections import merge
+from pairswap_sklearn._results.corrections import merge
 from pairswap_sklearn.datasets import make_additive, make_multivariate
 
 from ..references import assert_level, pair_set, quiet

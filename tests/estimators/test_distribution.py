@@ -9,9 +9,9 @@ from sklearn.linear_model import Ridge
 
 import pairswap_sklearn as ps
 from benchmarks.spread import EFFECTS, NULLS
-from pairswap_sklearn._data.containers import read_table
-from pairswap_sklearn._swap import crossfit
-from pairswap_sklearn._swap.tails import Tail
+from pairswap_sklearn._exact import crossfit
+from pairswap_sklearn._exact.tails import Tail
+from pairswap_sklearn._inputs.containers import read_table
 
 from ..references import assert_level
 

@@ -25,7 +25,7 @@ from pairswap_sklearn import (
     analyze,
     plots,
 )
-from pairswap_sklearn._estimators import each
+from pairswap_sklearn._api import each
 
 from ..references import assert_level, quiet
 
@@ -114,7 +114,7 @@ def test_no_result_depends_on_chunks_workers_or_other_columns(monkeypatch):
     test = pickle.loads(pickle.dumps(FITTED)).set_params(n_jobs=2)
     assert (test.test_each(sparse.csr_array(GENES)).pvalues == expected).all()
     monkeypatch.setattr(each, "_MOST_AT_ONCE", 3)
-    monkeypatch.setattr("pairswap_sklearn._data.many._COPIED_ENTRIES", 1000)
+    monkeypatch.setattr("pairswap_sklearn._inputs.outcome_matrix._COPIED_ENTRIES", 1000)
     with joblib.parallel_config("threading"):
         assert (test.test_each(sparse.csr_array(GENES)).pvalues == expected).all()
 

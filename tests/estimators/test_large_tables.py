@@ -12,8 +12,8 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 import pairswap_sklearn as ps
 from benchmarks import registry
-from pairswap_sklearn._design.matchers import repeats
-from pairswap_sklearn._pvalues import terms
+from pairswap_sklearn._exact import adaptive as repeats
+from pairswap_sklearn._pairswap import statistic as terms
 
 from ..references import count_pvalues, gain
 
@@ -55,7 +55,7 @@ def test_copies_of_a_small_design_gain_as_much_as_a_whole_one(
     y = 1.0 * (rng.random(len(z)) < 0.2 + z / 10)
     design = ps.PairSwapICI(matcher, alternative="greater")
     (copied,) = design.fit(y, z).matchings_
-    monkeypatch.setattr(repeats, "_MIN_ROWS", 10**6)
+    monkeypatch.setattr(repeats, "_MIN_SOLVED_ROWS", 10**6)
     (whole,) = design.fit(y, z).matchings_
     assert (np.diff(z[copied.pairs]) >= 0).all()
     assert gain(copied, y) == pytest.approx(gain(whole, y), rel=0.02)
@@ -91,7 +91,7 @@ def test_too_large_a_total_is_refused_before_rows_are_made():
 
 
 def test_one_long_analysis_shows_its_progress(monkeypatch, capsys):
-    module = importlib.import_module("pairswap_sklearn._estimators.tasks")
+    module = importlib.import_module("pairswap_sklearn._api.analyze")
     monkeypatch.setattr(module, "_MANY_ROWS", 100)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     ps.analyze(DATA[:200], "continuous", "y", rises_with="z")

@@ -20,8 +20,8 @@ from pairswap_sklearn import (
     PairSwapWarning,
     pairswap_test,
 )
-from pairswap_sklearn._estimators import screening
-from pairswap_sklearn._pvalues.corrections import adjust
+from pairswap_sklearn._api import screening
+from pairswap_sklearn._results.corrections import adjust
 
 from ..references import assert_level, quiet
 

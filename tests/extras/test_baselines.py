@@ -6,8 +6,8 @@ from sklearn.isotonic import IsotonicRegression
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
-from pairswap_sklearn._data.confounders import read_confounders
-from pairswap_sklearn._data.containers import read_table
+from pairswap_sklearn._inputs.confounders import read_confounders
+from pairswap_sklearn._inputs.containers import read_table
 from pairswap_sklearn.baselines import GCM, PCM, IsotonicCRT, MarginalPermutationTest
 from pairswap_sklearn.baselines._resampling import isotonic_cdf
 from pairswap_sklearn.datasets import (

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._pvalues.batch import separate_bounds
-from pairswap_sklearn._pvalues.candidates import CandidateTerms
-from pairswap_sklearn._pvalues.groups import Groups
-from pairswap_sklearn._pvalues.majorant import largest_weights, node_weights
-from pairswap_sklearn._pvalues.runs import Runs
-from pairswap_sklearn._pvalues.terms import SetTerms, Terms
+from pairswap_sklearn._exact.batch_bound import Runs, separate_bounds
+from pairswap_sklearn._exact.groups import Groups
+from pairswap_sklearn._exact.majorant import largest_weights, node_weights
+from pairswap_sklearn._exact.peak_terms import CandidateTerms
+from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._pairswap.statistic import Terms
 
 from ..references import brute_force_pvalue, integer_pvalue
 
@@ -101,6 +101,6 @@ def test_a_coarse_candidate_has_only_what_all_of_its_own_have(rng):
 
 def test_the_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
     """Whole numbers have peaks at high nodes, which hold the chance of a tie."""
-    monkeypatch.setattr("pairswap_sklearn._pvalues.batch._NEGLIGIBLE", 100.0)
+    monkeypatch.setattr("pairswap_sklearn._exact.batch_bound._NEGLIGIBLE", 100.0)
     values = np.r_[np.ones(40), -np.ones(25)]
     assert bound(Terms(values)) >= integer_pvalue(values)

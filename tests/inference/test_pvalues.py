@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom, norm
 
 from pairswap_sklearn import swap_pvalue
-from pairswap_sklearn._pvalues.bound import inversion_bound
-from pairswap_sklearn._pvalues.terms import Terms
+from pairswap_sklearn._pairswap.statistic import Terms
+from pairswap_sklearn._pairswap.tail_bound import inversion_bound
 
 from ..references import assert_level, brute_force_pvalue, integer_pvalue
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from pairswap_sklearn import analyze
-from pairswap_sklearn._pvalues.repeats import count_copies
-from pairswap_sklearn._pvalues.terms import SetTerms, Terms
+from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._pairswap.statistic import Terms
+from pairswap_sklearn._pairswap.units import count_copies
 
 TERM = st.tuples(st.integers(-1, 2), st.integers(0, 1))
 SETS = st.lists(st.lists(TERM, min_size=1, max_size=7), min_size=16, max_size=40)
@@ -72,7 +73,7 @@ def test_merging_leaves_the_analysis_of_a_table_as_it_was(values, roles, monkeyp
     shares_kept = []
 
     def run(count):
-        monkeypatch.setattr("pairswap_sklearn._pvalues.terms.count_copies", count)
+        monkeypatch.setattr("pairswap_sklearn._pairswap.statistic.count_copies", count)
         report = analyze(table, "x", "y", rises_with="z", counts="count", **roles)
         return report.to_frame()[
             ["estimate", "low", "high", "sensitivity_value"]

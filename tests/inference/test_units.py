@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._pvalues.bound import inversion_bound
-from pairswap_sklearn._pvalues.terms import SetTerms
+from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._pairswap.tail_bound import inversion_bound
 
 TERM = st.builds(
     lambda a, k: a * 2.0**k, st.integers(-4, 6), st.sampled_from([0, 0, 9, -20])

@@ -9,7 +9,7 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from benchmarks import pooled as simulations
 from pairswap_sklearn import Censored, PairSwapWarning, pairswap_test
-from pairswap_sklearn._data.splines import splines_of
+from pairswap_sklearn._inputs.splines import splines_of
 from pairswap_sklearn._pooled.direction import leave_one_out_correction
 
 from ..references import assert_level, assert_standard_normal, quiet, z_scores

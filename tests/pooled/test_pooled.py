@@ -29,7 +29,7 @@ from pairswap_sklearn import (
     pairswap_test,
     plots,
 )
-from pairswap_sklearn._data.splines import splines_of
+from pairswap_sklearn._inputs.splines import splines_of
 from pairswap_sklearn._pooled.direction import cone_residual
 from pairswap_sklearn._pooled.projection import Projection
 

@@ -12,8 +12,8 @@ from scipy.stats import t as student
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 from pairswap_sklearn import Censored, PairSwapICI, pairswap_test
-from pairswap_sklearn._data.classification import classify
-from pairswap_sklearn._data.containers import read_table
+from pairswap_sklearn._inputs.containers import read_table
+from pairswap_sklearn._inputs.outcomes import classify
 from pairswap_sklearn._pooled.fitting import Fit
 from pairswap_sklearn._pooled.models.linear import LinearModel
 from pairswap_sklearn._pooled.projection import Projection

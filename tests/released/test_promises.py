@@ -15,7 +15,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from pairswap_sklearn import pairswap_test, plots
-from pairswap_sklearn._basics.storage import CLASSES
+from pairswap_sklearn._base.storage import CLASSES
 
 from ..references import quiet
 from . import cases

@@ -8,7 +8,7 @@ import pytest
 
 import pairswap_sklearn as ps
 from pairswap_sklearn import analyze
-from pairswap_sklearn._estimators.progress import Progress
+from pairswap_sklearn._api.progress import Progress
 
 Z, W, NOISE = np.random.default_rng(2).normal(size=(3, 400))
 DATA = pd.DataFrame({"y": np.arange(400) % 2, "z": Z, "w": W})

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics.typing import Floats
+from ..._base.typing import Floats
 from ..._pooled.projection import Projection
 from .models import Format3LinearModel, Moments
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics.typing import Floats
-from ..._reporting.effects import OneSidedTest
+from ..._base.typing import Floats
+from ..._results.effects import OneSidedTest
 from .regression import NO_SCORE, Expansion, Format3Regression, Score
 
 _REACH = 25.0  # log ratio for one standard deviation of the exposure

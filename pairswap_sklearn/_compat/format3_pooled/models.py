@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._basics.storage import Stored
-from ..._basics.typing import Bools, Floats, Ints
-from ..._data.ties import dense
+from ..._base.storage import Stored
+from ..._base.typing import Bools, Floats, Ints
+from ..._inputs.ties import dense
 from ..._pooled.models.logistic import given_totals
 from ..._pooled.models.risk_sets import Periods, RiskSets
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._basics.storage import Stored
-from ..._basics.typing import Floats, Ints
-from ..._data.splines import Spline
-from ..._data.ties import refine
+from ..._base.storage import Stored
+from ..._base.typing import Floats, Ints
+from ..._inputs.splines import Spline
+from ..._inputs.ties import refine
 from ..._pooled.direction import cone_residual
 from ..._pooled.projection import Projection
 from .fitting import Fit, newton

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincc, stdtr
 
-from ..._basics.arithmetic import SMALLEST_PVALUE, group_sums
-from ..._basics.typing import Floats, Ints
-from ..._data.ties import refine
+from ..._base.arithmetic import SMALLEST_PVALUE, group_sums
+from ..._base.typing import Floats, Ints
+from ..._inputs.ties import refine
 from .fitting import Fit
 from .models import Format3LinearModel
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._basics.notes import Note
-from ..._basics.storage import Stored
-from ..._basics.typing import Bools, Floats, Ints
+from ..._base.notes import Note
+from ..._base.storage import Stored
+from ..._base.typing import Bools, Floats, Ints
 
 MAX_PREDICTOR = 50.0  # past it, exp would overflow in a sum of squares
 # Sartori (2003, Biometrika 90): fitting an intercept for each stratum biases the slopes

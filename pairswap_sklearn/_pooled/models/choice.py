@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._basics.arithmetic import mid_ranks
-from ..._basics.notes import (
-    PooledNote,
-)
-from ..._basics.typing import Floats, Ints
-from ..._data.outcomes import CensoredTime, Outcome
-from ..._data.sample import Sample
-from ..._data.ties import dense, refine
+from ..._base.arithmetic import mid_ranks
+from ..._base.notes import PooledNote
+from ..._base.typing import Floats, Ints
+from ..._inputs.outcomes import CensoredTime, Outcome
+from ..._inputs.sample import Sample
+from ..._inputs.ties import dense, refine
 from .base import Untestable, WorkingModel, has_many_strata
 from .cox import CoxModel
 from .linear import LinearModel, RiskDifferenceModel

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._basics.arithmetic import group_sums, place_in_group, stable_order
-from ..._basics.typing import Bools, Floats, Ints
-from ..._data.ties import refine
+from ..._base.arithmetic import group_sums, place_in_group, stable_order
+from ..._base.typing import Bools, Floats, Ints
+from ..._inputs.ties import refine
 from .base import MAX_PREDICTOR, Moments, WorkingModel
 from .risk_sets import Periods, RiskSets
 

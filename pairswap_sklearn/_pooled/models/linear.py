@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._basics.typing import Floats
+from ..._base.typing import Floats
 from .base import Moments, WorkingModel, binomial_cumulants
 
 

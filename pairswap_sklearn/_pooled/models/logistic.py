@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._basics.arithmetic import sums_by, within_strata
-from ..._basics.typing import Bools, Floats, Ints
-from ..._data.ties import dense
+from ..._base.arithmetic import sums_by, within_strata
+from ..._base.typing import Bools, Floats, Ints
+from ..._inputs.ties import dense
 from .base import MAX_PREDICTOR, Moments, WorkingModel
 
 _MAX_CONDITIONED_CASES = 5  # with more, the recursion of ``given_totals`` loses digits

@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._basics.arithmetic import group_sums
-from ..._basics.typing import Bools, Floats, Ints
+from ..._base.arithmetic import group_sums
+from ..._base.typing import Bools, Floats, Ints
 from ..projection import inverse_root
 from .base import Moments, WorkingModel
 

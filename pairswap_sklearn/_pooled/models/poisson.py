@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._basics.typing import Bools, Floats
+from ..._base.typing import Bools, Floats
 from .base import MAX_PREDICTOR, Moments, WorkingModel, binomial_cumulants
 
 

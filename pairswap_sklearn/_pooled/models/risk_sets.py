@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..._basics.arithmetic import place_in_group, stable_order
-from ..._basics.typing import Bools, Floats, Ints
+from ..._base.arithmetic import place_in_group, stable_order
+from ..._base.typing import Bools, Floats, Ints
 
 
 class Periods:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics.arithmetic import sums_by
-from ..._basics.typing import Floats, Ints
+from ..._base.arithmetic import sums_by
+from ..._base.typing import Floats, Ints
 from ..fitting import Fit
 
 _LEAST_SHARE = 0.05  # of a cluster's variance that its rows' correlation cannot cancel

@@ -25,9 +25,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._basics.arithmetic import group_sums, row_chunks, sums_by
-from ..._basics.typing import Floats, Ints
-from ..._data.ties import refine
+from ..._base.arithmetic import group_sums, row_chunks, sums_by
+from ..._base.typing import Floats, Ints
+from ..._inputs.ties import refine
 from ..projection import Projection
 
 _FITTED = 1e-6  # an eigenvalue of B_g below this is 0: the fit leaves no residual there

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import gammaincc, stdtr
 
-from ..._basics.arithmetic import SMALLEST_PVALUE
+from ..._base.arithmetic import SMALLEST_PVALUE
 
 _LEAST_SKEWNESS = 1e-3  # below it, the gamma distribution is the normal one
 

@@ -5,7 +5,7 @@ It serves a binary, ordinal or censored outcome with neither clusters nor weight
 
 import numpy as np
 
-from ..._basics.typing import Floats
+from ..._base.typing import Floats
 from ..fitting import Fit
 from .distribution import NullDistribution
 

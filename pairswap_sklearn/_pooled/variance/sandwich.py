@@ -11,8 +11,8 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from ..._basics.arithmetic import sums_by
-from ..._basics.typing import Floats, Ints
+from ..._base.arithmetic import sums_by
+from ..._base.typing import Floats, Ints
 from ..fitting import Fit
 from .covariance import WorkingCovariance
 from .cr2 import CR2, Adjusted

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics.arithmetic import group_sums, row_chunks, sums_by
-from ..._basics.storage import Stored
-from ..._basics.typing import Bools, Floats, Ints
-from ..._data.ties import refine
+from ..._base.arithmetic import group_sums, row_chunks, sums_by
+from ..._base.storage import Stored
+from ..._base.typing import Bools, Floats, Ints
+from ..._inputs.ties import refine
 from ..projection import Projection
 
 # Of the differences between strata. If the model fits them all, two units can have the

@@ -1,0 +1,224 @@
+"""A quick look, on a sample of the rows, for a plainly reversed direction."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base.arithmetic import regress, rescaled, within_strata
+from .._base.notes import Note
+from .._base.storage import Stored
+from .._base.typing import Bools, Floats
+from .._inputs.confounders import Turn
+from .._inputs.order import RelationOrder, is_total, normal_scores, number_by_appearance
+from .._inputs.outcomes import Outcome
+from .._inputs.roles import has_direction
+from .._inputs.sample import Sample
+from .._inputs.splines import splines_of
+from .._pairswap.matchers import MaxWeightMatcher
+from .._pairswap.matching import Matching, weigh
+from .._pairswap.statistic import Terms
+
+PLAIN_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
+_CUTS = 0.25, 0.5, 0.75  # quantiles
+_MAX_ROWS, _MAX_PAIRED_ROWS, _MIN_ROWS = 2000, 500, 60
+
+
+class DirectionGuard(Stored):
+    """Signs of pairs that are far apart in one ordered column."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._matchings = [
+            (caption, pairs_along(sample, column))
+            for column, caption in enumerate(sample.ordered_captions)
+        ]
+
+    def reversals(self, x: Outcome) -> list[str]:
+        """Return the captions of the confounders that X runs against."""
+        return [
+            caption
+            for caption, matching in self._matchings
+            if Terms(matching.weights * x.signs(matching.pairs)).z_score() > PLAIN_Z
+        ]
+
+    def reversals_of_each(self, outcomes: Floats) -> list[Bools]:
+        """Mark, for each ordered column, the outcomes that run against it."""
+        return [break_pairs(outcomes, matching) for _, matching in self._matchings]
+
+
+def break_pairs(outcomes: Floats, matching: Matching) -> Bools:
+    """Mark the complete outcomes, one in each row, that plainly fall within pairs."""
+    first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
+    totals = np.einsum("ij,j->i", np.sign(first - second), matching.weights)
+    some, marks = np.flatnonzero(totals > 0), np.zeros(len(outcomes), bool)
+    squares = np.einsum("ij,j->i", first[some] != second[some], matching.weights**2)
+    marks[some] = totals[some] > PLAIN_Z * np.sqrt(squares)
+    return marks
+
+
+class AdjustedGuard(Stored):
+    """Partial slopes with robust errors: pairs lose too much to covariates."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._captions, self._positions = sample.ordered_captions, sample.positions
+        self._strata, parts = sample.order.strata, [normal_scores(sample.order)]
+        if turn := sample.turn:  # which has no direction, and is only adjusted for
+            del self._captions[turn.column]
+            (spline,) = splines_of(sample.order.ranks[:, [turn.column]], len(sample))
+            parts = [np.delete(parts[0], turn.column, axis=1), spline.columns()]
+        if w := sample.adjustment:
+            parts.append(w.basis[sample.positions])
+        self._columns = np.hstack(parts)
+
+    def reversals(self, x: Outcome) -> list[str]:
+        known = ~x.table.missing[self._positions]
+        if not self._captions or known.sum() < 3 * self._columns.shape[1]:
+            return []
+        values = x.scores(self._positions[known])
+        both = np.c_[rescaled(values - values[0]), self._columns[known]]
+        both = within_strata(both, number_by_appearance(self._strata[known]))
+        z_scores = robust_z_scores(both[:, 0], both[:, 1:])
+        return [
+            c for c, z in zip(self._captions, z_scores, strict=False) if z < -PLAIN_Z
+        ]
+
+
+Guard: TypeAlias = DirectionGuard | AdjustedGuard
+
+
+def make_guard(sample: Sample) -> Guard:
+    is_adjusted = bool(sample.adjustment or (sample.turn and len(sample)))
+    size = min(len(sample), 2000 if is_adjusted or is_total(sample.order) else 500)
+    some = sample.take(np.arange(size))
+    return AdjustedGuard(some) if is_adjusted else DirectionGuard(some)
+
+
+def direction_notes(
+    guard: Guard | None, sample: Sample, x: Outcome, projection: Floats | None
+) -> list[Note]:
+    if guard is None:
+        return []
+    x, captions = replace(x, projection=projection), sample.ordered_captions
+    found = dict.fromkeys(guard.reversals(x), 0)
+    found |= {captions[k]: turn for k, turn in plain_turns(sample, x).items()}
+    return [x.reversal_note(caption, turn) for caption, turn in found.items()]
+
+
+def pairs_along(sample: Sample, column: int) -> Matching:
+    """Pair rows that are far apart in one column and close in the others."""
+    if len(order := sample.order) < 2:
+        return Matching(np.empty((0, 2), np.intp), np.empty(0))
+    scores = normal_scores(order)
+    score = scores.sum(axis=1) - 2 * scores[:, column]
+    if (w := sample.adjustment) is not None:
+        basis = within_strata(w.basis[sample.positions], order.strata)
+        fitted = basis @ regress(scores[:, column], basis)[0]
+        score = np.round(score + fitted, 9)
+    if is_total(order) and w is None:
+        # The optimum in closed form: in each stratum the ends meet, working inward.
+        along = order.argsort()
+        strata = order.strata[along]
+        ends = np.searchsorted(strata, strata)
+        ends += np.searchsorted(strata, strata, "right")
+        pairs = np.column_stack([along, along[ends - 1 - np.arange(len(sample))]])
+    else:
+        pairs = MaxWeightMatcher(max_exact=500).match(score, order)
+    weights = weigh(pairs, score, None).weights
+    return Matching(sample.positions[pairs[weights > 0]], weights[weights > 0])
+
+
+def plain_turns(sample: Sample, x: Outcome) -> dict[int, int]:
+    """Return, by ordered column, +1 for an undeclared peak and -1 for such a dip."""
+    places = np.flatnonzero(~x.table.missing[sample.positions[:_MAX_ROWS]])
+    if len(places) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
+        return {}
+    some, found = sample.take(places), {}
+    for column, scores in enumerate(normal_scores(some.order).T):
+        allowed = some.turn.sign if some.turn and some.turn.column == column else 0
+        lines = _TwoLines(some, x, column)
+        for is_before in _splits(scores):
+            sign = lines.turn(is_before)
+            if sign not in (0, allowed) and _is_confirmed(lines, is_before, sign):
+                found[column] = sign
+                break
+    return found
+
+
+def robust_z_scores(values: Floats, columns: Floats) -> Floats:
+    """Return each slope over its heteroskedasticity-robust standard error."""
+    # The columns are of like size, so the normal equations are precise enough.
+    influence = np.linalg.pinv(columns.T @ columns, 1e-12, hermitian=True) @ columns.T
+    slopes = influence @ values
+    squares = (values - columns @ slopes) ** 2
+    return slopes / (np.sqrt(influence**2 @ squares) + 1e-9)
+
+
+class _TwoLines:
+    def __init__(self, sample: Sample, x: Outcome, column: int) -> None:
+        self.sample, self.x, self.column = sample, x, column
+        rows, others = sample.positions, np.delete(sample.order.ranks, column, axis=1)
+        values = x.scores(rows)
+        parts = [rescaled(values - values[0])]
+        parts += [spline.columns() for spline in splines_of(others, len(rows))]
+        if w := sample.adjustment:
+            parts.append(w.basis[rows])
+        self._given = np.column_stack(parts)
+        # An exposure that has an effect can make the outcome turn, with no harm.
+        self._exposure = np.zeros(len(rows))
+        if sample.y.columns and has_direction(y := sample.y.take(rows)):
+            exposure = y.columns[0].offset_floats()
+            self._exposure = rescaled(exposure - exposure[0])
+
+    def turn(self, is_before: Bools, given_exposure: bool = True) -> int:
+        """Return the sign of the first slope, if both are plain and they differ."""
+        scores = normal_scores(self.sample.order)[:, self.column]
+        if len(scores) < 3 * (self._given.shape[1] + 4):
+            return 0
+        lines = scores * is_before, scores * ~is_before, is_before
+        both = np.column_stack([*lines, self._exposure * given_exposure, self._given])
+        both = within_strata(both, number_by_appearance(self.sample.order.strata))
+        first, second, *_ = robust_z_scores(both[:, 4], np.delete(both, 4, axis=1))
+        is_plain = min(abs(first), abs(second)) > PLAIN_Z and first * second < 0
+        return int(np.sign(first)) if is_plain else 0
+
+
+def turn_pairs(sample: Sample) -> list[list[Matching]]:
+    """Return, for each turn that is looked for, the pairs that must confirm it."""
+    if len(sample) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
+        return []
+    some = sample.take(np.arange(min(len(sample), _MAX_ROWS)))
+    return [
+        _pairs_on_both_sides(some, column, is_before, sign)
+        for column, scores in enumerate(normal_scores(some.order).T)
+        for is_before in _splits(scores)
+        for sign in (1, -1)
+    ]
+
+
+def _splits(scores: Floats) -> list[Bools]:
+    cuts = np.unique(np.quantile(scores, _CUTS, method="lower"))
+    return [scores <= cut for cut in cuts]
+
+
+def _is_confirmed(lines: _TwoLines, is_before: Bools, sign: int) -> bool:
+    sample, column = lines.sample, lines.column
+    if sample.adjustment or (sample.turn and sample.turn.column != column):
+        return lines.turn(is_before, given_exposure=False) == sign
+    return all(
+        Terms(matching.weights * lines.x.signs(matching.pairs)).z_score() > PLAIN_Z
+        for matching in _pairs_on_both_sides(sample, column, is_before, sign)
+    )
+
+
+def _pairs_on_both_sides(
+    sample: Sample, column: int, is_before: Bools, sign: int
+) -> list[Matching]:
+    """Pair the rows of each side in the order that a turn of that sign breaks."""
+    limit = _MAX_ROWS if is_total(sample.order) else _MAX_PAIRED_ROWS
+    orders = Turn(column, -sign, "").orders(sample.order)
+    return [
+        pairs_along(
+            replace(sample, order=order).take(np.flatnonzero(own)[:limit]), column
+        )
+        for order, own in zip(orders, (is_before, ~is_before), strict=True)
+    ]

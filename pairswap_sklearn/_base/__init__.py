@@ -1,0 +1,1 @@
+"""Stored state, checks of parameters, safe floating point, and the notes."""

@@ -1,1 +1,0 @@
-"""Checks, seeds, safe floating point and stored state, for every stage."""

@@ -1,1 +1,0 @@
-"""Ways to pair rows, from the score and the order on Z alone."""

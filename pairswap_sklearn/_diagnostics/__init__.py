@@ -1,1 +1,0 @@
-"""Checks of the assumption that the outcome is monotone in the confounders."""

@@ -1,0 +1,132 @@
+"""The selector's table and target: sparse columns, classes, and what is kept."""
+
+import importlib
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from .._base.parameters import as_list
+from .._base.typing import Data, Ints
+from .._base.warnings import warn
+from .censored import as_censored
+from .containers import columns_at, from_values, is_from, read_table
+from .quality.summary import column_notes
+from .roles import read_response
+from .table import Column, Table, check_aligned
+
+_MAX_CLASSES = 1000
+
+
+class _SparseColumns(Sequence[Column]):
+    """Columns that are made dense one at a time, when asked for."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = sparse.csc_matrix(matrix)
+
+    def __len__(self) -> int:
+        return self.matrix.shape[1]
+
+    def __getitem__(self, k: Any) -> Any:
+        values = self.matrix[:, k].toarray().ravel()
+        return from_values("table", k, values, np.zeros(len(values), bool))
+
+
+def read_features(data: Data) -> Table:
+    if sparse.issparse(data) and data.ndim == 2 and min(data.shape):
+        return Table("table", _SparseColumns(data), data.shape[0])
+    table = read_table(data.toarray() if sparse.issparse(data) else data, "table")
+    if table.columns[0].name is None or (table.library and not table.is_frame):
+        raise ValueError("The table must have two dimensions. Reshape your data.")
+    return table
+
+
+class Roles(NamedTuple):
+    """Positions in the table. Under ``"rest"``, tested columns are covariates too."""
+
+    confounders: list[int]
+    covariates: list[int]
+    tested: list[int]
+
+
+def locate_roles(table: Table, confounders: Any, covariates: Any) -> Roles:
+    ordered = table.locate(as_list(confounders, table.names), "confounders")
+    others = sorted(set(range(len(table.columns))) - set(ordered))
+    if isinstance(covariates, str) and covariates == "rest":
+        usable = {k for k, c in enumerate(table) if not (c.defect or c.missing.all())}
+        return Roles(ordered, [k for k in others if k in usable], others)
+    linear = table.locate(as_list(covariates, table.names), "covariates")
+    if both := set(linear) & set(ordered):
+        raise ValueError(
+            f"{table.columns[min(both)].title} is both a confounder and a covariate. "
+            "Give it one role."
+        )
+    return Roles(ordered, linear, sorted(set(others) - set(linear)))
+
+
+def read_targets(
+    y: Data, table: Table, is_ordered: bool, rows: Ints | None
+) -> list[Table]:
+    """Return the outcome, or for unordered classes an indicator of each one tested."""
+    target = read_table(as_censored(y, "y"), "y")
+    check_aligned(target, table)
+    if rows is not None:
+        target = target.take(rows)
+    column, *others = target
+    labels = column.present_labels() if column.kind == "unordered" else []
+    if others or set(labels) <= {0, 1}:
+        return [replace(read_response(target, argument="y"), index=None)]
+    if len(labels) > 2:
+        column.check_readable()
+        if len(labels) > min(_MAX_CLASSES, max(20, table.n_rows / 2)):
+            raise ValueError(
+                f"{column.title} has {len(labels):,} classes in {table.n_rows:,} rows, "
+                "too many to test each against the rest. If it names the rows, pass "
+                "the outcome in its place. Otherwise merge some classes."
+            )
+        if is_ordered:
+            raise ValueError(
+                f"{column.title} has {len(labels)} unordered classes, such as "
+                f"{labels[:3]}. Their chances sum to 1, so they cannot all rise with "
+                "a confounder. Test one class (y == label), declare an order with "
+                "pd.Categorical(y, categories=[...], ordered=True), or use monotone=0."
+            )
+    warn(*column_notes(target))
+    return [
+        indicator(target, label, f"{column.caption} = {label!r}")
+        for label in (labels if len(labels) > 2 else labels[-1:])
+    ]
+
+
+def indicator(table: Table, label: Any, name: Hashable) -> Table:
+    """Turn a table of one column of labels into 1 for ``label`` and else 0."""
+    (column,) = table
+    values = (column.values == column.labels.index(label)) & ~column.missing
+    made = Column(
+        column.argument, name, "number", values.astype(np.int8), column.missing
+    )
+    return replace(table, columns=(made,), index=None)
+
+
+def keep_columns(frame: Data, positions: list[int], output: str) -> Data:
+    """Return some columns of a frame, in the container that ``set_output`` names."""
+    kept = columns_at(frame, positions)
+    if is_from(frame, "polars", "DataFrame"):
+        if output == "pandas":
+            arrays = {series.name: series.to_numpy() for series in kept}
+            return importlib.import_module("pandas").DataFrame(
+                arrays, range(len(frame))
+            )
+        if output == "polars" or not all(dtype.is_numeric() for dtype in frame.dtypes):
+            return kept
+        return kept.to_numpy() if positions else np.empty((len(frame), 0))
+    if output == "polars":
+        return importlib.import_module("polars").from_pandas(kept)
+    if output == "pandas":
+        return kept.copy()
+    if positions and all(dtype.kind in "biuf" for dtype in kept.dtypes):
+        return check_array(kept, dtype=None, ensure_all_finite=False)
+    return kept.to_numpy(object if positions else float)

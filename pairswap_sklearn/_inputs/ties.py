@@ -1,0 +1,133 @@
+"""An order of the rows that depends on them as a set, and the deal among equal rows.
+
+Rows that are equal in all but the outcome form a class. Under the null their outcomes
+are exchangeable, so dealing them out at random keeps the level, while leaving them in
+the order of a sorted file would not. docs/arguments.md has the argument and its limit.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.arithmetic import stable_order
+from .._base.parameters import stream
+from .._base.typing import Floats, Ints
+
+
+def dense(ranks: Ints) -> Ints:
+    """Close the gaps between small nonnegative integers."""
+    return (np.cumsum(np.bincount(ranks) > 0) - 1)[ranks]
+
+
+def refine(classes: Ints, *ranks: Ints) -> Ints:
+    """Split the classes by each rank in turn, keeping their order."""
+    for rank in ranks:
+        if not classes.any():
+            classes = dense(rank)
+        elif has_ties(classes) and rank.any():
+            keys = classes * (rank.max() + 1) + rank
+            is_few = keys.max() < 4 * len(keys)
+            classes = dense(keys) if is_few else np.unique(keys, return_inverse=True)[1]
+    return classes
+
+
+def has_ties(classes: Ints) -> bool:
+    return bool(classes.max(initial=-1) + 1 < len(classes))
+
+
+def is_constant_within(values: NDArray[Any], groups: Ints) -> bool:
+    one_of_each = np.empty(groups.max(initial=0) + 1, values.dtype)
+    one_of_each[groups] = values
+    return bool((one_of_each[groups] == values).all())
+
+
+def canonical_classes(z: list[Ints], strata: Ints, *tables: Iterable[Ints]) -> Ints:
+    """Number the distinct rows by their ranks in Z and in the other tables.
+
+    Where the content can settle it, neither the order of columns, nor their signs, nor
+    the names of the strata play a part.
+    """
+    classes = dense(np.bincount(strata)[strata])
+    for number, ranks in enumerate([z, *tables]):
+        if has_ties(classes):
+            classes = refine(classes, *_standardized(classes, list(map(dense, ranks))))
+        if number == 1 and strata.any():
+            contents = np.zeros(strata.max() + 1, np.uint64)
+            np.add.at(contents, strata, _scrambled(classes))
+            places = np.argsort(np.argsort(contents, kind="stable"))
+            classes = refine(classes, places[strata])
+    return classes
+
+
+def shuffled_by_class(classes: Ints, seed: int, *salt: Ints) -> Ints:
+    """Sort by class, and within classes by a shuffle that ``salt`` decides."""
+    if not has_ties(classes):
+        return stable_order(classes)
+    shuffle = _shuffle(_digest(hashlib.sha256(str(seed).encode()), *salt), len(classes))
+    return shuffle[stable_order(classes[shuffle])]
+
+
+def _standardized(classes: Ints, ranks: list[Ints]) -> list[Ints]:
+    """Order the columns, and turn each one, by a hash of its content."""
+    centred = [2 * rank - rank.max(initial=0) for rank in ranks]
+    marks = _scrambled(classes * len(classes) + sum(map(np.abs, centred)))
+    hashes = [int((marks.view(np.int64) * column).sum()) for column in centred]
+    by_hash = sorted(zip(hashes, ranks, strict=True), key=lambda pair: abs(pair[0]))
+    return [rank if hashed >= 0 else rank.max() - rank for hashed, rank in by_hash]
+
+
+def _scrambled(values: Ints) -> NDArray[np.uint64]:
+    state = values.astype(np.uint64) + np.uint64(1)
+    for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        state *= np.uint64(multiplier)
+        state ^= state >> np.uint64(32)
+    return state
+
+
+class Dealer:
+    """Does for many complete columns of numbers just what ``Sample.deal`` does for one.
+
+    Sparse counts are mostly at their least value. So only the other values are sorted,
+    and only the classes that have any are dealt.
+    """
+
+    def __init__(self, classes: Ints, rows: Ints, seed: int) -> None:
+        """``rows`` has the caller's row behind each place of ``classes``."""
+        self._rows, self._classes, self._sizes = rows, classes, np.bincount(classes)
+        self._labels = classes.astype(np.min_scalar_type(len(self._sizes)))
+        self._ends = np.cumsum(self._sizes)
+        self._digest = _digest(hashlib.sha256(str(seed).encode()), np.sort(classes))
+
+    def deal(self, values: Floats) -> None:
+        """Exchange the values of tied rows, in place."""
+        own = values.take(self._rows)
+        higher = np.flatnonzero(own > (least := own.min()))
+        found = own.take(higher)
+        distinct = np.unique(np.append(found, least))
+        keys = self._classes.take(higher) * len(distinct) + distinct.searchsorted(found)
+        classes, ranks = np.divmod(np.sort(keys), len(distinct))
+        # In the sorted table, these values come last in their classes.
+        counts = np.bincount(classes, minlength=len(self._sizes))
+        from_end = np.cumsum(counts).take(classes) - np.arange(len(classes))
+        table = np.zeros(len(own), np.int64)
+        table[self._ends.take(classes) - from_end] = ranks
+        shuffle = _shuffle(_digest(self._digest.copy(), table), len(own))
+        is_dealt, labels = counts > 0, self._labels.take(shuffle)
+        kept = np.flatnonzero(is_dealt.take(labels))
+        places = shuffle.take(kept.take(labels.take(kept).argsort(kind="stable")))
+        ends = np.cumsum(self._sizes * is_dealt).take(classes)
+        values[self._rows.take(higher)] = least
+        values[self._rows.take(places.take(ends - from_end))] = distinct.take(ranks)
+
+
+def _digest(digest: Any, *salt: Ints) -> Any:
+    for part in salt:
+        digest.update(np.ascontiguousarray(part, "<i8"))
+    return digest
+
+
+def _shuffle(digest: Any, size: int) -> Ints:
+    return stream(int.from_bytes(digest.digest()), "ties").permutation(size)

@@ -1,1 +1,0 @@
-"""The p-value of independent swaps, and corrections for many p-values."""

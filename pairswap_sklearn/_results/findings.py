@@ -1,0 +1,148 @@
+"""The one table of several tests, behind a report and behind the selector's summary."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from .._base.notes import DataNote, ExactNote, Note, PooledNote, of_kind
+from .._base.notes.summary import brief_aspect
+from .._base.storage import Stored
+from .._base.typing import Floats
+from .corrections import adjust
+from .result import PairSwapResult, is_approximate, is_guaranteed, methods_of
+
+_MAX_TEXTS = 8
+# The hints that bear on how a finding is read.
+_REMARKS = DataNote.DEFINED_EXPOSURE, DataNote.COSTLY_TERMS, ExactNote.DEALT_BY_SEED
+
+
+class Verdict(Enum):
+    """What can be promised of all the tests together."""
+
+    NOT_RUN = auto()
+    APPROXIMATE = auto()
+    PARTLY_APPROXIMATE = auto()
+    IN_DOUBT = auto()
+    UNPROVED_CORRECTION = auto()
+    GUARANTEED = auto()
+
+
+@dataclass(frozen=True)
+class Finding(Stored):
+    """The part of a result that a table of many keeps."""
+
+    pvalue: float
+    direction: int = 0
+    n_pairs: int = 0
+    higher_label: object = None
+    notes: tuple[str, ...] = ()
+    target: str | None = None  # of several classes, that with the smallest p-value
+    guaranteed: bool = True
+    n_dropped_rows: int = 0
+    n_pooled_rows: int = 0  # those that the pooled test used, which has no pairs
+    aspect: str = ""  # of the distribution, which most folds chose
+    is_approximate: bool = False
+    was_run: bool = True  # or else a warning says why p = 1
+    remarks: tuple[str, ...] = ()
+    is_reversed: bool = False  # the outcome plainly breaks a declared shape
+
+    @classmethod
+    def of(cls, result: PairSwapResult, shared: Sequence[Note] = ()) -> "Finding":
+        """``shared`` has the warnings that concern all the tests of the table."""
+        methods, aspect = methods_of(result), ""
+        if aspects := result.details.aspects:
+            commonest = max(aspects, key=aspects.count).facts
+            aspect = brief_aspect(commonest["part"], commonest["slope"])
+        return cls(
+            pvalue=result.pvalue,
+            direction=result.direction,
+            n_pairs=result.n_pairs,
+            higher_label=result.higher_label,
+            notes=result.notes,
+            guaranteed=is_guaranteed(methods, [*result.details.notes, *shared]),
+            n_dropped_rows=result.n_dropped_rows,
+            n_pooled_rows=0 if result.n_pairs else result.n_paired_rows,
+            aspect=aspect,
+            is_approximate=is_approximate(methods),
+            was_run=not of_kind(
+                result.details.notes, ExactNote.NO_PAIRS, PooledNote.UNTESTED
+            ),
+            remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
+            is_reversed=bool(of_kind(result.details.notes, ExactNote.REVERSED)),
+        )
+
+    @property
+    def is_tested(self) -> bool:
+        return bool(self.n_pairs or self.n_pooled_rows)
+
+
+@dataclass(frozen=True, eq=False)
+class FindingTable:
+    names: Sequence[str]
+    findings: Sequence[Finding]
+    correction: str | None
+
+    @property
+    def adjusted_pvalues(self) -> Floats:
+        return adjust(np.array([one.pvalue for one in self.findings]), self.correction)
+
+    @property
+    def verdict(self) -> Verdict:
+        if not (run := [one for one in self.findings if one.was_run]):
+            return Verdict.NOT_RUN
+        if all(one.is_approximate for one in run):
+            return Verdict.APPROXIMATE
+        if any(one.is_approximate for one in run):
+            return Verdict.PARTLY_APPROXIMATE
+        if not all(one.guaranteed for one in self.findings):
+            return Verdict.IN_DOUBT
+        if self.correction == "bh" and len(self.findings) > 1:
+            return Verdict.UNPROVED_CORRECTION
+        return Verdict.GUARANTEED
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the columns from which each frame takes its own."""
+        plain = "pvalue", "direction", "n_pairs", "guaranteed", "n_dropped_rows"
+        return {
+            **{name: [getattr(one, name) for one in self.findings] for name in plain},
+            "adjusted_pvalue": self.adjusted_pvalues.tolist(),
+            "notes": [" ".join((*one.notes, *one.remarks)) for one in self.findings],
+        }
+
+    def warnings(self, name_all: bool) -> list[str]:
+        return grouped(self.names, [one.notes for one in self.findings], name_all)
+
+
+def grouped(
+    names: Sequence[str], notes: Sequence[Sequence[str]], name_all: bool = False
+) -> list[str]:
+    """Return each distinct note once, with the names of the tests that it concerns.
+
+    A note that concerns them all has no names, unless ``name_all``.
+    """
+    concerned = defaultdict(list)
+    for name, own in zip(names, notes, strict=True):
+        for note in dict.fromkeys(own):
+            concerned[note].append(name)
+    texts = []
+    for note, some in concerned.items():
+        if len(some) == len(names) and not name_all:
+            texts.append(note)
+        else:
+            more = " and more" if len(some) > 10 else ""
+            texts.append(f"{', '.join(some[:10])}{more}: {note}")
+    return texts
+
+
+def at_most(texts: list[str], noun: str) -> list[str]:
+    """Return a short list as it is, and one summary in place of a long one."""
+    if len(texts) <= _MAX_TEXTS:
+        return texts
+    return [
+        f"There are {len(texts):,} {noun}, which the notes column of to_frame() gives "
+        f"in full. The first is: {texts[0]}"
+    ]

@@ -1,0 +1,125 @@
+"""The table behind a report's frame, text, HTML and plot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.notes.phrases import listed
+from .._base.storage import Stored
+from .._base.typing import Floats
+from .corrections import adjust
+from .findings import FindingTable, at_most
+from .rows import ReportLine, Row, Term
+
+_ARM_COLUMNS = "events_exposed", "n_exposed", "events_reference", "n_reference"
+
+
+@dataclass(frozen=True, eq=False)
+class ReportTable(Stored):
+    lines: list[ReportLine]
+    level: float
+    correction: str | None
+    assumed: str
+    advice: tuple[str, ...] = ()
+    comparisons: tuple[Row, ...] = ()  # of the subgroups
+    by: str = ""
+    names_outcomes: bool = False
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [*(line.row for line in self.lines), *self.comparisons]
+
+    @cached_property
+    def adjusted_pvalues(self) -> Floats:
+        pvalues = np.array([row.finding.pvalue for row in self.rows])
+        for term in Term:
+            own = np.array([row.term is term for row in self.rows])
+            pvalues[own] = adjust(pvalues[own], self.correction)
+        return pvalues
+
+    @property
+    def findings(self) -> FindingTable:
+        names = [self.name_of(row) for row in self.rows]
+        return FindingTable(names, [row.finding for row in self.rows], self.correction)
+
+    @property
+    def effect_names(self) -> list[str]:
+        """Those that the rows have, each once."""
+        return list(dict.fromkeys(filter(None, (r.effect_name for r in self.rows))))
+
+    @property
+    def title(self) -> str:
+        first, rows = self.lines[0].result, self.rows[: len(self.lines)]
+        test = listed(list(dict.fromkeys(row.test_name for row in rows)))
+        outcome = first.details.captions[0]
+        if (count := len({row.outcome for row in rows})) > 1:
+            outcome = f"{count:,} outcomes"
+        by = f", by {self.by}" if self.by else ""
+        return f"Effect on {outcome}{by} ({test}, {first.alternative})"
+
+    def name_of(self, row: Row, contrast: bool = True) -> str:
+        """Return how a note refers to a row, or to all the rows of its exposure."""
+        name = f"{row.exposure} ({row.contrast})" if contrast else f"{row.exposure}"
+        if self.names_outcomes:
+            name += f" on {row.outcome}"
+        if not self.by:
+            return name
+        part = (
+            f"{self.by} = {row.subgroup}" if row.term is Term.EFFECT else row.subgroup
+        )
+        return part if self.has_one_question else f"{name} [{part}]"
+
+    @cached_property
+    def has_one_question(self) -> bool:
+        """Whether the rows differ in their subgroups alone."""
+        return len({(r.outcome, r.exposure, r.contrast) for r in self.rows}) == 1
+
+    def leading(self, limit: int) -> list[int]:
+        """Return the places of all rows, or of those with the smallest p-values."""
+        if len(self.rows) <= limit:
+            return list(range(len(self.rows)))
+        pvalues = [row.finding.pvalue for row in self.rows]
+        return np.argsort(pvalues, kind="stable")[: limit // 2].tolist()
+
+    def warnings(self) -> list[str]:
+        """Return each once. With many outcomes, one summary stands for a long list."""
+        texts = self.findings.warnings(name_all=False)
+        return at_most(texts, "warnings") if self.names_outcomes else texts
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the columns of the frame."""
+        rows = self.rows
+        columns: dict[str, list[Any]] = {}
+        outcomes = [row.outcome for row in rows]
+        if len(set(outcomes)) > 1:
+            columns["outcome"] = outcomes
+        columns["exposure"] = [row.exposure for row in rows]
+        columns["contrast"] = [row.contrast for row in rows]
+        if self.by:
+            columns["subgroup"] = [row.subgroup for row in rows]
+            columns["term"] = [row.term.value for row in rows]
+        for name in ("scale", "estimate", "low", "high"):
+            columns[name] = [getattr(row.effect, name) for row in rows]
+        columns["pvalue"] = [row.finding.pvalue for row in rows]
+        columns["adjusted_pvalue"] = self.adjusted_pvalues.tolist()
+        for name in ("sensitivity_value", "n_rows", "n_rows_used", "design"):
+            columns[name] = [getattr(row, name) for row in rows]
+        for name in ("guaranteed", "n_dropped_rows"):
+            columns[name] = [getattr(row.finding, name) for row in rows]
+        columns["notes"] = [
+            " ".join([*row.finding.notes, *self.advice, *row.remarks]) for row in rows
+        ]
+        columns["standard_error"] = [row.standard_error for row in rows]
+        if any(row.arms for row in rows):
+            for name in _ARM_COLUMNS:
+                columns[name] = [1.0 * getattr(row.arms, name, np.nan) for row in rows]
+        if any(row.overall for row in rows):
+            columns["overall_pvalue"] = [
+                row.overall.pvalue if row.overall else np.nan for row in rows
+            ]
+        if self.names_outcomes:
+            # For a list of one, the other columns keep their places.
+            columns["outcome"] = outcomes
+        return columns

@@ -1,1 +1,0 @@
-"""The exact test: a design meets the outcome."""
