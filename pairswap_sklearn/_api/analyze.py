@@ -136,8 +136,8 @@ def analyze(
         ordinal one.
     adjust : {"auto", "linear"}, default="auto"
         ``"auto"`` adds to the covariates those of their curves and products that
-        plainly predict the exposure, and never looks at the outcome. ``"linear"`` uses
-        the covariates as they are given.
+        significantly predict the exposure, and never looks at the outcome. ``"linear"``
+        uses the covariates as they are given.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` if the outcome, or a censored time, rises with the exposure.
     confidence_level : float, default=0.95

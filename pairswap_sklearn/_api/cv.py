@@ -25,7 +25,7 @@ from .questions import FoldRoute, Plan, answer_fitted, make_plan
 
 
 class PairSwapCV(Stored, BaseEstimator):
-    """Train a mean model on some rows and test on others, fold by fold.
+    r"""Train a mean model on some rows and test on others, fold by fold.
 
     Use it when the effect of Y may not be monotone, or Y has several columns or
     categories. The p-value is valid at every sample size, however poor the model.
@@ -57,6 +57,22 @@ class PairSwapCV(Stored, BaseEstimator):
         Positions in the caller's rows.
     n_features_in_ : int
         The number of columns of Y.
+
+    Notes
+    -----
+    Each fold is the plug-in test of [1]_. Forward cross-fitting goes beyond that paper.
+    It merges the folds' p-values :math:`p_1, \dots, p_m` by Lancaster's rule,
+
+    .. math::
+
+        p = 1 - G_{a_1 + \dots + a_m} \left( \sum_k G_{a_k}^{-1}(1 - p_k) \right),
+
+    where :math:`G_a` is the gamma distribution function and :math:`a_k = 4k / m`.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
 
     Examples
     --------
@@ -103,7 +119,7 @@ class PairSwapCV(Stored, BaseEstimator):
             complete_rows("raise", table, fix="Give every row a group.")
             groups = table.columns[0].ranks()
         route, given = FoldRoute(settings, self.cv, groups), Given(z, settings.monotone)
-        design, self._guard = make_plan(route, Contrast(y), given)
+        design, self._direction_check = make_plan(route, Contrast(y), given)
         self._plan = cast(FoldPlan, design)
         self.n_features_in_ = len(y.columns)
         positions = self._plan.sample.positions
@@ -122,7 +138,7 @@ class PairSwapCV(Stored, BaseEstimator):
         check_is_fitted(self, "splits_")
         x = read_response(X, *self._plan.sample.tables)
         route = FoldRoute(replace(self._plan.settings, n_jobs=self.n_jobs))
-        return answer_fitted(route, Plan(self._plan, self._guard), x)
+        return answer_fitted(route, Plan(self._plan, self._direction_check), x)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,4 +1,4 @@
-"""A quick look, on a sample of the rows, for a plainly reversed direction."""
+"""A quick look, on a sample of the rows, for a reversed direction or a turn."""
 
 from dataclasses import replace
 from typing import TypeAlias
@@ -19,12 +19,12 @@ from .._pairswap.matchers import MaxWeightMatcher
 from .._pairswap.matching import Matching, weigh
 from .._pairswap.statistic import Terms
 
-PLAIN_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
+_SIGNIFICANT_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
 _CUTS = 0.25, 0.5, 0.75  # quantiles
 _MAX_ROWS, _MAX_PAIRED_ROWS, _MIN_ROWS = 2000, 500, 60
 
 
-class DirectionGuard(Stored):
+class PairedDirectionCheck(Stored):
     """Signs of pairs that are far apart in one ordered column."""
 
     def __init__(self, sample: Sample) -> None:
@@ -38,25 +38,28 @@ class DirectionGuard(Stored):
         return [
             caption
             for caption, matching in self._matchings
-            if Terms(matching.weights * x.signs(matching.pairs)).z_score() > PLAIN_Z
+            if Terms(matching.weights * x.signs(matching.pairs)).z_score()
+            > _SIGNIFICANT_Z
         ]
 
     def reversals_of_each(self, outcomes: Floats) -> list[Bools]:
         """Mark, for each ordered column, the outcomes that run against it."""
-        return [break_pairs(outcomes, matching) for _, matching in self._matchings]
+        return [
+            falls_within_pairs(outcomes, matching) for _, matching in self._matchings
+        ]
 
 
-def break_pairs(outcomes: Floats, matching: Matching) -> Bools:
-    """Mark the complete outcomes, one in each row, that plainly fall within pairs."""
+def falls_within_pairs(outcomes: Floats, matching: Matching) -> Bools:
+    """Mark the complete outcomes, one in each row, that fall significantly."""
     first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
     totals = np.einsum("ij,j->i", np.sign(first - second), matching.weights)
     some, marks = np.flatnonzero(totals > 0), np.zeros(len(outcomes), bool)
     squares = np.einsum("ij,j->i", first[some] != second[some], matching.weights**2)
-    marks[some] = totals[some] > PLAIN_Z * np.sqrt(squares)
+    marks[some] = totals[some] > _SIGNIFICANT_Z * np.sqrt(squares)
     return marks
 
 
-class AdjustedGuard(Stored):
+class AdjustedDirectionCheck(Stored):
     """Partial slopes with robust errors: pairs lose too much to covariates."""
 
     def __init__(self, sample: Sample) -> None:
@@ -79,28 +82,30 @@ class AdjustedGuard(Stored):
         both = within_strata(both, number_by_appearance(self._strata[known]))
         z_scores = robust_z_scores(both[:, 0], both[:, 1:])
         return [
-            c for c, z in zip(self._captions, z_scores, strict=False) if z < -PLAIN_Z
+            c
+            for c, z in zip(self._captions, z_scores, strict=False)
+            if z < -_SIGNIFICANT_Z
         ]
 
 
-Guard: TypeAlias = DirectionGuard | AdjustedGuard
+DirectionCheck: TypeAlias = PairedDirectionCheck | AdjustedDirectionCheck
 
 
-def make_guard(sample: Sample) -> Guard:
+def make_direction_check(sample: Sample) -> DirectionCheck:
     is_adjusted = bool(sample.adjustment or (sample.turn and len(sample)))
     size = min(len(sample), 2000 if is_adjusted or is_total(sample.order) else 500)
     some = sample.take(np.arange(size))
-    return AdjustedGuard(some) if is_adjusted else DirectionGuard(some)
+    return AdjustedDirectionCheck(some) if is_adjusted else PairedDirectionCheck(some)
 
 
 def direction_notes(
-    guard: Guard | None, sample: Sample, x: Outcome, projection: Floats | None
+    check: DirectionCheck | None, sample: Sample, x: Outcome, projection: Floats | None
 ) -> list[Note]:
-    if guard is None:
+    if check is None:
         return []
     x, captions = replace(x, projection=projection), sample.ordered_captions
-    found = dict.fromkeys(guard.reversals(x), 0)
-    found |= {captions[k]: turn for k, turn in plain_turns(sample, x).items()}
+    found = dict.fromkeys(check.reversals(x), 0)
+    found |= {captions[k]: turn for k, turn in undeclared_turns(sample, x).items()}
     return [x.reversal_note(caption, turn) for caption, turn in found.items()]
 
 
@@ -127,7 +132,7 @@ def pairs_along(sample: Sample, column: int) -> Matching:
     return Matching(sample.positions[pairs[weights > 0]], weights[weights > 0])
 
 
-def plain_turns(sample: Sample, x: Outcome) -> dict[int, int]:
+def undeclared_turns(sample: Sample, x: Outcome) -> dict[int, int]:
     """Return, by ordered column, +1 for an undeclared peak and -1 for such a dip."""
     places = np.flatnonzero(~x.table.missing[sample.positions[:_MAX_ROWS]])
     if len(places) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
@@ -178,8 +183,10 @@ class _TwoLines:
         both = np.column_stack([*lines, self._exposure * given_exposure, self._given])
         both = within_strata(both, number_by_appearance(self.sample.order.strata))
         first, second, *_ = robust_z_scores(both[:, 4], np.delete(both, 4, axis=1))
-        is_plain = min(abs(first), abs(second)) > PLAIN_Z and first * second < 0
-        return int(np.sign(first)) if is_plain else 0
+        is_significant = (
+            min(abs(first), abs(second)) > _SIGNIFICANT_Z and first * second < 0
+        )
+        return int(np.sign(first)) if is_significant else 0
 
 
 def turn_pairs(sample: Sample) -> list[list[Matching]]:
@@ -205,7 +212,8 @@ def _is_confirmed(lines: _TwoLines, is_before: Bools, sign: int) -> bool:
     if sample.adjustment or (sample.turn and sample.turn.column != column):
         return lines.turn(is_before, given_exposure=False) == sign
     return all(
-        Terms(matching.weights * lines.x.signs(matching.pairs)).z_score() > PLAIN_Z
+        Terms(matching.weights * lines.x.signs(matching.pairs)).z_score()
+        > _SIGNIFICANT_Z
         for matching in _pairs_on_both_sides(sample, column, is_before, sign)
     )
 

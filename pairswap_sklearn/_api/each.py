@@ -6,7 +6,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
-from .._base.notes import DataNote, Note, has_doubt
+from .._base.notes import DataNote, Note
 from .._base.typing import Bools, Floats, Ints
 from .._exact.many_outcomes import ManyEngine
 from .._exact.remarks import too_few_pairs
@@ -16,11 +16,11 @@ from .._inputs.quality.codes import may_hold_codes
 from .._inputs.quality.summary import column_notes, design_notes, one_of_many_notes
 from .._inputs.roles import complete_rows
 from .._inputs.table import CensoredColumn
-from .._inputs.ties import Dealer
+from .._inputs.ties import TiePermuter
 from .._pairswap.matching import Matching
 from .._results.findings import Finding
 from .._results.outcome_results import OutcomeResults, collect
-from .direction_check import DirectionGuard, break_pairs, turn_pairs
+from .direction_check import PairedDirectionCheck, falls_within_pairs, turn_pairs
 from .progress import PATIENCE, Progress, streaming
 from .questions import Plan, Route, answer, fitted_question
 
@@ -68,12 +68,12 @@ class _Tester:
     turns: list[list[Matching]]
 
     def test(self, outcomes: Outcomes) -> list[Finding]:
-        sample, dealer, findings = self.plan.design.sample, None, []
+        sample, permuter, findings = self.plan.design.sample, None, []
         if self.engine and sample.ties is not None:
-            dealer = Dealer(sample.ties, sample.positions, sample.seed)
+            permuter = TiePermuter(sample.ties, sample.positions, sample.seed)
         size = _ENTRIES_AT_ONCE // sample.y.n_rows
         for chunk in outcomes.chunks(int(np.clip(size, 1, _MOST_AT_ONCE))):
-            tuned = self._tuned(chunk, self.engine, dealer) if self.engine else {}
+            tuned = self._tuned(chunk, self.engine, permuter) if self.engine else {}
             findings += [
                 tuned.get(k) or self._plain(chunk, k) for k in range(len(chunk))
             ]
@@ -102,7 +102,7 @@ class _Tester:
         return Finding.of(result, self.shared)
 
     def _tuned(
-        self, chunk: Outcomes, engine: ManyEngine, dealer: Dealer | None
+        self, chunk: Outcomes, engine: ManyEngine, permuter: TiePermuter | None
     ) -> dict[int, Finding]:
         """Test the columns that are plain numbers and need no closer look."""
         sample, values = self.plan.design.sample, chunk.numbers()
@@ -118,16 +118,16 @@ class _Tester:
             return findings
         if len(positions) < len(values):
             values = values[positions]
-        if dealer is not None:
+        if permuter is not None:
             for own in values:
-                dealer.deal(own)
+                permuter.permute_ties(own)
         pvalues, directions, is_untied = engine.run(values)
-        is_plain = is_untied & ~self._may_turn(values)
+        needs_no_closer_look = is_untied & ~self._may_turn(values)
         is_suspect = may_hold_codes(low[positions], high[positions])
-        assert isinstance(self.plan.guard, DirectionGuard)
-        reversals = self.plan.guard.reversals_of_each(values)
+        assert isinstance(self.plan.direction_check, PairedDirectionCheck)
+        reversals = self.plan.direction_check.reversals_of_each(values)
         for row, position in enumerate(positions.tolist()):
-            if not is_plain[row]:
+            if not needs_no_closer_look[row]:
                 continue
             notes: list[Note] = []
             columns = [k for k, marks in enumerate(reversals) if marks[row]]
@@ -137,21 +137,20 @@ class _Tester:
                     outcome.reversal_note(sample.ordered_captions[k]) for k in columns
                 ]
                 notes += column_notes(outcome.table) if is_suspect[row] else []
-            findings[position] = Finding(
+            findings[position] = Finding.of_exact_test(
                 float(pvalues[row]),
                 int(directions[row]),
-                notes=tuple(map(str, notes)),
-                guaranteed=not has_doubt([*notes, *self.shared]),
+                notes,
+                self.shared,
                 n_dropped_rows=sample.y.n_rows - len(sample),
-                is_reversed=bool(columns),
             )
         return findings
 
     def _may_turn(self, values: Floats) -> Bools:
         marks = np.zeros(len(values), bool)
         for first, second in self.turns:
-            some = np.flatnonzero(break_pairs(values, first))
-            marks[some] |= break_pairs(values[some], second)
+            some = np.flatnonzero(falls_within_pairs(values, first))
+            marks[some] |= falls_within_pairs(values[some], second)
         return marks
 
 

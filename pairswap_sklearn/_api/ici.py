@@ -32,7 +32,7 @@ from .questions import Plan, answer_fitted, make_plan, route_of
 
 
 class PairSwapICI(Stored, BaseEstimator):
-    """Test whether Y matters for X given Z, assuming only that X tends to rise with Z.
+    r"""Test whether Y matters for X given Z, assuming only that X tends to rise with Z.
 
     ``fit(Y, Z)`` pairs rows that are ordered in Z, without seeing X. ``test(X)`` asks
     how unusual X is among all swaps within those pairs. For independent rows the
@@ -75,7 +75,7 @@ class PairSwapICI(Stored, BaseEstimator):
         a risk ratio or difference for a binary X, and an odds ratio for an ordinal one.
     adjust : {"auto", "linear"}, default="auto"
         ``"auto"`` adds to the covariates those of their curves and products that
-        plainly predict Y. It never looks at X. ``"linear"`` uses them as given.
+        strongly predict Y. It never looks at X. ``"linear"`` uses them as given.
     n_resamples : int, default=9999
         Number of random swaps for ``method="monte-carlo"``.
     nan_policy : {"raise", "omit"}, default="raise"
@@ -104,6 +104,24 @@ class PairSwapICI(Stored, BaseEstimator):
         internal.
     n_features_in_ : int
         The number of columns of Y.
+
+    Notes
+    -----
+    With L disjoint pairs of rows (i, j) in which :math:`Z_i \preceq Z_j`, weights
+    :math:`w \ge 0` and a kernel :math:`\psi`, the statistic and the p-value of [1]_ are
+
+    .. math::
+
+        T = \sum_{(i, j)} w_{ij} \, \psi(X_i, X_j), \qquad
+        p = 2^{-L} \sum_s 1(T_s \ge T),
+
+    where :math:`T_s` is the statistic after the pairs in the subset s are swapped. A
+    two-sided test doubles the smaller p-value of two such designs.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
 
     Examples
     --------
@@ -213,7 +231,7 @@ class PairSwapICI(Stored, BaseEstimator):
         else:
             x = read_response(X, *self._weighted[1]).take(self._weighted[0])
         route = route_of(Settings.of(self))
-        return answer_fitted(route, Plan(self.design_, self._guard), x)
+        return answer_fitted(route, Plan(self.design_, self._direction_check), x)
 
     def test_each(self, X: Data, correction: str | None = "holm") -> OutcomeResults:
         """Test each column of X on its own, against the fitted design.
@@ -254,7 +272,10 @@ class PairSwapICI(Stored, BaseEstimator):
         check_is_fitted(self, "matchings_")
         correction = read_correction(correction)
         rows, tables = self._weighted or (None, self.design_.sample.tables)
-        route, plan = route_of(Settings.of(self)), Plan(self.design_, self._guard)
+        route, plan = (
+            route_of(Settings.of(self)),
+            Plan(self.design_, self._direction_check),
+        )
         results = results_for_each(
             read_outcomes(X, *tables), route, plan, rows, correction
         )
@@ -281,7 +302,9 @@ class PairSwapICI(Stored, BaseEstimator):
             self._weighted = rows, [replace(t, columns=()) for t in (y, *given.tables)]
             y, given = y.take(rows), given.take(rows)
             others = tuple(table.take(rows) for table in others)
-        self.design_, self._guard = make_plan(route, Contrast(y), given, *others)
+        self.design_, self._direction_check = make_plan(
+            route, Contrast(y), given, *others
+        )
         self.matchers_: tuple[Matcher, ...] = ()
         self.matchings_: tuple[Matching, ...] = ()
         self.projection_ = None

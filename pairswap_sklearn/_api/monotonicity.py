@@ -161,7 +161,7 @@ def check_monotonicity(
         raise ValueError("Z has no ordered column, so there is no assumption to check.")
     outcome = outcome_of(x, sample.positions, scale, sampling)
     warn(*(notes := sample_notes(sample, outcome)))
-    outcome = sample.deal(replace(outcome, projection=projection))
+    outcome = sample.permute_ties(replace(outcome, projection=projection))
     pvalues = check(sample, outcome)
     return MonotonicityResult(
         min(1.0, len(pvalues) * min(pvalues)),

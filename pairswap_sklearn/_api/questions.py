@@ -28,7 +28,7 @@ from .._pooled.design import PooledDesign
 from .._pooled.engine import PooledEngine
 from .._results.result import PairSwapResult, with_notes
 from .._results.rows import Arms
-from .direction_check import Guard, direction_notes, make_guard
+from .direction_check import DirectionCheck, direction_notes, make_direction_check
 
 AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
 
@@ -67,8 +67,8 @@ class Route:
     def design(self, sample: Sample, contrast: Contrast) -> AnyDesign:
         return build_design(sample, self.settings)
 
-    def guard(self, sample: Sample) -> Guard | None:
-        return make_guard(sample)
+    def direction_check(self, sample: Sample) -> DirectionCheck | None:
+        return make_direction_check(sample)
 
     def engine_for_many(self, design: AnyDesign) -> ManyEngine | None:
         """Refuse what no outcome could run on, and return any tuned engine."""
@@ -80,14 +80,18 @@ class Route:
         return ManyEngine.of(design, self.settings.method)
 
     def run(
-        self, design: AnyDesign, outcome: Outcome, guard: Guard | None
+        self,
+        design: AnyDesign,
+        outcome: Outcome,
+        direction_check: DirectionCheck | None,
     ) -> PairSwapResult:
         if not isinstance(design, Design):
             raise ValueError(_CHANGED)
         engine = SwapEngine(design, self.settings.method, self.settings.n_resamples)
         result = engine.run(outcome)
         return with_notes(
-            result, direction_notes(guard, design.sample, outcome, design.projection)
+            result,
+            direction_notes(direction_check, design.sample, outcome, design.projection),
         )
 
 
@@ -104,13 +108,16 @@ class FoldRoute(Route):
         return plan_folds(sample, self.settings, self.cv, self.groups)
 
     def run(
-        self, design: AnyDesign, outcome: Outcome, guard: Guard | None
+        self,
+        design: AnyDesign,
+        outcome: Outcome,
+        direction_check: DirectionCheck | None,
     ) -> PairSwapResult:
         assert isinstance(design, FoldPlan)
         result = CrossFitEngine(design, self.settings.n_jobs).run(outcome)
         projection = split_kernel(design.settings.kernel)[1]
         return with_notes(
-            result, direction_notes(guard, design.sample, outcome, projection)
+            result, direction_notes(direction_check, design.sample, outcome, projection)
         )
 
 
@@ -140,7 +147,7 @@ class PooledRoute(Route):
     def design(self, sample: Sample, contrast: Contrast) -> AnyDesign:
         return PooledDesign.of(sample, self.settings, contrast.labels)
 
-    def guard(self, sample: Sample) -> Guard | None:
+    def direction_check(self, sample: Sample) -> DirectionCheck | None:
         """The test looks for a reversed direction in its own fit."""
         return None
 
@@ -150,7 +157,10 @@ class PooledRoute(Route):
         return None
 
     def run(
-        self, design: AnyDesign, outcome: Outcome, guard: Guard | None
+        self,
+        design: AnyDesign,
+        outcome: Outcome,
+        direction_check: DirectionCheck | None,
     ) -> PairSwapResult:
         if not isinstance(design, PooledDesign):
             raise ValueError(_CHANGED)
@@ -211,7 +221,7 @@ class Plan(NamedTuple):
     """All that is settled before the outcome's values are read."""
 
     design: AnyDesign
-    guard: Guard | None
+    direction_check: DirectionCheck | None
 
 
 def make_plan(
@@ -219,12 +229,12 @@ def make_plan(
     contrast: Contrast,
     given: Given,
     *others: Table,
-    is_guarded: bool = True,
+    checks_direction: bool = True,
 ) -> Plan:
     """Plan a test of the rows that are complete, in the other tables too."""
     sample = route.sample(contrast, given, *others)
     design = route.design(sample, contrast)
-    return Plan(design, route.guard(sample) if is_guarded else None)
+    return Plan(design, route.direction_check(sample) if checks_direction else None)
 
 
 def answer(
@@ -244,7 +254,7 @@ def answer(
         plan = make_plan(route, question.contrast, question.given, x)
     after_step()
     sample, outcome = plan.design.sample, question.outcome
-    result = route.run(plan.design, sample.deal(outcome), plan.guard)
+    result = route.run(plan.design, sample.permute_ties(outcome), plan.direction_check)
     notes = [*question.contrast.notes, *check_data(sample, outcome)]
     after_step()
     return with_notes(result, notes)

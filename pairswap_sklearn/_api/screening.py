@@ -83,7 +83,7 @@ class Screen:
         if reason := self._why_unusable(y.take(rows)):
             notes = tuple(map(str, [reason, *column_notes(y)]))
             return Finding(1.0, notes=notes, was_run=False)
-        plan = make_plan(self.route, contrast, given, x, is_guarded=False)
+        plan = make_plan(self.route, contrast, given, x, checks_direction=False)
         check = partial(exposure_notes, is_linear=place is not None)
         results = [
             answer(Question(target, contrast, given), self.route, plan, check)
@@ -150,7 +150,10 @@ def prepare_screen(
     ]
     projection = split_kernel(settings.kernel)[1]
     notes = direction_notes(
-        route.guard(shared), shared, shared.deal(outcomes[0]), projection
+        route.direction_check(shared),
+        shared,
+        shared.permute_ties(outcomes[0]),
+        projection,
     )
     # A covariate that is also tested has its notes under its own name.
     is_tested = bool(set(roles.covariates) & set(roles.tested))

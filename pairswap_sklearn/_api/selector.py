@@ -28,7 +28,7 @@ from .screening import prepare_screen
 
 
 class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
-    """Keep the columns that still matter for the target, given the confounders.
+    r"""Keep the columns that still matter for the target, given the confounders.
 
     Each column is tested on its own, given the confounders and any covariates. Those
     that are named always pass through. Here, as everywhere in scikit-learn, ``X`` is
@@ -72,6 +72,17 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         The number of columns of X.
     feature_names_in_ : ndarray of str
         Only if X has column names.
+
+    Notes
+    -----
+    Each column is the Y of one test of [1]_. With m tested columns, Holm's correction
+    turns the k-th smallest p-value into
+    :math:`\max_{j \le k} \min(1, (m - j + 1) \, p_{(j)})`.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from .. import plots
 from .._base.storage import CLASSES, Stored
 from .._inputs.sample import Sample
 from ..power import PowerBounds
-from . import format3, formats12
+from . import format3, format4, formats12
 
 _PACKAGE = "pairswap_sklearn"
 # Formats 1 and 2 named private modules and classes. Every format does so for a public
@@ -44,6 +44,7 @@ class _FormerTuple(tuple[Any, ...]):
 
 
 _FORMER_CLASSES = {
+    **format4.FORMER_CHECKS,
     "Rows": Sample,
     "_PowerBounds": PowerBounds,
     **dict.fromkeys(["Finding", "ReportRow", "Side"], _FormerTuple),
@@ -60,6 +61,7 @@ def install() -> None:
         vars(module)["__getattr__"] = _resolve
     formats12.install()
     format3.install()
+    format4.install()
 
 
 def _resolve(name: str) -> Any:

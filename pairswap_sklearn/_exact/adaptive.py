@@ -37,7 +37,7 @@ Solver: TypeAlias = Callable[[Floats, Order], Ints]
 
 
 class AdaptiveMatcher(Matcher):
-    """Match optimally for a faint linear effect of Y, with no model of X.
+    r"""Match optimally for a faint linear effect of Y, with no model of X.
 
     It takes X to follow ``effect * Y + steepness * trend``, where the trend is the
     normal score of Z's rank and the effect is about the smallest that the rows could
@@ -55,6 +55,23 @@ class AdaptiveMatcher(Matcher):
         Threads for large fits. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=0
         See ``Matcher``.
+
+    Notes
+    -----
+    This is the oracle matching of [1]_ for the mean
+
+    .. math::
+
+        \left( \frac{2}{\sqrt{n}} + 0.4 \, g \right) \frac{Y}{s}
+        + \text{steepness} \cdot \text{trend},
+
+    where s is the spread of Y given Z, and g the median distance in trend from a row to
+    the nearest comparable one.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
     """
 
     _uses_variance = True
@@ -171,12 +188,14 @@ def _gaps(trend: Floats, order: Order) -> Floats:
     return np.array(gaps)
 
 
-def solve_by_copies(solve: Solver, score: Floats, order: Order, is_plain: bool) -> Ints:
+def solve_by_copies(
+    solve: Solver, score: Floats, order: Order, is_exchangeable: bool
+) -> Ints:
     """Solve one k-th of every class of equal rows, and copy that k times.
 
-    ``is_plain`` if the score and the order are all that tells rows apart.
+    ``is_exchangeable`` if the score and the order are all that tells rows apart.
     """
-    classes = _large_classes(score, order) if is_plain else None
+    classes = _large_classes(score, order) if is_exchangeable else None
     if (
         classes is None
         or (

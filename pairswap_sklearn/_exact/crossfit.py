@@ -71,7 +71,7 @@ def plan_folds(
         return FoldPlan(
             sample, settings, _make_splits(cv, sample, groups), is_integer(cv)
         )
-    # These splits name the caller's rows, and no outcome may be dealt across them.
+    # These splits name the caller's rows, and no outcome may be permuted across them.
     every = np.arange(sample.y.n_rows)
     given = _checked(cv.split() if hasattr(cv, "split") else cv, len(every))
     masks = [[np.isin(every, part) for part in split] for split in given]
@@ -96,7 +96,7 @@ def _make_splits(cv: Any, sample: Sample, groups: Ints | None) -> list[Split]:
 
 
 def _assign_folds(order: Order, n_folds: int, seed: int) -> Ints:
-    """Deal runs of rows adjacent in Z in turn, so each fold keeps close neighbors."""
+    """Assign runs of rows adjacent in Z in turn, so each fold keeps neighbors."""
     if len(order) < 2:
         return np.zeros(len(order), np.intp)
     n_runs = n_folds * max(2, round(len(order) / _RUN / n_folds))

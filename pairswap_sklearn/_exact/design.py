@@ -1,6 +1,7 @@
 """From rows and settings to a frozen design, without the outcome."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from .model_score import model_score
 from .peaks import TurningSide, match_turning
 from .sets import FullMatcher
 from .settings import Settings
-from .sides import check_combination, match_sides
+from .sides import Scores, check_combination, match_sides
 
 _PAIRED_SHARE = 0.47  # pairs per row, with covariates
 
@@ -64,90 +65,143 @@ def check_paired(design: object) -> Design:
 
 
 def build_design(sample: Sample, settings: Settings) -> Design:
-    kernel, projection, asks_model = split_kernel(settings.kernel)
-    given, y, positions, model = sample, sample.y, sample.positions, settings.mean_model
-    if asks_model and model is None:
-        raise ValueError("direction='model' needs a mean_model, or PairSwapCV.")
-    if turn := sample.turn:
-        _check_turn(turn.caption, settings)
-    kept, y_values, higher_label = y.take(positions), None, None
-    if model is None or has_direction(kept):
-        y_values = np.full(y.n_rows, np.nan)
-        y_values[positions], higher_label = study_values(kept)
+    """Score the rows, match them, and balance any covariates."""
+    kernel, model = split_kernel(settings.kernel)[0], settings.mean_model
+    _check_settings(sample, settings)
+    y_values, higher_label = _read_exposure(sample, is_needed=model is None)
+    sample, scores, projection = _score(sample, y_values, settings)
+    scores = _adjust(scores, y_values, settings)
 
-    score = np.zeros(len(sample)) if y_values is None else y_values[positions]
-    variance, is_constant = None, kept.is_constant()
-    if model is not None and not is_constant:
-        from_y = settings.matcher is None or isinstance(settings.matcher, FullMatcher)
-        score, variance, projection = model_score(
-            model, sample, projection, asks_model, from_y
-        )
-        if given.ties is not None and not is_learned(model):
-            # A function may return a stored array, in which tied rows differ.
-            by_row = np.zeros(y.n_rows)
-            by_row[positions] = score
-            given = sample = sample.distinguish(by_row)
-            score = by_row[sample.positions]
-        if len(np.unique(score)) < len(score):  # ties that Y and Z need not have
-            again = second_shuffle(sample)
-            sample, score = sample.take(again), score[again]
-            variance = None if variance is None else variance[again]
+    matched = _match(scores, kernel, settings)
+    matchings = _balance(matched, scores, settings)
 
-    why_no_pairs = _why_no_pairs(sample, model is not None)
-    residual = None
-    if (w := sample.adjustment) and not is_constant:
-        exposure = score if y_values is None else y_values[sample.positions]
-        # The score test is kept as it was released, with the covariates as given.
-        if settings.adjust == "auto" and settings.method != "normal":
-            room = max_covariates(int(_PAIRED_SHARE * len(sample))) - w.rank
-            sample = with_curves(sample, exposure, room)
-        residual = without_covariates(score, sample, sample.covariates or w)
-        if not residual.rest.any():
-            why_no_pairs = ExactNote.DETERMINED.note(exposure=y.caption)
-
-    w, turning, names_rows = sample.covariates, None, False
-    if turn:
-        turning, matchers = match_turning(score, residual, sample, settings)
-        matched = {sign: side.matched.middle() for sign, side in turning.items()}
-        matchings = {sign: side.balanced.middle() for sign, side in turning.items()}
-    else:
-        by_sign, names_rows = match_sides(score, variance, residual, sample, settings)
-        matchers = list(by_sign.values())
-        matchings = matched = {sign: one.matching_ for sign, one in by_sign.items()}
-        for matching in matched.values():
-            check_combination(kernel, matching, sample)
-        if w is not None:
-            matchings = {sign: balance(one, w) for sign, one in matched.items()}
-        if residual and residual.rest.any() and model is settings.matcher is None:
-            matchings = best_blocks(matchings, score, residual, sample)
-    given = replace(given, covariates=w, ties=None if names_rows else given.ties)
+    w, ties = scores.sample.covariates, None if matched.names_rows else sample.ties
     return Design(
-        sample=given,
+        sample=replace(sample, covariates=w, ties=ties),
         matchings=matchings,
         alternative=settings.alternative if model is None else "model",
         kernel=kernel,
         projection=projection,
         y_values=y_values,
         higher_label=higher_label,
-        why_no_pairs=why_no_pairs,
+        why_no_pairs=_why_no_pairs(scores, is_modelled=model is not None),
         sketch=training_sketch(model),
-        matchers=tuple(matchers),
+        matchers=tuple(matched.matchers),
         has_frozen_part=has_frozen_part(model),
         has_own_kernel=settings.kernel is not None,
-        unbalanced=None if w is None else matched,
-        turning=turning,
+        unbalanced=None if w is None else matched.matchings,
+        turning=matched.turning,
     )
 
 
-def _check_turn(caption: str, settings: Settings) -> None:
-    if settings.mean_model is not None:
-        raise no_turn("a mean model", caption)
-    if isinstance(settings.matcher, PrecomputedMatcher):
-        raise no_turn("PrecomputedMatcher", caption)
+class _Matched(NamedTuple):
+    matchings: dict[int, Matching]
+    matchers: list[Matcher]
+    turning: dict[int, TurningSide] | None = None
+    names_rows: bool = False  # of the caller's, so that tied rows are not exchangeable
 
 
-def _why_no_pairs(sample: Sample, is_modelled: bool) -> Note:
+def _check_settings(sample: Sample, settings: Settings) -> None:
+    if split_kernel(settings.kernel)[2] and settings.mean_model is None:
+        raise ValueError("direction='model' needs a mean_model, or PairSwapCV.")
+    if turn := sample.turn:
+        if settings.mean_model is not None:
+            raise no_turn("a mean model", turn.caption)
+        if isinstance(settings.matcher, PrecomputedMatcher):
+            raise no_turn("PrecomputedMatcher", turn.caption)
+
+
+def _read_exposure(sample: Sample, is_needed: bool) -> tuple[Floats | None, object]:
+    """Return Y as a number for each of the caller's rows, and any higher label."""
+    y = sample.y.take(sample.positions)
+    if not (is_needed or has_direction(y)):
+        return None, None
+    values = np.full(sample.y.n_rows, np.nan)
+    values[sample.positions], higher_label = study_values(y)
+    return values, higher_label
+
+
+def _score(
+    sample: Sample, y: Floats | None, settings: Settings
+) -> tuple[Sample, Scores, Floats | None]:
+    """Score each row by its exposure, or by a mean model's prediction.
+
+    Also return the sample with the ties that remain, and the direction for a vector X.
+    """
+    model, (_, projection, asks_model) = (
+        settings.mean_model,
+        split_kernel(settings.kernel),
+    )
+    if model is None or sample.y.take(sample.positions).is_constant():
+        score = np.zeros(len(sample)) if y is None else y[sample.positions]
+        return sample, Scores(sample, score), projection
+
+    from_y = settings.matcher is None or isinstance(settings.matcher, FullMatcher)
+    score, variance, projection = model_score(
+        model, sample, projection, asks_model, from_y
+    )
+    if sample.ties is not None and not is_learned(model):
+        # A function may return a stored array, in which tied rows differ.
+        by_row = np.zeros(sample.y.n_rows)
+        by_row[sample.positions] = score
+        sample = sample.distinguish(by_row)
+        score = by_row[sample.positions]
+    if len(np.unique(score)) == len(score):
+        return sample, Scores(sample, score, variance), projection
+    again = second_shuffle(sample)  # for ties that Y and Z need not have
+    variance = None if variance is None else variance[again]
+    return sample, Scores(sample.take(again), score[again], variance), projection
+
+
+def _adjust(scores: Scores, y: Floats | None, settings: Settings) -> Scores:
+    """Add curves to any covariates, and find what they leave of the score."""
+    sample = scores.sample
+    if (w := sample.adjustment) is None or sample.y.take(
+        sample.positions
+    ).is_constant():
+        return scores
+    # The score test is kept as it was released, with the covariates as given.
+    if settings.adjust == "auto" and settings.method != "normal":
+        room = max_covariates(int(_PAIRED_SHARE * len(sample))) - w.rank
+        exposure = scores.values if y is None else y[sample.positions]
+        sample = with_curves(sample, exposure, room)
+    residual = without_covariates(scores.values, sample, sample.covariates or w)
+    return scores._replace(sample=sample, residual=residual)
+
+
+def _match(scores: Scores, kernel: Kernel, settings: Settings) -> _Matched:
+    if scores.sample.turn:
+        turning, matchers = match_turning(scores, settings)
+        middles = {sign: side.matched.middle() for sign, side in turning.items()}
+        return _Matched(middles, matchers, turning)
+    by_sign, names_rows = match_sides(scores, settings)
+    matchings = {sign: matcher.matching_ for sign, matcher in by_sign.items()}
+    for matching in matchings.values():
+        check_combination(kernel, matching, scores.sample)
+    return _Matched(matchings, list(by_sign.values()), names_rows=names_rows)
+
+
+def _balance(
+    matched: _Matched, scores: Scores, settings: Settings
+) -> dict[int, Matching]:
+    """Group the pairs in blocks, in each of which the covariates cancel."""
+    sample, residual = scores.sample, scores.residual
+    if matched.turning:  # each of whose candidates has its own blocks already
+        return {sign: side.balanced.middle() for sign, side in matched.turning.items()}
+    if (w := sample.covariates) is None:
+        return matched.matchings
+    blocks = {sign: balance(one, w) for sign, one in matched.matchings.items()}
+    is_default = settings.mean_model is None and settings.matcher is None
+    if is_default and residual and residual.rest.any():
+        return best_blocks(blocks, scores.values, residual, sample)
+    return blocks
+
+
+def _why_no_pairs(scores: Scores, is_modelled: bool) -> Note:
     """Return the reason to give, should the design turn out to have none."""
+    sample = scores.sample
+    if scores.residual and not scores.residual.rest.any():
+        return ExactNote.DETERMINED.note(exposure=sample.y.caption)
     if len(sample) < 2:
         return ExactNote.NO_ROWS.note()
     y = sample.y.take(sample.positions)

@@ -84,16 +84,8 @@ class Groups:
 
     def tilted(self, theta: Floats) -> tuple["Groups", Floats]:
         """Return the distribution of theta D under that tilt, and log M(theta)."""
-        units, by_unit = self.units, theta[self.owners]
-        terms, peaks = by_unit[units.owners] * units.terms, by_unit * self._peaks
-        chances = units.chances * np.exp(-terms - peaks[units.owners])
-        prob_no_swap = units.prob_no_swap * np.exp(-peaks)
-        totals = prob_no_swap + self._by_unit(chances)
-        chances /= totals[units.owners]
-        tilted = replace(
-            units, terms=terms, chances=chances, prob_no_swap=prob_no_swap / totals
-        )
-        return replace(self, units=tilted), self._total(np.log(totals) + peaks)
+        units, log_factors = self.units.tilted(theta[self.owners])
+        return replace(self, units=units), self._total(log_factors)
 
     def decay(self, steps: Floats, n_nodes: int) -> Floats:
         """Bound minus the log modulus of the characteristic function from below.
@@ -186,11 +178,6 @@ class Groups:
     @cached_property
     def _starts(self) -> Ints:
         return np.searchsorted(self.owners, np.arange(len(self)))
-
-    @cached_property
-    def _peaks(self) -> Floats:
-        """The largest value of each unit, which keeps the tilt from overflowing."""
-        return np.maximum(-self.units.reduce(self.units.terms, np.minimum), 0)
 
 
 def _linear_step(theta: Floats, mean: Floats, variance: Floats) -> Floats:

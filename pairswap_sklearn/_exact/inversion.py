@@ -75,7 +75,7 @@ class ShiftedTest(OneSidedTest):
 
     @cached_property
     def _is_overdispersed(self) -> bool:
-        """Tell whether the units plainly vary more than a mere shift would allow."""
+        """Tell whether the units vary significantly more than a shift allows."""
         if not len(self.span) or (terms := self._terms(0.0)).unit_means() is terms:
             return False
         return (
@@ -203,20 +203,26 @@ class SensitivityAnalysis(OneSidedTest):
 
     @property
     def is_costly(self) -> bool:
-        return self.method != "monte-carlo" and self._hopeful[0].is_costly
+        return self.method != "monte-carlo" and self._sides_that_may_reject[0].is_costly
 
     def pvalue(self, value: float) -> float:
         how = self.method, self.n_resamples, self.seed, min(value, LARGEST_TILT)
-        return min(1.0, len(self.sides) * min(s.test(*how)[0] for s in self._hopeful))
+        return min(
+            1.0,
+            len(self.sides) * min(s.test(*how)[0] for s in self._sides_that_may_reject),
+        )
 
     def z_score(self, value: float) -> float:
-        return self._hopeful[0].z_score(value)
+        return self._sides_that_may_reject[0].z_score(value)
 
     excess = z_score
 
     @cached_property
-    def _hopeful(self) -> list[Terms]:
+    def _sides_that_may_reject(self) -> list[Terms]:
         """The best side, and any other whose p-value may be below 1/2."""
         best, *others = sorted(self.sides, key=lambda side: -side.z_score())
-        sides = [best, *(side for side in others if side.z_score() >= side.hopeless)]
+        sides = [
+            best,
+            *(side for side in others if side.z_score() >= side.z_that_cannot_reject),
+        ]
         return sides if self.method == "monte-carlo" else [s.merged()[0] for s in sides]

@@ -17,9 +17,9 @@ from .schemes import Pairs, scheme_of
 _TIGHT = 1.028  # a bound that is at most this factor above its lower estimate stands
 _SMALL_PVALUE = 0.12  # so does any bound whose lower estimate is above this
 # Below this z-score a side's p-value is above 0.05, by Cantelli's inequality.
-_HOPELESS = -0.23
-# Below this one it is seldom small, and its bound may be rough.
-_DULL = 1.0
+_Z_THAT_CANNOT_REJECT = -0.23
+# Below this z-score a p-value is seldom under 0.1, so a bound within 5% is enough.
+_Z_FOR_ROUGH_BOUND = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,29 +30,36 @@ class ManyEngine:
     @classmethod
     def of(cls, design: Design, method: str) -> "ManyEngine | None":
         """Return None unless every outcome's terms come from plain differences."""
-        is_plain = design.unbalanced is design.turning is design.projection is None
-        is_plain &= design.alternative != "model" and is_shift_invariant(design.kernel)
-        is_plain &= all(map(len, design.matchings.values()))
-        is_tuned = is_plain and method in ("auto", "exact", "bound")
+        is_tuned = (
+            method in ("auto", "exact", "bound")
+            and design.unbalanced is None
+            and design.turning is None
+            and design.projection is None
+            and design.alternative != "model"
+            and is_shift_invariant(design.kernel)
+            and all(map(len, design.matchings.values()))
+        )
         return cls(design, method) if is_tuned else None
 
     def run(self, outcomes: Floats) -> tuple[Floats, Ints, Bools]:
-        """Test each row of ``outcomes``, which is complete and has had its ties dealt.
+        """Test each row of ``outcomes``, which is complete and has its ties permuted.
 
         Return the p-values, the directions, and where any pair was untied.
         """
         signs, sides = list(self.design.matchings), self.schemes
         centred = outcomes - outcomes.mean(axis=1, keepdims=True)
         squared = centred**2
-        leans = np.array([_lean(scheme, centred, squared) for scheme in sides])
-        pvalues, z_scores = np.ones(leans.shape), np.full(leans.shape, -np.inf)
-        is_first = np.arange(len(sides))[:, None] == leans.argmax(axis=0)
+        z_bounds = np.array(
+            [_z_score_bound(scheme, centred, squared) for scheme in sides]
+        )
+        pvalues, z_scores = np.ones(z_bounds.shape), np.full(z_bounds.shape, -np.inf)
+        is_first = np.arange(len(sides))[:, None] == z_bounds.argmax(axis=0)
         # Leaving a side out can only raise the p-value, and never one below 0.1.
-        is_hopeful = leans >= _HOPELESS
+        may_reject = z_bounds >= _Z_THAT_CANNOT_REJECT
         if type(self.design.kernel) is not LinearKernel:
-            is_hopeful[:] = True
+            may_reject[:] = True
         for k, scheme in enumerate(sides):
-            if len(rows := np.flatnonzero(is_first[k] | is_hopeful[k])):
+            if len(rows := np.flatnonzero(is_first[k] | may_reject[k])):
                 pvalues[k, rows], z_scores[k, rows] = self._side(scheme, outcomes[rows])
         least = pvalues.min(axis=0)
         is_clear = (least < 0.5) & ((pvalues == least).sum(axis=0) == 1)
@@ -73,7 +80,9 @@ class ManyEngine:
         groups = _merged(groups)
         means, variances = groups.moments
         z_scores[rows] = -means / np.sqrt(variances)
-        pvalues[rows], lower = separate_bounds(groups, z_scores[rows] < _DULL)
+        pvalues[rows], lower = separate_bounds(
+            groups, z_scores[rows] < _Z_FOR_ROUGH_BOUND
+        )
         is_small = len(self.schemes) * lower < _SMALL_PVALUE
         for row in rows[is_small & (pvalues[rows] > _TIGHT * lower)]:
             pvalues[row] = self._pvalue(scheme, outcomes[row])
@@ -99,7 +108,7 @@ class ManyEngine:
         return scheme.terms(psi, x).test(self.method)[0]
 
 
-def _lean(scheme: Pairs, centred: Floats, squared: Floats) -> Floats:
+def _z_score_bound(scheme: Pairs, centred: Floats, squared: Floats) -> Floats:
     """Return the z-scores for the linear kernel, or numbers nearer to 0.
 
     The mean is exact. A unit's variance is at most the mean square of its rows, about

@@ -81,8 +81,8 @@ def _with_pvalues(
     sides, least = dict(sides), 1.0
     for sign in sorted(sides, key=lambda sign: -scores[sign]):
         side = sides[sign]
-        is_hopeless = scores[sign] < side.terms.hopeless
-        if not (is_hopeless and least < 0.5 and side.method in ("auto", "bound")):
+        cannot_reject = scores[sign] < side.terms.z_that_cannot_reject
+        if not (cannot_reject and least < 0.5 and side.method in ("auto", "bound")):
             pvalue, method = side.terms.test(side.method, n_resamples, seed)
             sides[sign] = replace(side, pvalue=pvalue, method=method)
             least = min(least, pvalue)

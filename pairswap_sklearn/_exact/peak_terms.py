@@ -31,8 +31,8 @@ class CandidateTerms(Terms):
         return cls(plain.values, plain, runs, copies=plain.copies)
 
     @property
-    def hopeless(self) -> float:  # type: ignore[override]
-        return self.plain.hopeless
+    def z_that_cannot_reject(self) -> float:  # type: ignore[override]
+        return self.plain.z_that_cannot_reject
 
     @property
     def statistic(self) -> float:

@@ -24,11 +24,10 @@ from .._pairswap.statistic import Terms
 from .adaptive import winsorize
 from .batch_bound import Runs
 from .blocks.balance import balance
-from .blocks.residual_score import Residual
 from .peak_terms import CandidateTerms
 from .schemes import Pairs, scheme_of
 from .settings import Settings
-from .sides import check_combination, match_sides
+from .sides import Scores, check_combination, match_sides
 
 # A candidate drops up to 1 / count of the rows and the units that reach into them,
 # which costs more power than trying further places does. But blocks and Monte Carlo
@@ -142,18 +141,20 @@ def candidates_for(
 
 
 def match_turning(
-    score: Floats, residual: Residual | None, sample: Sample, settings: Settings
+    scores: Scores, settings: Settings
 ) -> tuple[dict[int, TurningSide], list[Matcher]]:
     """Return the candidates of each side, and the matchers behind them."""
+    sample, score = scores.sample, scores.values
     assert sample.turn is not None
     w, y, sides, matchers = sample.adjustment, np.zeros(sample.y.n_rows), {}, []
     y[sample.positions] = score
     before, after = (replace(sample, order=o) for o in sample.turn.orders(sample.order))
-    for sign, first in match_sides(score, None, residual, before, settings)[0].items():
+    for sign, first in match_sides(scores._replace(sample=before), settings)[0].items():
         is_pulled = settings.matcher is None and w is None
         aim = _pulled(score, sign, first.matching_, sample) if is_pulled else score
         one_sided = replace(settings, alternative="greater" if sign > 0 else "less")
-        second = match_sides(aim, None, residual, after, one_sided)[0][sign]
+        aimed = scores._replace(sample=after, values=aim)
+        second = match_sides(aimed, one_sided)[0][sign]
         is_costly = w is not None or settings.method == "monte-carlo"
         matched = candidates_for(first.matching_, second.matching_, sample, is_costly)
         check_combination(split_kernel(settings.kernel)[0], first.matching_, sample)

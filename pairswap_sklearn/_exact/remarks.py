@@ -24,7 +24,7 @@ _FEW_VALUES, _SAMPLE = 7, 5000
 
 _ROWS_FOR_HINTS = 2000
 _FEW_DEALT = 0.02  # of the rows; the seed then moves a z-score by about 0.2 at most
-_LOPSIDED = 0.78  # as for a binary Y of which 36% are exposed
+_SHARE_IF_SKEWED = 0.78  # as for a binary Y of which 36% are exposed
 
 
 def weakness_notes(
@@ -143,7 +143,7 @@ def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]
     )
     if (
         could_use_sets
-        and (share := _share_for_pairs(y, sample.order.strata)) < _LOPSIDED
+        and (share := _share_for_pairs(y, sample.order.strata)) < _SHARE_IF_SKEWED
     ):
         found.append(ExactNote.LOPSIDED.note(exposure=sample.y.caption, share=share))
     return found

@@ -6,18 +6,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._base.arithmetic import difference, exponent, rescaled
+from .._base.arithmetic import difference, rescaled
 from .._base.notes import Kind, Note, SummaryNote
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
 from .._inputs.ties import dense
 from .._pairswap.counting import random_set_sums
 from .._pairswap.matching import Matching
-from .._pairswap.statistic import Terms
+from .._pairswap.statistic import Terms, pair_terms
 from .._pairswap.units import SortedSets, Units
 
 _BALANCE_TOLERANCE = 1e-10  # ten times the imbalance that a design may have
-_SAFE_EXPONENT = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +64,9 @@ class Pairs(Stored):
         return Terms(values)
 
     def terms(self, psi: Floats, x: Floats) -> Terms:
-        """Weight each pair's kernel value, rescaling if the product is out of range."""
-        weights, psi = self.matching.weights, self.less_rounding(psi, x)
-        if abs(exponent(weights) + exponent(psi)) > _SAFE_EXPONENT:
-            weights, psi = rescaled(weights), rescaled(psi)  # the p-value ignores scale
-        return self.as_terms(self.totals(weights * psi))
+        """Return the terms of the statistic, given each pair's kernel value."""
+        weighted = pair_terms(self.matching.weights, self.less_rounding(psi, x))
+        return self.as_terms(self.totals(weighted))
 
     def less_rounding(self, psi: Floats, x: Floats) -> Floats:
         return psi
@@ -184,7 +181,7 @@ class SetTerms(Terms):
 
     sets: Ints
 
-    hopeless = -1.0  # by Cantelli's inequality
+    z_that_cannot_reject = -1.0  # by Cantelli's inequality
 
     def parts(self) -> Floats:
         shares = (2 / (1 + np.bincount(self.sets)))[self.sets]

@@ -51,6 +51,17 @@ class FullMatcher(Matcher):
     random_state : int, RandomState, Generator or None, default=0
         See ``Matcher``.
 
+    Notes
+    -----
+    A set with a rows on its first side and b on its second has the weight d, the fall
+    in their mean scores. The matcher raises the total of :math:`d^2 ab / (a + b)` by a
+    local search. With a = b = 1 that is the oracle matching of [1]_.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
+
     Examples
     --------
     >>> from pairswap_sklearn import FullMatcher

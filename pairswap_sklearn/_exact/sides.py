@@ -1,6 +1,7 @@
 """Choose the matcher, and run it for each side of the test."""
 
 from functools import partial
+from typing import NamedTuple
 
 from sklearn.base import clone
 
@@ -26,18 +27,21 @@ from .settings import Settings
 _REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
 
 
-def match_sides(
-    score: Floats,
-    variance: Floats | None,
-    residual: Residual | None,
-    sample: Sample,
-    settings: Settings,
-) -> tuple[dict[int, Matcher], bool]:
+class Scores(NamedTuple):
+    """What a matcher works from, in the order of the sample's rows."""
+
+    sample: Sample
+    values: Floats  # the exposure, or a mean model's prediction
+    variance: Floats | None = None
+    residual: Residual | None = None  # of the values, given the covariates
+
+
+def match_sides(scores: Scores, settings: Settings) -> tuple[dict[int, Matcher], bool]:
     """Return a fitted matcher by the sign that it looks for; 0 for a mean model's.
 
     Also tell whether a matcher named rows of the caller's.
     """
-    named = []
+    (sample, score, variance, residual), named = scores, []
 
     def match(sign: int, score: Floats) -> Matcher:
         matcher = _new_matcher(settings, sample)

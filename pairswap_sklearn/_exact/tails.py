@@ -135,7 +135,7 @@ def _centre(sample: Sample, train: Ints, x: Floats) -> Floats:
 
 
 class _Evidence:
-    """How plainly some values of the training rows depend on Y, given Z."""
+    """How strongly some values of the training rows depend on Y, given Z."""
 
     def __init__(self, sample: Sample, train: Ints) -> None:
         scores = normal_scores(sample.order)[train]

@@ -70,7 +70,7 @@ class Outcome:
     table: Table
     projection: Floats | None = None  # of several columns; by default an equal one
     keeps_offset: bool = False  # only a kernel that is blind to it may have it removed
-    source: Ints | None = None  # after a deal, the caller's row behind each row
+    source: Ints | None = None  # with ties permuted, the caller's row behind each
 
     kind: ClassVar[str] = "continuous"
     scale: ClassVar[str | None] = "slope"
@@ -129,7 +129,7 @@ class Outcome:
         return self
 
     def reversal_note(self, confounder: str, turn: int = 0) -> Note:
-        """``turn`` is +1 if the outcome plainly peaks with it, and -1 if it dips."""
+        """``turn`` is +1 if the outcome peaks with it, and -1 if it dips."""
         facts = {"is_projected": len(self.table.columns) > 1, "turn": turn}
         return ExactNote.REVERSED.note(
             outcome=self.caption, confounder=confounder, **facts

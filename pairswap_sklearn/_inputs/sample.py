@@ -126,13 +126,13 @@ class Sample(Stored):
         ties = finer[places] if has_ties(finer) else None
         return replace(self, positions=self.positions[places], ties=ties)
 
-    def deal(self, outcome: Outcome) -> Outcome:
+    def permute_ties(self, outcome: Outcome) -> Outcome:
         """Exchange the outcomes of tied rows, whatever order they came in."""
         if self.ties is None:
             return outcome
         ranks = refine(np.zeros(len(self), np.intp), *outcome.ranks(self.positions))
         by_value = stable_order(ranks, self.ties)
-        # The sorted table seeds the deal, so every possible table has its own.
+        # The sorted table seeds the shuffle, so every possible table has its own.
         table = self.ties[by_value], ranks[by_value]
         source = np.arange(self.y.n_rows)
         places = shuffled_by_class(self.ties, self.seed, *table)

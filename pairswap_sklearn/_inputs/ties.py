@@ -1,7 +1,7 @@
-"""An order of the rows that depends on them as a set, and the deal among equal rows.
+"""An order of the rows that depends on them as a set, and the shuffle of tied rows.
 
 Rows that are equal in all but the outcome form a class. Under the null their outcomes
-are exchangeable, so dealing them out at random keeps the level, while leaving them in
+are exchangeable, so permuting them at random keeps the level, while leaving them in
 the order of a sorted file would not. docs/arguments.md has the argument and its limit.
 """
 
@@ -87,11 +87,11 @@ def _scrambled(values: Ints) -> NDArray[np.uint64]:
     return state
 
 
-class Dealer:
-    """Does for many complete columns of numbers just what ``Sample.deal`` does for one.
+class TiePermuter:
+    """Does for many complete columns just what ``Sample.permute_ties`` does for one.
 
     Sparse counts are mostly at their least value. So only the other values are sorted,
-    and only the classes that have any are dealt.
+    and only the classes that have any are permuted.
     """
 
     def __init__(self, classes: Ints, rows: Ints, seed: int) -> None:
@@ -101,7 +101,7 @@ class Dealer:
         self._ends = np.cumsum(self._sizes)
         self._digest = _digest(hashlib.sha256(str(seed).encode()), np.sort(classes))
 
-    def deal(self, values: Floats) -> None:
+    def permute_ties(self, values: Floats) -> None:
         """Exchange the values of tied rows, in place."""
         own = values.take(self._rows)
         higher = np.flatnonzero(own > (least := own.min()))
@@ -115,10 +115,10 @@ class Dealer:
         table = np.zeros(len(own), np.int64)
         table[self._ends.take(classes) - from_end] = ranks
         shuffle = _shuffle(_digest(self._digest.copy(), table), len(own))
-        is_dealt, labels = counts > 0, self._labels.take(shuffle)
-        kept = np.flatnonzero(is_dealt.take(labels))
+        is_permuted, labels = counts > 0, self._labels.take(shuffle)
+        kept = np.flatnonzero(is_permuted.take(labels))
         places = shuffle.take(kept.take(labels.take(kept).argsort(kind="stable")))
-        ends = np.cumsum(self._sizes * is_dealt).take(classes)
+        ends = np.cumsum(self._sizes * is_permuted).take(classes)
         values[self._rows.take(higher)] = least
         values[self._rows.take(places.take(ends - from_end))] = distinct.take(ranks)
 

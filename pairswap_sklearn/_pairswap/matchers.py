@@ -157,7 +157,7 @@ def fit_matcher(
 
 
 class NeighborMatcher(Matcher):
-    """Pair consecutive rows in the order of Z (the paper's Algorithm 1).
+    r"""Pair consecutive rows in the order of Z (the paper's Algorithm 1).
 
     About half of the pairs have a falling score; the rest are dropped. Z needs a
     total order within strata.
@@ -166,6 +166,16 @@ class NeighborMatcher(Matcher):
     ----------
     random_state : int, RandomState, Generator or None, default=0
         See ``Matcher``.
+
+    Notes
+    -----
+    With the rows sorted by Z, the pairs are (1, 2), (3, 4) and so on. Each has the
+    weight :math:`\max(s_i - s_j, 0)`, where s is the score [1]_.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
     """
 
     def match(self, score: Floats, order: Order) -> Ints:
@@ -173,7 +183,7 @@ class NeighborMatcher(Matcher):
 
 
 class CrossBinMatcher(Matcher):
-    """Pair each bin's high scores with the next bin's low ones (Algorithm 2).
+    r"""Pair each bin's high scores with the next bin's low ones (Algorithm 2).
 
     Bins have nearly equal sizes, so no row is left over. Z needs a total order
     within strata.
@@ -185,6 +195,17 @@ class CrossBinMatcher(Matcher):
         at n / 2, so that every bin has a high and a low score.
     random_state : int, RandomState, Generator or None, default=0
         See ``Matcher``.
+
+    Notes
+    -----
+    The k-th highest score of a bin meets the k-th lowest of the next, for k up to half
+    of the smaller bin. Each pair has the weight :math:`\max(s_i - s_j, 0)`, where s is
+    the score [1]_.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
     """
 
     def __init__(
@@ -282,7 +303,7 @@ def _higher_first(pairs: Ints, score: Floats) -> Ints:
 
 
 class MaxWeightMatcher(Matcher):
-    """Find the matching with the largest total gain.
+    r"""Find the matching with the largest total gain.
 
     The gain of an ordered pair is E+^2 / V, where E is its fall in score and V the
     sum of its variances (1 if none are given). If the score is the true mean of X,
@@ -305,6 +326,18 @@ class MaxWeightMatcher(Matcher):
     optimality_gap_ : float or None
         At most this share of the optimal gain was missed. It is zero, up to
         rounding, unless variances differ; it is None if cells were used.
+
+    Notes
+    -----
+    With the fall in score :math:`E_{ij}` and the summed variance :math:`V_{ij}`, it
+    maximises :math:`\sum \max(E_{ij}, 0)^2 / V_{ij}` over disjoint pairs with
+    :math:`Z_i \preceq Z_j`. Each pair gets the weight :math:`\max(E_{ij}, 0) / V_{ij}`
+    of [1]_.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
     """
 
     _uses_variance = True
@@ -335,7 +368,7 @@ class MaxWeightMatcher(Matcher):
 
 
 class IsotonicMedianMatcher(Matcher):
-    """Pair rows above the isotonic median of the score with rows below it.
+    r"""Pair rows above the isotonic median of the score with rows below it.
 
     The k-th row above the fit, in the order of Z, meets the k-th row below it. The
     gain is at least half of the optimum. The paper assumes distinct scores; equal
@@ -346,6 +379,16 @@ class IsotonicMedianMatcher(Matcher):
     ----------
     random_state : int, RandomState, Generator or None, default=0
         See ``Matcher``.
+
+    Notes
+    -----
+    The isotonic median is the nondecreasing function f that minimises
+    :math:`\sum |s_i - f(Z_i)|`, where s is the score [1]_.
+
+    References
+    ----------
+    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
+       conditional independence under isotonicity. arXiv:2501.06133.
     """
 
     def match(self, score: Floats, order: Order) -> Ints:

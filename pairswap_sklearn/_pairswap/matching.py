@@ -83,7 +83,7 @@ def joined(matchings: list[Matching]) -> Matching:
 
 
 def in_callers_rows(matching: Matching, source: Ints | None) -> Matching:
-    """Refer to the rows whose outcomes were compared, after a deal among ties."""
+    """Refer to the rows whose outcomes were compared, after ties were permuted."""
     return (
         matching if source is None else replace(matching, pairs=source[matching.pairs])
     )

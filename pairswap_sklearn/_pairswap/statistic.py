@@ -1,7 +1,10 @@
-"""The terms of a statistic, and its p-value among their swaps.
+"""The statistic T = sum(w psi), and its p-value among the swaps.
 
-Wherever ``log_gamma`` appears it tilts the swaps against rejection. Except for Monte
-Carlo, it may have one value per term.
+A swap of one pair changes the sign of that pair's term. So T_s >= T exactly if the
+swapped terms sum to at most zero, which is the form in which the p-value is computed.
+
+The paper's test has ``log_gamma=0`` throughout. Another value tilts the swaps against
+rejection. Except for Monte Carlo, it may have one value per term.
 """
 
 import math
@@ -31,6 +34,14 @@ CHEAP_EXACT = 30
 _MANY_TERMS = 1000
 # Sums that differ by less than this share of the terms in them are ties.
 _TIE_TOLERANCE = 1e-12
+_SAFE_EXPONENT = 900  # of 2; floats end at 1024, which leaves room for sums
+
+
+def pair_terms(weights: Floats, psi: Floats) -> Floats:
+    """Return w psi for each pair, on another scale if that is out of range."""
+    if abs(exponent(weights) + exponent(psi)) > _SAFE_EXPONENT:
+        weights, psi = rescaled(weights), rescaled(psi)
+    return weights * psi
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +53,7 @@ class Terms(Stored):
     copies: Ints | int = field(default=1, kw_only=True)
 
     # Below this z-score the p-value is at least 1/2, here by symmetry.
-    hopeless: ClassVar[float] = 0.0
+    z_that_cannot_reject: ClassVar[float] = 0.0
 
     @property
     def statistic(self) -> float:

@@ -62,7 +62,7 @@ def upper_bound(units: Units) -> float:
 def inversion_bound(units: Units) -> float:
     """Apply the trapezoid rule to the inversion integral; some term is negative."""
     units = _without_repeats(replace(units, terms=_coarsened(units.terms)))
-    units, log_factors = _tilted(units, _saddle_point(units))  # now theta is 1
+    units, log_factors = units.tilted(_saddle_point(units))  # now theta is 1
     if (log_m := float(units.copies @ log_factors)) < math.log(SMALLEST_PVALUE):
         return SMALLEST_PVALUE  # Chernoff: p <= M(theta)
 
@@ -74,8 +74,10 @@ def inversion_bound(units: Units) -> float:
     # |factor| <= 1 - sum(variability * (1 - cos(u a))), and 1 - x <= exp(-x).
     a, variability, owners = _couples(units)
     variability = variability * units.copies[owners]
-    say = variability * np.minimum(1, (a * u[-1]) ** 2)
-    top = np.argpartition(-say, min(_SCREENING_TERMS, len(say) - 1))[:_SCREENING_TERMS]
+    importance = variability * np.minimum(1, (a * u[-1]) ** 2)
+    top = np.argpartition(-importance, min(_SCREENING_TERMS, len(importance) - 1))[
+        :_SCREENING_TERMS
+    ]
     decay = np.maximum(
         variability[top].sum() - _cosine_sums(step * a[top], variability[top], side),
         _taylor_decay(u, a, variability),
@@ -89,7 +91,7 @@ def inversion_bound(units: Units) -> float:
     s = 1 + 1j * u[live]
     nodes = step / math.pi * np.exp((tau * s) ** 2 / 2 + _K * tau * s) / s
     nodes[0] /= 2
-    order = np.argsort(-np.bincount(owners, say))
+    order = np.argsort(-np.bincount(owners, importance))
     grid = _Grid(step, side, np.flatnonzero(live))
     total = _sum_nodes(nodes, grid, units.take(order), cutoff)
     total += envelope[~live].sum() + _ROUNDING * envelope.sum()
@@ -124,23 +126,6 @@ def _without_repeats(units: Units) -> Units:
     return replace(merged, copies=np.concatenate([copies, units.copies[others]]))
 
 
-def _tilted(units: Units, theta: float) -> tuple[Units, Floats]:
-    """Return the units tilted by theta, with scaled terms, and each log factor of M."""
-    terms = theta * units.terms
-    peak = np.maximum(-units.reduce(terms, np.minimum), 0)
-    chances = units.chances * np.exp(-terms - peak[units.owners])
-    prob_no_swap = units.prob_no_swap * np.exp(-peak)
-    total = prob_no_swap + units.reduce(chances)
-    tilted = Units(
-        terms,
-        chances / total[units.owners],
-        units.owners,
-        prob_no_swap / total,
-        units.copies,
-    )
-    return tilted, np.log(total) + peak
-
-
 def _saddle_point(units: Units) -> float:
     """Find the theta that minimises M(theta) / theta."""
     mass = units.copies[units.owners] * units.terms
@@ -148,7 +133,7 @@ def _saddle_point(units: Units) -> float:
     @cache
     def slope(log_theta: float) -> float:
         theta = math.exp(log_theta)
-        return float(-(mass @ _tilted(units, theta)[0].chances) - 1 / theta)
+        return float(-(mass @ units.tilted(theta)[0].chances) - 1 / theta)
 
     # The slope is negative below 1 / sum|a|, and positive in the end because some
     # term is negative.

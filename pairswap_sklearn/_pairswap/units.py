@@ -68,6 +68,20 @@ class Units:
         squares = self.chances * (self.terms - means[self.owners]) ** 2
         return means, self.reduce(squares) + self.prob_no_swap * means**2
 
+    def tilted(self, theta: Floats | float) -> tuple["Units", Floats]:
+        """Tilt each unit's value v by exp(theta v), and scale it by theta.
+
+        ``theta`` may have one value per unit. Also return each log E exp(theta v).
+        """
+        terms = np.broadcast_to(theta, len(self))[self.owners] * self.terms
+        largest = np.maximum(-self.reduce(terms, np.minimum), 0)  # against overflow
+        chances = self.chances * np.exp(-terms - largest[self.owners])
+        prob_no_swap = self.prob_no_swap * np.exp(-largest)
+        totals = prob_no_swap + self.reduce(chances)
+        chances /= totals[self.owners]
+        tilted = Units(terms, chances, self.owners, prob_no_swap / totals, self.copies)
+        return tilted, np.log(totals) + largest
+
     def total(self, values: Floats) -> float:
         """Sum one value per unit over all copies."""
         return float((self.copies * values).sum())

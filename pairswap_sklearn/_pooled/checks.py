@@ -120,7 +120,7 @@ def separation_notes(
 
 
 def reversed_columns(regression: Regression) -> dict[int, int]:
-    """Return the ordered confounders whose declared shape the outcome plainly breaks.
+    """Return the ordered confounders whose declared shape is significantly broken.
 
     Each has +1 if the outcome peaks instead, -1 if it dips, and 0 if it only falls.
     """
@@ -132,22 +132,22 @@ def reversed_columns(regression: Regression) -> dict[int, int]:
         else:
             turns = [1, -1]
             rise = spline.scores[spline.levels]
-            if heights[-1] < 0 and _falls_plainly(regression, column, rise):
+            if heights[-1] < 0 and _falls_significantly(regression, column, rise):
                 found[column] = 0
         for sign in turns:
-            if _turns_plainly(regression, column, sign * heights, sign):
+            if _turns_significantly(regression, column, sign * heights, sign):
                 found[column] = sign
     return found
 
 
-def _falls_plainly(regression: Regression, column: int, rise: Floats) -> bool:
+def _falls_significantly(regression: Regression, column: int, rise: Floats) -> bool:
     cones = range(len(regression.cones))
     return all(
         regression.null.fall_pvalue(column, rise, k) < PLAIN_PVALUE for k in cones
     )
 
 
-def _turns_plainly(
+def _turns_significantly(
     regression: Regression, column: int, heights: Floats, sign: int
 ) -> bool:
     """Test each side of the top of the fitted ``heights`` against its opposite."""

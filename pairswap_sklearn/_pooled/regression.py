@@ -34,7 +34,7 @@ _TREND_SHARE = 0.5
 # projection and variance, so the count falls as the rows grow.
 _FEWEST_CONES, _MOST_CONES = 16, 64
 _CONES_TIMES_ROWS = 800_000
-_PLAIN_Z = 3.0  # a correlation that chance gives once in 400 times
+_SIGNIFICANT_Z = 3.0  # a correlation that chance gives once in 400 times
 _LEAST_DIRECTION = 1e-6  # of the information in c, which is 9 if nothing is taken off
 
 
@@ -133,8 +133,10 @@ class Regression(Stored):
 
     @cached_property
     def variance(self) -> ModelVariance | SandwichVariance:
-        is_plain = self.clusters is None and not (self.survey or self.model.is_weighted)
-        if is_plain and self.model.has_known_variance:
+        is_simple_sample = self.clusters is None and not (
+            self.survey or self.model.is_weighted
+        )
+        if is_simple_sample and self.model.has_known_variance:
             return ModelVariance()
         fit = self.center.fit
         return SandwichVariance(fit, self.clusters, self.has_estimate, self.survey)
@@ -165,7 +167,9 @@ class Regression(Stored):
         fit = self.null.fit
         products = fit.nuisance.regress(self.offset)[1] * fit.moments.residual
         total = np.sum(self.model.copies * products)
-        return bool(total**2 > _PLAIN_Z**2 * np.sum(self.model.copies * products**2))
+        return bool(
+            total**2 > _SIGNIFICANT_Z**2 * np.sum(self.model.copies * products**2)
+        )
 
     @cached_property
     def splines_miss_exposure(self) -> bool:
@@ -208,7 +212,7 @@ class Scores:
         return self.pvalue_against(-rise, splines)
 
     def pvalue_against(self, target: Floats, splines: Sequence[Spline]) -> float:
-        """Test the shapes that the splines allow, against a lean towards ``target``."""
+        """Test the allowed shapes, against a departure towards ``target``."""
         c = self._direction(target, splines)
         if self.fit.information(c) < _LEAST_DIRECTION or not self.fit.converged:
             return 1.0

@@ -48,7 +48,7 @@ class Finding(Stored):
     is_approximate: bool = False
     was_run: bool = True  # or else a warning says why p = 1
     remarks: tuple[str, ...] = ()
-    is_reversed: bool = False  # the outcome plainly breaks a declared shape
+    is_reversed: bool = False  # the outcome significantly breaks a declared shape
 
     @classmethod
     def of(cls, result: PairSwapResult, shared: Sequence[Note] = ()) -> "Finding":
@@ -73,6 +73,25 @@ class Finding(Stored):
             ),
             remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
             is_reversed=bool(of_kind(result.details.notes, ExactNote.REVERSED)),
+        )
+
+    @classmethod
+    def of_exact_test(
+        cls,
+        pvalue: float,
+        direction: int,
+        notes: Sequence[Note],
+        shared: Sequence[Note],
+        n_dropped_rows: int,
+    ) -> "Finding":
+        """Do the work of ``of`` for a bound that was computed without a result."""
+        return cls(
+            pvalue=pvalue,
+            direction=direction,
+            notes=tuple(map(str, notes)),
+            guaranteed=is_guaranteed(["bound"], [*notes, *shared]),
+            n_dropped_rows=n_dropped_rows,
+            is_reversed=bool(of_kind(notes, ExactNote.REVERSED)),
         )
 
     @property

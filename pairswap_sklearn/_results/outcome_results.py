@@ -12,7 +12,7 @@ from .._base.typing import Floats, Ints
 from .corrections import CORRECTIONS
 from .findings import Finding, FindingTable
 from .selection import VERDICTS
-from .text import LEANINGS, as_html, make_frame, printed
+from .text import DIRECTION_NAMES, as_html, make_frame, printed
 
 _N_PRINTED = 10
 
@@ -59,8 +59,8 @@ class OutcomeResults(Stored):
 
         The columns are ``outcome``, ``pvalue``, ``adjusted_pvalue``, ``direction``,
         ``guaranteed``, ``reversed`` and ``notes``. ``reversed`` is True where the
-        outcome plainly runs against a declared direction, so that a small p-value is no
-        evidence.
+        outcome runs significantly against a declared direction, so that a small p-value
+        is no evidence.
         """
         findings = self.details.findings
         return make_frame(
@@ -89,7 +89,7 @@ class OutcomeResults(Stored):
                 str(details.names[k]),
                 f"{self.pvalues[k]:.2g}",
                 f"{self.adjusted_pvalues[k]:.2g}",
-                LEANINGS[self.directions[k]],
+                DIRECTION_NAMES[self.directions[k]],
                 "yes" if details.findings[k].guaranteed else "no",
             ]
             for k in np.argsort(self.pvalues, kind="stable")[:_N_PRINTED]

@@ -11,7 +11,7 @@ from .findings import Verdict, at_most, grouped
 from .markup import as_latex, as_markdown
 from .rows import Row, Term
 from .table import ReportTable
-from .text import LEANINGS, as_html, make_frame, number, printed
+from .text import DIRECTION_NAMES, as_html, make_frame, number, printed
 
 _MAX_PRINTED = 60  # rows; of more, those with the smallest p-values are printed
 
@@ -116,7 +116,7 @@ def cells(table: ReportTable, places: list[int]) -> list[list[str]]:
     columns[f"{100 * table.level:g}% interval"] = [_interval(row) for row in rows]
     columns["p-value"] = [f"{row.finding.pvalue:.2g}" for row in rows]
     if lacks_effects(table):
-        columns["leans to"] = [LEANINGS[row.finding.direction] for row in rows]
+        columns["leans to"] = [DIRECTION_NAMES[row.finding.direction] for row in rows]
     if is_adjusted(table):
         columns["adjusted"] = [f"{p:.2g}" for p in table.adjusted_pvalues[places]]
     if has_gamma(table):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-LEANINGS = {1: "higher", -1: "lower", 0: "-"}
+DIRECTION_NAMES = {1: "higher", -1: "lower", 0: "-"}
 
 _CELL = "padding: 0.2em 0.8em; white-space: pre-wrap; text-align: left"
 

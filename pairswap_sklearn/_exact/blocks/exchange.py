@@ -1,4 +1,4 @@
-"""Deal pairs into blocks that nearly balance the covariates already.
+"""Assign pairs to blocks that nearly balance the covariates already.
 
 Balancing a block takes from its weights their regression on the pairs' differences
 in the covariates. What is left is a residual sum of squares, so the effect of
@@ -18,7 +18,7 @@ _FIRST_RIDGE, _LAST_RIDGE = 5.0, 0.01
 _ROUNDS = 28
 _CANDIDATES = 24  # pairs of a block that one round looks at
 _ALL_COUPLES = 2**14  # exchanges that are cheap enough to compare in each round
-_ROOMY = 40  # pairs per covariate, from which a block loses little as it is dealt
+_ROOMY = 40  # pairs per covariate, from which a block loses little without exchanges
 
 
 def assign_blocks(

@@ -67,10 +67,10 @@ def match_for_balance(
         """Return the share kept and the signal in one block, and if it overshoots."""
         weights, differences = matching.weights, covariates.differences(matching.pairs)
         kept = regress(weights, differences, tall=True)[1]
-        falls, leans = (v[matching.pairs] @ [1, -1] for v in (rest, explained))
+        falls, imbalances = (v[matching.pairs] @ [1, -1] for v in (rest, explained))
         size = max(float(kept @ kept), 1e-300)
         share = size / max(float(weights @ weights), 1e-300)
-        return share, float(kept @ falls) / size**0.5, bool(weights @ leans < 0)
+        return share, float(kept @ falls) / size**0.5, bool(weights @ imbalances < 0)
 
     best = match(residual.rest)
     share_kept, signal, overshoots = judge(best.matching_)

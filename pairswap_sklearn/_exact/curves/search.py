@@ -1,4 +1,4 @@
-"""Add the term that best predicts the exposure, for as long as one plainly does.
+"""Add the term that best predicts the exposure, for as long as one is significant.
 
 A covariate misleads only if both the outcome and the exposure are curved in it. The
 search never sees the outcome, and each term enlarges the null, so a test that was exact
@@ -35,7 +35,7 @@ ADJUSTMENTS = ("auto", "linear")
 
 _MAX_TERMS = 12
 _MIN_T = 2.5
-_BLATANT_T = 4.0  # such a term is added whatever it costs in power
+_OVERWHELMING_T = 4.0  # such a term is added whatever it costs in power
 _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
@@ -46,7 +46,7 @@ _NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found
 def with_curves(
     sample: Sample, y: Floats, room: int, keeps_ties: bool = False
 ) -> Sample:
-    """Return the sample with further covariates; past ``room``, only blatant ones.
+    """Return the sample with further covariates; past ``room``, only the strongest.
 
     ``y`` is the exposure in the sample's order. Rounding parts the predictions of
     rows with equal covariates, in a way that follows the exposure, so a curve of their
@@ -134,7 +134,7 @@ class _Search:
             if (t / errors - handicaps).max() < threshold:
                 break
             best = int(np.round(t - handicaps, 6).argmax())
-            if len(terms) >= room and t[best] <= _BLATANT_T:
+            if len(terms) >= room and t[best] <= _OVERWHELMING_T:
                 break
             if best < len(curves):
                 curves[best][1].is_curved = True

@@ -49,7 +49,7 @@ def far_values(column: Column, is_linear: bool) -> dict[float, int]:
     if column.kind != "number" or column.values.dtype == object:
         return {}
     values = column.values[~column.missing].astype(float)
-    if _is_plain(values):
+    if _has_no_codes(values):
         return {}
     distinct, counts = np.unique(values, return_counts=True)
     for n_low, n_high in product(range(_MAX_CODES, -1, -1), repeat=2):
@@ -74,7 +74,7 @@ def _bulk_range(values: Floats) -> float:
     return float(some[-1]) - float(some[0]) if len(some) else 0.0
 
 
-def _is_plain(values: Floats) -> bool:
+def _has_no_codes(values: Floats) -> bool:
     """Rule codes out without sorting: both extremes are near, and are not round."""
     ends = [float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))]
     is_round = any(v % 1 == 0 or _CODE.fullmatch(f"{abs(v):.10g}") for v in ends)

@@ -37,8 +37,8 @@ def _continue_rows(starts: Floats, stops: Floats) -> bool:
     stops, is_before = np.sort(stops), (starts < stops).all()
     ended = np.searchsorted(stops, times, "right") - np.searchsorted(stops, times)
     matched = np.minimum(counts, ended).sum()
-    is_plain = is_before and len(times) > 2 and matched >= _PLAIN_COUNT
-    return bool(is_plain and matched >= _NEARLY_ALL * counts.sum())
+    is_clear = is_before and len(times) > 2 and matched >= _PLAIN_COUNT
+    return bool(is_clear and matched >= _NEARLY_ALL * counts.sum())
 
 
 def start_stop_notes(
