@@ -5,9 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy.special import ndtri
-from scipy.stats import binom
+from scipy.stats import binom, gamma
 
 from pairswap_sklearn._pairswap.statistic import Terms
+
+MIN_TRIALS = 200
 
 quiet = pytest.mark.filterwarnings("ignore::pairswap_sklearn.PairSwapWarning")
 
@@ -35,21 +37,28 @@ def integer_pvalue(terms):
 
 
 def assert_level(pvalues, alphas=(0.05, 0.2)):
-    """Fail on a rejection count that a valid test exceeds once in 1,000 times.
+    """Fail on p-values that a valid test gives a few times in 1,000.
 
-    Also fail if the test is idle, as one that always gives p = 1 holds every level.
+    Beside the counts at each level, Fisher's combination reads the whole distribution.
+    A test with a level of 10% at 0.05 fails this in most runs of 200 trials, and so
+    does an idle one, though p = 1 holds every level.
     """
-    assert np.min(pvalues) < 1
+    pvalues = np.asarray(pvalues, float)
+    assert len(pvalues) >= MIN_TRIALS and pvalues.min() < 1
     for alpha in alphas:
-        count = np.count_nonzero(np.asarray(pvalues) <= alpha)
+        count = np.count_nonzero(pvalues <= alpha)
         assert count <= binom.ppf(0.999, len(pvalues), alpha)
+    assert -np.log(pvalues).sum() <= gamma.ppf(0.999, len(pvalues))
+
+
+def assert_rate(events, rate=0.05):
+    """Fail on a count that events of this chance exceed once in 1,000 times."""
+    assert len(events) >= MIN_TRIALS
+    assert np.count_nonzero(events) <= binom.ppf(0.999, len(events), rate)
 
 
 def assert_coverage(covered):
-    """Fail on a count of misses that a 95% interval exceeds once in 1,000 times."""
-    assert len(covered) - np.count_nonzero(covered) <= binom.ppf(
-        0.999, len(covered), 0.05
-    )
+    assert_rate(np.logical_not(covered))
 
 
 def z_scores(results):

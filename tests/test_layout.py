@@ -4,14 +4,16 @@ import ast
 import copy
 import inspect
 import pickle
+import pkgutil
 import re
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 import pairswap_sklearn
-from pairswap_sklearn import baselines
+from pairswap_sklearn import _pairswap, baselines
 from pairswap_sklearn._base import notes, storage
 
 from .references import quiet
@@ -19,23 +21,68 @@ from .released import cases3
 
 ROOT = Path(pairswap_sklearn.__file__).parent
 STAGES = ["_base", "_inputs", "_pairswap", "_results", "_exact", "_pooled", "_api"]
+STAGES += ["datasets.py power.py plots baselines", "_compat", "__init__.py"]
 SOURCES = {p.relative_to(ROOT): ast.parse(p.read_bytes()) for p in ROOT.rglob("*.py")}
+MODULES = {
+    ".".join([ROOT.name, *p.with_suffix("").parts]).removesuffix(".__init__"): p
+    for p in SOURCES
+}
 
 
-def stage(name):
-    return STAGES.index(name) if name in STAGES else len(STAGES)
+def imported_by(path):
+    """Return the package's own modules that a file imports, wherever it does so."""
+    package, found = ".".join(["pairswap_sklearn", *path.parts[:-1]]), set()
+    for node in ast.walk(SOURCES[path]):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            parts = {f"{module}.{alias.name}" for alias in node.names}
+            found |= {part if part in MODULES else module for part in parts}
+    return {MODULES[name] for name in found if name in MODULES}
+
+
+def stage(path):
+    return next(k for k, names in enumerate(STAGES) if path.parts[0] in names.split())
 
 
 def test_imports_point_to_earlier_stages_only():
-    backward = []
-    for path, tree in SOURCES.items():
-        package = ".".join(["top", *path.parts[:-1]])
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level and node.module:
-                target = resolve_name("." * node.level + node.module, package)
-                if stage(target.split(".")[1]) > stage(path.parts[0]):
-                    backward.append((path, target))
-    assert backward == []
+    edges = [(path, other) for path in SOURCES for other in imported_by(path)]
+    assert len(edges) > len(SOURCES)
+    assert [(a, b) for a, b in edges if stage(b) > stage(a)] == []
+
+
+def test_imports_have_no_cycle():
+    graph = TopologicalSorter({path: imported_by(path) for path in SOURCES})
+    assert len(list(graph.static_order())) == len(SOURCES)
+
+
+def test_the_code_of_the_paper_names_nothing_that_extends_it():
+    names = {
+        getattr(node, field, None)
+        for path, tree in SOURCES.items()
+        if path.parts[0] == "_pairswap"
+        for node in ast.walk(tree)
+        for field in ("id", "attr", "name", "arg")
+    }
+    extensions = re.compile(r"covariate|adjustment|peak|turning|pooled|cluster", re.I)
+    assert "exact_pvalue" in names
+    assert [name for name in names if name and extensions.search(name)] == []
+
+
+def test_the_papers_folder_names_functions_that_exist():
+    named = re.findall(r"``(\w+\.[\w.]+)``", _pairswap.__doc__)
+    assert len(named) > 12
+    for name in named:
+        home = "_inputs.order" if name.startswith("Order") else "_pairswap"
+        assert callable(pkgutil.resolve_name(f"pairswap_sklearn.{home}.{name}"))
+
+
+def test_the_architecture_page_names_files_that_exist_and_every_folder():
+    page = (ROOT.parent / "docs" / "architecture.md").read_text("utf-8")
+    paths = set(re.findall(r"`(_\w+/[\w/.]*)`", page))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    assert {f"{p.parts[0]}/" for p in SOURCES if re.match("_[a-z]", str(p))} <= paths
 
 
 def test_no_module_reads_an_underscore_member_of_another():

@@ -1,4 +1,4 @@
-"""Run the Python blocks of each page, and show what they print and draw."""
+"""Run the Python blocks of each page, show their output, and check what it quotes."""
 
 import base64
 import io
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from docutils import nodes
+from quotations import misquoted
 from sphinx.transforms import SphinxTransform
 
 from pairswap_sklearn import PairSwapWarning
@@ -17,11 +18,23 @@ class RunExamples(SphinxTransform):
     default_priority = 100
 
     def apply(self):
-        namespace = {}
+        namespace, shown = {}, []
         for block in list(self.document.findall(nodes.literal_block)):
             if block.get("language") == "python":
-                place = block.parent.index(block) + 1
-                block.parent[place:place] = _outputs(block, namespace)
+                place, outputs = (
+                    block.parent.index(block) + 1,
+                    _outputs(block, namespace),
+                )
+                block.parent[place:place] = outputs
+                shown += outputs
+        if not namespace:
+            return
+        source, printed = self.document["source"], [node.astext() for node in shown]
+        page = Path(source).read_text("utf-8")
+        if not shown or (wrong := misquoted(page, "\n".join([*printed, ""]))):
+            raise ValueError(
+                f"{source} does not print {wrong if shown else 'anything'}."
+            )
 
 
 def _outputs(block, namespace):

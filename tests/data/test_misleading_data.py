@@ -13,6 +13,7 @@ from benchmarks.tables import STUDIES
 from pairswap_sklearn import (
     Censored,
     FullMatcher,
+    PairSwapICI,
     PairSwapSelector,
     PairSwapWarning,
     analyze,
@@ -172,13 +173,9 @@ def test_a_misread_file_is_recognised(read, text, message):
 @quiet
 @pytest.mark.parametrize("far", [99999, -1e20])
 def test_one_huge_covariate_hides_no_confounding(rng, far):
-    def pvalue():
-        z, w, blur, noise = rng.normal(size=(4, 150))
-        return pairswap_test(
-            z + w + noise, w + blur, z, covariates=np.r_[far, w[1:]]
-        ).pvalue
-
-    assert_level([pvalue() for _ in range(20)])
+    z, w, blur = rng.normal(size=(3, 150))
+    test = PairSwapICI().fit(w + blur, z, covariates=np.r_[far, w[1:]])
+    assert_level([test.test(w + e).pvalue for e in rng.normal(size=(200, 150))])
 
 
 def test_rounded_times_are_warned_of_only_if_censoring_follows_the_exposure(rng):

@@ -42,7 +42,7 @@ def test_the_level_holds(rng, name):
         X = np.sort(rng.normal(size=n))
         return ENTRY_POINTS[name](X, rng.random(n) < 0.1, rng.integers(2, size=n))
 
-    assert_level([pvalue() for _ in range(100)])
+    assert_level([pvalue() for _ in range(200)])
 
 
 def test_tied_results_are_reproducible_and_free_of_units_and_signs(rng):

@@ -198,13 +198,18 @@ def test_a_reversed_age_is_caught_given_the_covariates():
 
 
 def test_a_covariate_cannot_fake_a_reversal(rng):
-    def pvalue():
-        z, blur, noise, y = rng.normal(size=(4, 150))
-        x, w = noise - 3 * (z + blur), z + blur
-        assert "plainly" not in str(pairswap_test(x, y, z, covariates=w))
-        return check_monotonicity(x, z, covariates=w).pvalue
+    z, blur, noise, y = rng.normal(size=(4, 150))
+    x, w = noise - 3 * (z + blur), z + blur
+    assert pairswap_test(x, y, z, covariates=w).guaranteed
+    assert check_monotonicity(x, z).pvalue < 1e-4
+    without = check_monotonicity(noise, z, covariates=w).pvalue
+    assert check_monotonicity(x, z, covariates=w).pvalue == pytest.approx(without, 0.03)
 
-    assert_level([pvalue() for _ in range(30)])
+    def pvalue():
+        z, blur, noise = rng.normal(size=(3, 40))
+        return check_monotonicity(noise - 3 * (z + blur), z, covariates=z + blur).pvalue
+
+    assert_level([pvalue() for _ in range(200)])
 
 
 @pytest.mark.parametrize("name", ["nhefs", "Auto"])

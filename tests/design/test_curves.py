@@ -32,20 +32,26 @@ def curved(rng, shape="square", n=400):
     return curve + z + noise, curve + blur, z, w
 
 
-@pytest.mark.parametrize("method", ["auto", "pooled"])
-@pytest.mark.parametrize("shape", ["square", "step", "product"])
-def test_a_shared_curve_is_adjusted_for(rng, shape, method):
-    def pvalue(adjust):
-        x, y, z, w = curved(rng, shape)
-        return pairswap_test(x, y, z, covariates=w, method=method, adjust=adjust).pvalue
+def null_pvalues(test, mean, count, rng):
+    return [test.test(mean + e).pvalue for e in rng.normal(size=(count, len(mean)))]
 
-    assert pvalue("linear") < 0.001
-    assert_level([pvalue("auto") for _ in range(12)])
+
+@quiet
+@pytest.mark.parametrize("method", ["auto", "pooled"])
+def test_a_shared_curve_is_adjusted_for(rng, method):
+    pvalues = []
+    for shape in ["square", "step", "product"] * 4:
+        x, y, z, w = curved(rng, shape)
+        linear = pairswap_test(x, y, z, covariates=w, method=method, adjust="linear")
+        assert linear.pvalue < 0.001
+        test = PairSwapICI(method=method).fit(y, z, covariates=w)
+        pvalues += null_pvalues(test, SHAPES[shape][0](z, w) + z, 20, rng)
+    assert_level(pvalues)
 
 
 @quiet
 def test_a_shared_curve_is_found_in_thirty_rows(rng):
-    tables = [curved(rng, n=30) for _ in range(100)]
+    tables = [curved(rng, n=30) for _ in range(200)]
     results = [pairswap_test(*t[:3], covariates=t[3], method="pooled") for t in tables]
     assert_level([result.pvalue for result in results])
 
@@ -67,7 +73,7 @@ def test_chance_patterns_among_clusters_are_not_taken_for_curves(rng):
 
 
 def test_a_curve_in_a_covariate_of_the_clusters_is_adjusted_for(rng):
-    assert_level([clustered(rng, 0, 1) for _ in range(60)])
+    assert_level([clustered(rng, 0, 1) for _ in range(200)])
 
 
 def test_terms_are_named_drawn_and_chosen_without_the_outcome(rng):
@@ -178,11 +184,12 @@ def test_more_candidates_than_rows(rng):
 
 @quiet
 def test_a_blatant_curve_is_added_even_if_the_blocks_can_ill_afford_it(rng):
-    def pvalue():
-        w, (x, y) = rng.normal(size=(100, 4)), rng.normal(size=(2, 100))
-        return pairswap_test(x + w[:, 0] ** 2, y + w[:, 0] ** 2, covariates=w).pvalue
-
-    assert_level([pvalue() for _ in range(60)])
+    pvalues = []
+    for _ in range(20):
+        w, y = rng.normal(size=(100, 4)), rng.normal(size=100)
+        test = PairSwapICI().fit(y + w[:, 0] ** 2, covariates=w)
+        pvalues += null_pvalues(test, w[:, 0] ** 2, 10, rng)
+    assert_level(pvalues)
 
 
 def rare(seed=0, n=900, n_exposed=30, d=3):

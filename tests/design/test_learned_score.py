@@ -32,22 +32,25 @@ def learned(*regressors, **params):
 
 
 @quiet
-@pytest.mark.parametrize("case", ["one column", "two columns", "strata", "vector"])
-def test_a_dip_in_z_is_not_credited_to_noise(rng, case):
-    params = {
+def test_a_dip_in_z_is_not_credited_to_noise(rng):
+    cases = {
+        "one column": {},
+        "two columns": {},
         "strata": {"monotone": [1, 0]},
         "vector": {"kernel": ProjectedKernel(direction="model")},
-    }.get(case, {})
+    }
 
-    def pvalue(matcher=None):
+    def pvalue(case, matcher=None):
         z, other, Y, *noise = rng.normal(size=(5, 300))
         X = z - 2 * np.maximum(z - 0.3, 0) + 0.7 * np.array(noise)
         Z = {"two columns": np.c_[z, z + 0.3 * other], "strata": np.c_[z, other > 0]}
-        test = PairSwapCV(PairSwapICI(matcher, **params)).fit(Y, Z.get(case, z))
+        test = PairSwapCV(PairSwapICI(matcher, **cases[case]), cv=0.5)
+        test.fit(Y, Z.get(case, z))
         return test.test(X.T if case == "vector" else X[0]).pvalue
 
-    assert_level([pvalue() for _ in range(30)])
-    assert np.median([pvalue(MaxWeightMatcher()) for _ in range(7)]) < 0.05
+    assert_level([pvalue(case) for case in cases for _ in range(50)])
+    for case in cases:
+        assert np.median([pvalue(case, MaxWeightMatcher()) for _ in range(7)]) < 0.05
 
 
 @quiet

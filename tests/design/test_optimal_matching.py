@@ -168,7 +168,8 @@ def test_default_holds_its_level_and_beats_random_pairs_in_hard_settings(rng, se
         PairSwapICI(matcher, alternative="greater").fit(Y, Z)
         for matcher in (None, RandomMatcher())
     )
-    assert_level([default.test(X).pvalue for _ in range(10) for X in draw(trend)])
+    outcomes = np.vstack([draw(trend) for _ in range(25)])
+    assert_level(default.test_each(outcomes.T).pvalues)
     assert predict_power(default, effect + trend) > predict_power(
         random, effect + trend
     )

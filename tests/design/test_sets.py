@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import binomtest
 
 from benchmarks.sets import EXPOSURES, gain
 from pairswap_sklearn import (
@@ -130,3 +131,23 @@ def test_a_users_sets_are_checked(pairs, weights, sets, message):
 
     with pytest.raises(ValueError, match=message):
         Mine().fit([4, 3, 2, 1], [1, 2, 3, 4])
+
+
+def test_a_sets_odds_ratio_takes_the_least_favorable_fall():
+    """A hub at Y = 3 has leaves at 2 and 0, and each set has one case.
+
+    The hub is the case with odds of at most exp(3 b) to 2, which gives a binomial test.
+    """
+    y, stratum = np.tile([3, 2, 0], 25), np.arange(75) // 3
+    x = np.r_[np.tile([1, 0, 0], 20), np.tile([0, 0, 1], 5)]
+
+    class WholeStrata(Matcher):
+        def match(self, score, order):
+            rows = np.lexsort((-score, order.strata)).reshape(-1, 3)
+            pairs = np.c_[rows[:, 0].repeat(2), rows[:, 1:].ravel()]
+            return Matching(pairs, np.ones(50), sets=pairs[:, 0])
+
+    test = PairSwapICI(WholeStrata(), monotone=0, alternative="greater")
+    low = test.fit(y, stratum).test(x).effect().low
+    chance = binomtest(20, 25, alternative="greater").proportion_ci().low
+    assert low**3 == pytest.approx(2 * chance / (1 - chance), rel=1e-3)

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy.special import expit
+from scipy.stats import binom
 
 from pairswap_sklearn import (
     AdaptiveMatcher,
@@ -28,12 +29,15 @@ from pairswap_sklearn import (
     plots,
     power,
 )
+from pairswap_sklearn._exact.batch_bound import Runs
 from pairswap_sklearn._exact.blocks.balance import check_balance
+from pairswap_sklearn._exact.peak_terms import CandidateTerms
 from pairswap_sklearn._exact.schemes import scheme_of
 from pairswap_sklearn._inputs.confounders import Turn
 from pairswap_sklearn._pairswap.matching import _members
+from pairswap_sklearn._pairswap.statistic import Terms
 
-from ..references import assert_coverage, assert_level, quiet
+from ..references import assert_level, quiet
 
 
 def table(seed=0, n=400, effect=0.0):
@@ -123,13 +127,12 @@ def test_each_candidate_is_valid_for_its_place_and_the_worst_is_reported(shape, 
 @quiet
 @pytest.mark.parametrize("method", ["auto", "pooled"])
 def test_a_shared_spike_is_no_finding(method):
-    tables = [table(seed, 300) for seed in range(40)]
-    assert_level(
-        [
-            pairswap_test(d.x, d.y, d.z, monotone="peak", method=method).pvalue
-            for d in tables
-        ]
-    )
+    pvalues, rng = [], np.random.default_rng(0)
+    for data in (table(seed, 150).round({"z": 1}) for seed in range(20)):
+        test = PairSwapICI(monotone="peak", method=method).fit(data.y, data.z)
+        trend = 4 * (data.z == 0.5) - np.abs(data.z - 0.5)
+        pvalues += [test.test(trend + e).pvalue for e in rng.normal(size=(10, 150))]
+    assert_level(pvalues)
 
 
 @quiet
@@ -201,10 +204,15 @@ def test_the_pooled_interval_is_the_union_over_its_cones():
 
 
 @quiet
-def test_odds_ratios_are_covered():
-    tables = (table(seed, 200, 0.5) for seed in range(8))
-    effects = [pairswap_test(d.ill, d.y, d.z, monotone="peak").effect() for d in tables]
-    assert_coverage([e.low < np.exp(0.5) < e.high for e in effects])
+def test_odds_ratios_are_covered(rng):
+    """The true ratio is outside the interval just if its own test rejects."""
+    z, y = rng.integers(8, size=200), 1.0 * (rng.random(200) < 0.5)
+    test = PairSwapICI(monotone="peak", alternative="greater").fit(y, z)
+    outcomes = rng.random((200, 200)) < expit(y - np.abs(z - 4) / 4)
+    sides = [test.test(x).details.inversion.sides[1] for x in outcomes]
+    assert_level([side.pvalue(1.0) for side in sides])
+    for side in sides[:4]:
+        assert (side.lower_end(0.2) < 1) == (side.pvalue(1.0) > 0.2)
 
 
 @quiet
@@ -313,3 +321,50 @@ def test_the_plot_draws_a_curve_with_one_peak():
     (curve,) = [line.get_ydata() for line in ax.lines if "peaks" in line.get_label()]
     steps = np.sign(np.diff(curve))
     assert (np.diff(steps[steps != 0]) <= 0).all() and {1, -1} <= set(steps)
+
+
+def peak_with_a_covariate(seed, n=200):
+    data = table(seed, n, effect=0.3)
+    test = PairSwapICI(monotone="peak", alternative="greater", nan_policy="omit")
+    return data, test.fit(data.y, data.z, covariates=data.w)
+
+
+def test_blocks_are_balanced_again_after_missing_outcomes():
+    data, test = peak_with_a_covariate(0)
+    gappy = data.x.where(np.arange(len(data)) % 10 > 0)
+    result = test.test(gappy)
+    matching, w = result.matching, data.w.to_numpy()
+    falls = matching.weights * (w[matching.pairs] @ [1, -1])
+    assert result.n_dropped_pairs and np.abs(falls).max() > 0.01
+    assert np.bincount(matching.blocks, falls) == pytest.approx(0, abs=1e-9)
+    assert test.test(gappy + 1000 * w).pvalue == pytest.approx(result.pvalue, rel=1e-3)
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rounding_that_a_covariate_leaves_is_no_evidence(seed):
+    data, test = peak_with_a_covariate(seed)
+    result = test.test(np.pi * data.w)
+    assert result.pvalue == 1 and (result.details.terms.values < 0).all()
+
+
+def test_equal_units_are_merged_only_within_a_candidate():
+    """Each candidate has its own terms of 1 and -1, and so a binomial p-value."""
+    values = np.repeat([1.0, -1, 1, -1], [450, 350, 420, 380])
+    owners = np.repeat([0, 1], 800)
+    terms = CandidateTerms.of(Terms(values), Runs(owners, owners, 2))
+    merged = terms.merged()[0]
+    assert len(merged.values) == 4
+    assert 1 <= merged.test()[0] / binom.sf(419, 800, 0.5) < 1.03
+
+
+@quiet
+def test_the_bands_of_a_hazard_are_folded_at_the_peak(monkeypatch):
+    """Only then is the projection complete after one round of backfitting."""
+    data = table(n=1500)
+    test = PairSwapICI(monotone="peak", method="pooled").fit(data.y, data.z)
+    outcome = Censored(data.time, data.seen)
+    result = test.test(outcome)
+    assert "bands" in str(result)
+    monkeypatch.setattr("pairswap_sklearn._pooled.direction._MAX_ROUNDS", 1)
+    assert test.test(outcome).statistic == pytest.approx(result.statistic, abs=0.01)

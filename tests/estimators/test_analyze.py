@@ -102,7 +102,7 @@ def test_counts_with_fixed_margins_hold_the_level(rng):
         }
         return analyze(pd.DataFrame(table), "ill", "arm", counts="n").results[0].pvalue
 
-    assert_level([pvalue() for _ in range(60)])
+    assert_level([pvalue() for _ in range(200)])
 
 
 def test_a_report_states_its_assumptions_its_guarantee_and_its_warnings():

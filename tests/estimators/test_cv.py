@@ -39,18 +39,17 @@ EVEN, ODD = np.arange(0, 90, 2), np.arange(1, 90, 2)
         [(EVEN, ODD), (ODD, EVEN)],
     ],
 )
-@pytest.mark.parametrize("sorted_with_ties", [False, True])
-def test_level_holds_with_a_model_that_overfits(rng, cv, sorted_with_ties):
+def test_level_holds_with_a_model_that_overfits(rng, cv):
     model = PlugInMeanModel(KNeighborsRegressor(1))
     test = PairSwapCV(PairSwapICI(mean_model=model), cv=cv)
 
-    def pvalue():
+    def pvalue(sorted_with_ties):
         X, Y, Z = rng.normal(size=(3, 90))
         if sorted_with_ties:
             X, Y, Z = np.sort(X)[::-1], np.round(Y), np.round(Z)
         return test.fit(Y, Z).test(X).pvalue
 
-    assert_level([pvalue() for _ in range(120)])
+    assert_level([pvalue(k % 2) for k in range(200)])
 
 
 @quiet

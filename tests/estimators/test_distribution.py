@@ -48,7 +48,7 @@ def test_the_level_holds_when_the_spread_grows_with_z(rng):
             cv().fit(z + np.exp(z / 2) * blur, z).test(NULLS["exp(Z + e)"](z, e)).pvalue
         )
 
-    assert_level([pvalue() for _ in range(50)])
+    assert_level([pvalue() for _ in range(200)])
 
 
 def tail_kernel(centre, band):

@@ -331,3 +331,21 @@ def test_a_long_list_stays_readable_and_survives_bad_columns(rng):
     assert len(str(report).splitlines()) < 50 and "30 of 74 rows" in str(report)
     assert len(plots.plot_effects(report, ax=Figure().subplots()).get_yticks()) == 30
     assert report.to_markdown().count("\n|") == 74 + 2
+
+
+def test_a_doubt_that_all_columns_share_ends_the_guarantee_of_each(rng):
+    y, z, *X = rng.normal(size=(5, 300))
+    z[:9] = -999
+    with pytest.warns(PairSwapWarning, match="-999"):
+        found = PairSwapICI().fit(y, z).test_each(np.transpose(X))
+    assert not found.to_frame().guaranteed.any()
+
+
+def test_a_column_that_peaks_is_voided_although_it_rises_on_the_whole(rng):
+    y, z, *noise = rng.normal(size=(4, 1000))
+    X = np.c_[z, -3 * np.abs(z - 0.5)] + np.transpose(noise) / 3
+    assert np.corrcoef(z, X[:, 1])[0, 1] > 0.3
+    with pytest.warns(PairSwapWarning, match="declared direction"):
+        frame = PairSwapICI().fit(y, z).test_each(X).to_frame()
+    assert frame.reversed.tolist() == [False, True]
+    assert "rises and then falls" in frame.notes[1] and not frame.guaranteed[1]

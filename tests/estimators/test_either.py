@@ -96,7 +96,7 @@ def test_either_holds_its_level_at_forty_rows(rng):
         data["x"] = data.z + np.exp(data.w0 / 2) * (rng.exponential(size=40) - 1)
         return analyze(data, "x", "y", method="either", **roles).results[0].pvalue
 
-    assert_level([pvalue() for _ in range(60)])
+    assert_level([pvalue() for _ in range(200)])
 
 
 def test_an_estimator_never_switches():

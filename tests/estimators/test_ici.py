@@ -166,8 +166,9 @@ def test_a_users_order_is_respected(rng):
 
 @quiet
 @pytest.mark.skipif(not PIMA, reason="set PIMA_CSV to a copy of the Pima data")
-@pytest.mark.parametrize("variable", pima.PUBLISHED.index)
+@pytest.mark.parametrize("variable", ["Glucose", "Insulin", "SkinThickness"])
 def test_neighbor_matching_reproduces_the_pima_column(rng, variable):
+    """The ``pima`` benchmark has the other variables."""
     columns = pima.load(PIMA)[["Outcome", variable, "Age"]].to_numpy().T
     params = {"matcher": NeighborMatcher(), "alternative": "greater"}
     pvalues = []

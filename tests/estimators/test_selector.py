@@ -82,7 +82,7 @@ def test_family_wise_error_holds(rng):
         )
         return np.nanmin(selector.adjusted_pvalues_)
 
-    assert_level([least_adjusted() for _ in range(150)])
+    assert_level([least_adjusted() for _ in range(200)])
 
 
 def test_unusable_columns_get_one_and_a_warning(study):

@@ -15,14 +15,15 @@ from pairswap_sklearn.datasets import make_additive
 from ..references import quiet
 
 
+@quiet
 @pytest.mark.parametrize(
     "params", [{}, {"matcher": CrossBinMatcher(), "alternative": "greater"}]
 )
 def test_prediction_agrees_with_simulation(rng, params):
     _, Y, Z = make_additive(2000)
     mean, design = 0.16 * Y + 2 * Z, PairSwapICI(**params).fit(Y, Z)
-    draws = (mean + 2 * rng.normal(size=2000) for _ in range(1500))
-    simulated = np.mean([design.test(X).pvalue <= 0.05 for X in draws])
+    draws = mean[:, None] + 2 * rng.normal(size=(2000, 1500))
+    simulated = np.mean(design.test_each(draws).pvalues <= 0.05)
     assert power.predict_power(design, mean, noise=2) == pytest.approx(
         simulated, abs=0.03
     )

@@ -26,7 +26,13 @@ from pairswap_sklearn import (
 from pairswap_sklearn.baselines import GCM
 from pairswap_sklearn.datasets import make_additive
 
-from ..references import assert_coverage, assert_level, count_pvalues, quiet
+from ..references import (
+    assert_coverage,
+    assert_level,
+    assert_rate,
+    count_pvalues,
+    quiet,
+)
 
 X, Y, Z = make_additive(300, effect=0.6)
 TIME, EVENT = np.exp(X), np.arange(300) % 4 > 0
@@ -105,15 +111,15 @@ def test_sensitivity_starts_at_the_pvalue_and_rises(test):
 
 @pytest.mark.parametrize("design", ["pairs", "sets"])
 def test_sensitivity_holds_its_level_under_hidden_bias(design):
-    found = pd.DataFrame(simulations._bias_trial(s, 3, design) for s in range(60))
+    found = pd.DataFrame(simulations._bias_trial(s, 3, design) for s in range(200))
     assert found["p-value"].mean() > 0.9
-    assert_level(1.0 - found["sensitivity"], [0.05])
+    assert_rate(found["sensitivity"])
 
 
 @quiet
 @pytest.mark.parametrize("outcome", ["binary", "censored"])
 def test_ratio_intervals_cover(outcome):
-    trials = [simulations._interval_trial(s, outcome, "step", 50) for s in range(80)]
+    trials = [simulations._interval_trial(s, outcome, "step", 50) for s in range(200)]
     assert_coverage([trial["coverage"] for trial in trials])
 
 

@@ -28,17 +28,15 @@ def power(results):
 
 
 @quiet
-@pytest.mark.parametrize(
-    "how", [{"trend": "step"}, {"trend": "flat", "clusters": 15}], ids=str
-)
 @pytest.mark.parametrize("outcome", simulations.OUTCOMES)
-def test_every_outcome_holds_its_level(outcome, how):
+def test_every_outcome_holds_its_level(outcome):
     def result(seed):
+        how = {"trend": "step"} if seed % 2 else {"trend": "flat", "clusters": 15}
         x, y, z, w, more = simulations.simulated(seed, outcome, n=200, **how)
         x = Censored(*x) if outcome == "censored" else x
         return pooled(x, y, z, covariates=w, **more)
 
-    assert_level([result(seed).pvalue for seed in range(50)])
+    assert_level([result(seed).pvalue for seed in range(200)])
 
 
 # The direction of the score
@@ -49,7 +47,7 @@ def test_a_step_that_the_spline_misses_is_not_credited_to_the_exposure(rng):
         z, y, x = rng.normal(size=(3, 2000))
         return pooled(x + 6 * (z > 1.5), y + 1.2 * (z > 1.5), z)
 
-    assert_level([result().pvalue for _ in range(60)])
+    assert_level([result().pvalue for _ in range(200)])
 
 
 def test_a_faint_step_in_the_exposure_is_seen_and_pure_noise_is_not(rng):
@@ -77,7 +75,7 @@ def test_a_sawtooth_needs_the_least_favorable_statistic(rng):
         y = -(age % 1) + rng.normal(size=600) / 15
         return pooled(0.4 * np.floor(age) + rng.normal(size=600), y, age).pvalue
 
-    assert_level([pvalue() for _ in range(80)])
+    assert_level([pvalue() for _ in range(200)])
 
 
 @pytest.mark.parametrize("as_rates", [False, True])

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import stdtrit
 
 from pairswap_sklearn import (
     PairSwapICI,
@@ -159,3 +160,15 @@ def test_counts_are_the_rows_that_they_stand_for(rng):
     assert found.standard_error[0] == pytest.approx(
         expected.standard_error[0], rel=1e-4
     )
+
+
+def test_the_degrees_of_freedom_are_at_most_the_units_less_the_strata(rng):
+    """The strata have absent units, so Satterthwaite's formula alone gives more."""
+    unit = np.arange(400) // 10
+    data = pd.DataFrame({"unit": unit, "stratum": unit // 4, "y": rng.normal(size=400)})
+    data = data.assign(x=rng.normal(size=400)).mask(lambda d: d.unit % 4 > 1, axis=0)
+    data[["unit", "stratum"]] = np.c_[unit, unit // 4]
+    roles = {"clusters": "unit", "survey_strata": "stratum", "nan_policy": "omit"}
+    row = analyze(data, "x", "y", **roles).to_frame().iloc[0]
+    quantile = (row.high - row.low) / 2 / row.standard_error
+    assert quantile == pytest.approx(stdtrit(20 - 10, 0.975), rel=0.01)

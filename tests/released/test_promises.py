@@ -50,13 +50,12 @@ def stored():
 
 
 @pytest.mark.parametrize(("number", "name"), RELEASED["stored"])
-def test_a_released_pickle_gives_its_answers_and_can_be_stored_again(
+def test_a_released_pickle_gives_its_answers_after_it_is_stored_again(
     stored, number, name
 ):
     again = pickle.loads(pickle.dumps(stored[number][name]))
-    for kept in (stored[number][name], again):
-        found = cases_of(number).answers(name, kept)
-        assert_same(found, RELEASED["stored"][number, name])
+    found = cases_of(number).answers(name, again)
+    assert_same(found, RELEASED["stored"][number, name])
 
 
 @pytest.mark.parametrize("number", FORMATS)

@@ -67,8 +67,8 @@ class Sketch(Stored):
 
         # Of the rows that occur exactly twice, how many have one copy on each side?
         twice = old + new == 2
-        n_split, pooled = np.count_nonzero(twice & (old == 1)), self.n_rows + n_rows
-        chance = 2 * self.n_rows * n_rows / (pooled * (pooled - 1))
+        n_split, n_all = np.count_nonzero(twice & (old == 1)), self.n_rows + n_rows
+        chance = 2 * self.n_rows * n_rows / (n_all * (n_all - 1))
         if n_split and bdtrc(n_split - 1, twice.sum(), chance) < _FALSE_ALARM:
             return True
         # With no rare rows, reuse still shows as every count being the same.
