@@ -28,6 +28,7 @@ from . import (
     spread,
     studies,
     subgroups,
+    ties,
     turning,
 )
 from .harness import Run
@@ -46,6 +47,9 @@ EXPERIMENTS = {
     "rare": curves.rare,
     "either": either.power_and_level,
     "sets": sets.power,
+    "ties-power": ties.power,
+    "ties-bound": ties.bound,
+    "ties-speed": ties.speed,
     "pooled-level": pooled.level,
     "pooled-power": pooled.power,
     "pooled-coverage": coverage.coverage,

@@ -195,7 +195,7 @@ def _test(
         if is_pooled
         else {}
         if names
-        else {"matcher": FullMatcher()}
+        else {"matcher": FullMatcher(split_ties=False)}
     )
     Z, given = (
         data[list(monotone)] if monotone else None,

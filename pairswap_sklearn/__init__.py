@@ -12,7 +12,7 @@ from ._api.selector import PairSwapSelector
 from ._base.storage import publish
 from ._base.warnings import PairSwapWarning
 from ._exact.adaptive import AdaptiveMatcher
-from ._exact.sets import FullMatcher
+from ._exact.full_matcher import FullMatcher
 from ._inputs.censored import Censored
 from ._inputs.order import Order
 from ._pairswap.kernels import (

@@ -5,6 +5,7 @@ predictions for planning; no p-value depends on them.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ from ._base.parameters import (
 )
 from ._base.typing import Data, Floats
 from ._exact.design import check_paired
-from ._exact.schemes import Blocks, Pairs, scheme_of
+from ._exact.schemes import Blocks, Pairs
+from ._exact.tied.scheme import TiedSets
 from ._inputs.confounders import Monotone, no_turn, read_confounders
 from ._inputs.containers import read_table
 from ._inputs.order import is_total
@@ -92,11 +94,10 @@ def predict_power(
     )
     values, level = fitted.view(Outcome(means)).values, alpha / len(design.matchings_)
     power = 0.0
-    for scheme in map(scheme_of, design.matchings_):
+    for scheme in fitted.schemes:
         if scheme.least_pvalue <= level:
-            shifts = scheme.differences(values) / (math.sqrt(2) * noise)
-            predict = _block_power if type(scheme) is Blocks else _set_power
-            power += predict(scheme, rescaled(scheme.matching.weights), shifts, level)
+            predict = _PREDICTIONS.get(type(scheme), _set_power)
+            power += predict(scheme, values, math.sqrt(2) * noise, level)
     return min(1.0, float(power))
 
 
@@ -275,32 +276,53 @@ def deviance(sample: Data) -> float:
     return float(np.mean((values - values[::-1]) ** 2))
 
 
-def _set_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> float:
+def _set_power(scheme: Pairs, mean: Floats, noise: float, alpha: float) -> float:
+    """A set acts as one pair between its hub and the mean of its leaves.
+
+    A block acts as one pair, with the variance of them all. ``noise`` is a pair's.
+    """
+    weights = rescaled(scheme.matching.weights)
+    totals = scheme.totals(weights * scheme.differences(mean) / noise)
+    weights = np.sqrt(scheme.totals(weights**2))
+    shifts, sizes = totals / weights, np.bincount(sets := scheme.units).astype(float)
+    gain = np.sqrt(2 * sizes / (sizes + 1))
+    weights, shifts = (gain * np.bincount(sets, v) / sizes for v in (weights, shifts))
+    return _unit_power(weights, shifts, sizes, alpha)
+
+
+def _tied_power(scheme: TiedSets, mean: Floats, noise: float, alpha: float) -> float:
+    """A set acts as one pair between the means of its two sides."""
+    (a, b), (rows, sets, is_first) = scheme.sides, scheme.members
+    shares = scheme.counts * np.where(is_first, 1 / a[sets], -1 / b[sets])
+    falls = np.bincount(sets, shares * scheme.terms_at(mean[rows]).values)
+    gain = np.sqrt(2 * a * b / (a + b))
+    weights, shifts = gain * rescaled(scheme.weights), gain * falls / noise
+    return _unit_power(weights, shifts, a + b - 1, alpha)
+
+
+def _unit_power(weights: Floats, shifts: Floats, df: Floats, alpha: float) -> float:
     """Approximate P(sum(t) > c |t|) for t = weights * (shifts + standard noise).
 
     The paper's limit is Phi(weights @ shifts - c). With finitely many pairs the signal
     also raises |t| and moves with it, which the delta method allows for here. In a
-    set of k leaves it does so k times less.
+    set of df + 1 rows it does so df times less.
     """
-    # A set acts as one pair between its hub and the mean of its leaves.
-    # A block acts as one pair, with the variance of them all.
-    totals = scheme.totals(weights * shifts)
-    weights = np.sqrt(scheme.totals(weights**2))
-    shifts, sizes = totals / weights, np.bincount(sets := scheme.units)
-    gain = np.sqrt(2 * sizes / (sizes + 1))
-    weights, shifts = (gain * np.bincount(sets, v) / sizes for v in (weights, shifts))
     weights = weights / np.linalg.norm(weights)
     critical, signal = -ndtri(alpha), weights * shifts
-    length = math.sqrt(1 + signal @ (signal / sizes))
-    gradient = weights * (1 - critical * signal / sizes / length)
+    length = math.sqrt(1 + signal @ (signal / df))
+    gradient = weights * (1 - critical * signal / df / length)
     variance = (
-        gradient @ gradient + (critical / length) ** 2 * (weights**4 / sizes).sum() / 2
+        gradient @ gradient + (critical / length) ** 2 * (weights**4 / df).sum() / 2
     )
     return float(ndtr((signal.sum() - critical * length) / math.sqrt(variance)))
 
 
-def _block_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -> float:
+def _block_power(scheme: Pairs, mean: Floats, noise: float, alpha: float) -> float:
     """Flip normal terms: blocks are too few for a normal limit."""
+    weights, shifts = (
+        rescaled(scheme.matching.weights),
+        scheme.differences(mean) / noise,
+    )
     means, variances = scheme.totals(weights * shifts), scheme.totals(weights**2)
     rng, n_blocks = stream(0, "power"), len(means)
     terms = rng.normal(means, np.sqrt(variances), (2000, n_blocks))
@@ -308,3 +330,9 @@ def _block_power(scheme: Pairs, weights: Floats, shifts: Floats, alpha: float) -
     if n_blocks <= 11:
         flips = np.arange(2**n_blocks) >> np.arange(n_blocks)[:, None] & 1 > 0
     return float(np.mean(np.mean(terms @ flips <= 0, axis=1) <= alpha))
+
+
+_PREDICTIONS: dict[type, Callable[..., float]] = {
+    Blocks: _block_power,
+    TiedSets: _tied_power,
+}

@@ -94,3 +94,11 @@ def count_pvalues(monkeypatch):
     calls, test = [], Terms.test
     monkeypatch.setattr(Terms, "test", lambda *a, **k: calls.append(1) or test(*a, **k))
     return calls
+
+
+def sides_of(matching):
+    """Yield the rows on the first side of each set, those on the second, its weight."""
+    sets = np.arange(len(matching)) if matching.sets is None else matching.sets
+    for own in (sets == k for k in np.unique(sets)):
+        first, second = (np.unique(side).tolist() for side in matching.pairs[own].T)
+        yield first, second, matching.weights[own][0]

@@ -155,8 +155,9 @@ def analyze(
     n_jobs : int, optional
         Rows of the report to compute at once. No result depends on it.
     random_state : int, RandomState, Generator or None, default=0
-        Decides among tied rows in the exact test. The order of the rows plays no part.
-        Do not try several seeds and keep the best.
+        Shuffles tied rows in the exact test of a censored time, or with covariates. No
+        other result depends on it, and none on the order of the rows. Do not try
+        several seeds and keep the best.
 
     Returns
     -------

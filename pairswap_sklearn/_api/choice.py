@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 from .._base.notes import Note, PooledNote
 from .._exact.design import check_paired
-from .._exact.sets import FullMatcher
+from .._exact.full_matcher import FullMatcher, keeps_ties
 from .._exact.settings import Settings
 from .._exact.strength import WEAK_SHARE, information_kept
 from .._inputs.outcomes import StartStop
+from .._inputs.sample import seed_has_a_say
 from .._inputs.study import Study
 from .._pooled.estimates import Estimate
 from .._results.readable_units import time_unit
 from .._results.result import PairSwapResult, with_hints
 from .._results.rows import ReportLine
-from .questions import PooledRoute, Question, Route, answer, make_plan
+from .questions import Plan, PooledRoute, Question, Route, answer, plan_for
 
 N_STEPS = 3  # of one line: the design, the test and the interval
 _FREE_METHODS = "auto", "either"  # with which the pooled test may run unasked
@@ -55,7 +56,7 @@ class Choice:
             return cls(None, pooled, why_pooled=why)
         study.given.sampling.require_none()
         if study.given.w is None and study.outcome.supports("sets"):
-            settings = replace(settings, matcher=FullMatcher())
+            settings = replace(settings, matcher=FullMatcher(split_ties=False))
         has_rival = method in (*_FREE_METHODS, "exact")
         return cls(Route(settings), pooled, has_rival, method == "either")
 
@@ -90,8 +91,7 @@ class Choice:
 
         Return the result to report, and that of the pooled test if it ran.
         """
-        own = question.for_route(exact)
-        plan = make_plan(exact, own.contrast, own.given, own.outcome.table)
+        own, exact, plan = _exact_plan(question, exact)
         share = 1.0
         if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
@@ -104,6 +104,15 @@ class Choice:
         hint = _line(pooled, question, level).beside_weak_design(share, level)
         result = answer(own, exact, plan, after_step=after_step)
         return with_hints(result, [hint]), pooled
+
+
+def _exact_plan(question: Question, route: Route) -> tuple[Question, Route, Plan]:
+    """Sets keep tied rows together, unless no seed could part them anyway."""
+    own = question.for_route(route)
+    sample = route.sample(own.contrast, own.given, own.outcome.table)
+    if keeps_ties(route.settings.matcher) and not seed_has_a_say(sample):
+        route = Route(replace(route.settings, matcher=FullMatcher()))
+    return own, route, plan_for(sample, route, own.contrast)
 
 
 def _line(result: PairSwapResult, question: Question, level: float) -> ReportLine:

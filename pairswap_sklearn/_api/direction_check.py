@@ -92,9 +92,12 @@ DirectionCheck: TypeAlias = PairedDirectionCheck | AdjustedDirectionCheck
 
 
 def make_direction_check(sample: Sample) -> DirectionCheck:
-    is_adjusted = bool(sample.adjustment or (sample.turn and len(sample)))
-    size = min(len(sample), 2000 if is_adjusted or is_total(sample.order) else 500)
-    some = sample.take(np.arange(size))
+    is_adjusted = bool(sample.ordered_captions and len(sample)) and bool(
+        sample.adjustment or sample.turn
+    )
+    # Without an ordered confounder there is nothing to check.
+    size = _MAX_ROWS if is_adjusted or is_total(sample.order) else _MAX_PAIRED_ROWS
+    some = sample.head(size if sample.ordered_captions else 0)
     return AdjustedDirectionCheck(some) if is_adjusted else PairedDirectionCheck(some)
 
 
@@ -134,10 +137,12 @@ def pairs_along(sample: Sample, column: int) -> Matching:
 
 def undeclared_turns(sample: Sample, x: Outcome) -> dict[int, int]:
     """Return, by ordered column, +1 for an undeclared peak and -1 for such a dip."""
-    places = np.flatnonzero(~x.table.missing[sample.positions[:_MAX_ROWS]])
-    if len(places) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
+    if not sample.order.ranks.size:  # as for strata alone, or a function as the order
         return {}
-    some, found = sample.take(places), {}
+    some, found = sample.head(_MAX_ROWS), {}
+    some = some.take(np.flatnonzero(~x.table.missing[some.positions]))
+    if len(some) < _MIN_ROWS:
+        return {}
     for column, scores in enumerate(normal_scores(some.order).T):
         allowed = some.turn.sign if some.turn and some.turn.column == column else 0
         lines = _TwoLines(some, x, column)
@@ -193,7 +198,7 @@ def turn_pairs(sample: Sample) -> list[list[Matching]]:
     """Return, for each turn that is looked for, the pairs that must confirm it."""
     if len(sample) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
         return []
-    some = sample.take(np.arange(min(len(sample), _MAX_ROWS)))
+    some = sample.head(_MAX_ROWS)
     return [
         _pairs_on_both_sides(some, column, is_before, sign)
         for column, scores in enumerate(normal_scores(some.order).T)

@@ -70,7 +70,7 @@ class _Tester:
     def test(self, outcomes: Outcomes) -> list[Finding]:
         sample, permuter, findings = self.plan.design.sample, None, []
         if self.engine and sample.ties is not None:
-            permuter = TiePermuter(sample.ties, sample.positions, sample.seed)
+            permuter = TiePermuter(sample.ties, sample.positions, sample.shuffle_seed)
         size = _ENTRIES_AT_ONCE // sample.y.n_rows
         for chunk in outcomes.chunks(int(np.clip(size, 1, _MOST_AT_ONCE))):
             tuned = self._tuned(chunk, self.engine, permuter) if self.engine else {}
@@ -96,7 +96,9 @@ class _Tester:
             return _untested(DataNote.NOTHING_TO_TEST.note(name=x.caption))
         try:
             question = fitted_question(self.route, self.plan, x)
-            result = answer(question, self.route, self.plan, one_of_many_notes)
+            result = answer(
+                question, self.route, self.plan, one_of_many_notes, of_interest=0
+            )
         except ValueError as error:
             return _untested(DataNote.UNREADABLE.note(error=str(error)))
         return Finding.of(result, self.shared)

@@ -85,8 +85,9 @@ class PairSwapICI(Stored, BaseEstimator):
         Workers for ``test_each``, through joblib, and threads for a matcher that has
         ``n_jobs`` and leaves it unset. No result depends on it.
     random_state : int, RandomState, Generator or None, default=0
-        Decides among tied rows, and seeds Monte Carlo. The order of the rows plays no
-        part. Do not try several seeds and keep the best.
+        Shuffles rows that are equal in Y, Z and the covariates, unless the matcher is
+        ``FullMatcher(split_ties=False)``, and seeds Monte Carlo. The order of the rows
+        plays no part. Do not try several seeds and keep the best.
 
     Attributes
     ----------

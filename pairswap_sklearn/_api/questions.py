@@ -12,7 +12,9 @@ from .._base.warnings import warn
 from .._exact.crossfit import CrossFitEngine, FoldPlan, plan_folds
 from .._exact.design import Design, build_design
 from .._exact.engine import SwapEngine
+from .._exact.full_matcher import keeps_ties
 from .._exact.many_outcomes import ManyEngine
+from .._exact.seeds import seed_notes
 from .._exact.settings import Settings
 from .._inputs.confounders import no_turn
 from .._inputs.contrasts import Contrast
@@ -20,13 +22,14 @@ from .._inputs.covariates import absorbed_column, check_width
 from .._inputs.outcomes import Outcome, outcome_of
 from .._inputs.quality.summary import sample_notes
 from .._inputs.roles import complete_rows
-from .._inputs.sample import Given, Sample
-from .._inputs.sampling import Sampling, check_expandable, expanded, thinned
+from .._inputs.sample import Given, Sample, Seeding
+from .._inputs.sampling import Sampling, check_expandable, expanded, is_large, thinned
 from .._inputs.table import Table
 from .._pairswap.kernels import split_kernel
+from .._pairswap.matchers import seeding_of
 from .._pooled.design import PooledDesign
 from .._pooled.engine import PooledEngine
-from .._results.result import PairSwapResult, with_notes
+from .._results.result import PairSwapResult, with_hints, with_notes
 from .._results.rows import Arms
 from .direction_check import DirectionCheck, direction_notes, make_direction_check
 
@@ -45,6 +48,10 @@ class Route:
     def seed(self) -> RandomState:
         return self.settings.random_state
 
+    @property
+    def seeding(self) -> Seeding:
+        return seeding_of(self.settings.matcher)
+
     def check_sampling(self, sampling: Sampling) -> None:
         sampling.require_none()
 
@@ -55,6 +62,8 @@ class Route:
     def expand(self, counts: Floats, given: Given) -> tuple[Ints, Floats | None]:
         """Return the rows for a table of counts, and any copies that they stand for."""
         check_expandable(counts)
+        if keeps_ties(self.settings.matcher) and is_large(counts):
+            return np.arange(len(counts)), counts
         if (w := given.covariates) is not None:  # before the rows take any memory
             total = int(counts[~given.missing].sum())
             check_width(w, total, absorbed_column(w, int(counts.sum())))
@@ -62,7 +71,13 @@ class Route:
 
     def sample(self, contrast: Contrast, given: Given, *others: Table) -> Sample:
         """Prepare the rows that are complete, in the other tables too."""
-        return given.sample(contrast.y, self.settings.nan_policy, self.seed, *others)
+        return given.sample(
+            contrast.y,
+            self.settings.nan_policy,
+            self.seed,
+            *others,
+            seeding=self.seeding,
+        )
 
     def design(self, sample: Sample, contrast: Contrast) -> AnyDesign:
         return build_design(sample, self.settings)
@@ -94,6 +109,15 @@ class Route:
             direction_notes(direction_check, design.sample, outcome, design.projection),
         )
 
+    def seed_notes(
+        self, design: AnyDesign, outcome: Outcome, pvalue: float
+    ) -> list[Note]:
+        """Say so if the shuffle of tied rows matters. Folds are random in any case."""
+        if not isinstance(design, Design):
+            return []
+        how = self.settings.method, self.settings.n_resamples
+        return seed_notes(design, outcome, pvalue, *how)
+
 
 @dataclass(frozen=True, eq=False)
 class FoldRoute(Route):
@@ -101,6 +125,10 @@ class FoldRoute(Route):
 
     cv: Any = None  # as in PairSwapCV
     groups: Ints | None = None
+
+    @property
+    def seeding(self) -> Seeding:
+        return "always"
 
     def design(self, sample: Sample, contrast: Contrast) -> AnyDesign:
         if turn := sample.turn:
@@ -233,6 +261,12 @@ def make_plan(
 ) -> Plan:
     """Plan a test of the rows that are complete, in the other tables too."""
     sample = route.sample(contrast, given, *others)
+    return plan_for(sample, route, contrast, checks_direction)
+
+
+def plan_for(
+    sample: Sample, route: Route, contrast: Contrast, checks_direction: bool = True
+) -> Plan:
     design = route.design(sample, contrast)
     return Plan(design, route.direction_check(sample) if checks_direction else None)
 
@@ -243,10 +277,12 @@ def answer(
     plan: Plan | None = None,
     check_data: Callable[[Sample, Outcome], list[Note]] = sample_notes,
     after_step: Callable[[], None] = lambda: None,
+    of_interest: float = 1.0,
 ) -> PairSwapResult:
     """Run the test with its checks. The warnings are in the result, and not yet issued.
 
-    A ``plan`` that was made earlier must be for the question's whole table.
+    A ``plan`` that was made earlier must be for the question's whole table. Other
+    seeds are tried only for a p-value of at most ``of_interest``.
     """
     if plan is None:
         question = question.for_route(route)
@@ -256,6 +292,10 @@ def answer(
     sample, outcome = plan.design.sample, question.outcome
     result = route.run(plan.design, sample.permute_ties(outcome), plan.direction_check)
     notes = [*question.contrast.notes, *check_data(sample, outcome)]
+    if result.pvalue <= of_interest:
+        result = with_hints(
+            result, route.seed_notes(plan.design, outcome, result.pvalue)
+        )
     after_step()
     return with_notes(result, notes)
 

@@ -30,6 +30,7 @@ from .progress import Progress, streaming
 from .questions import FoldRoute, Question, Route, answer, make_plan
 
 _LARGEST_BATCH = 16
+_OF_INTEREST = 0.05  # a column with a larger p-value is seldom selected by any seed
 
 # A column, and its place among the covariates if it is one of them.
 Task: TypeAlias = tuple[Table, int | None]
@@ -86,7 +87,13 @@ class Screen:
         plan = make_plan(self.route, contrast, given, x, checks_direction=False)
         check = partial(exposure_notes, is_linear=place is not None)
         results = [
-            answer(Question(target, contrast, given), self.route, plan, check)
+            answer(
+                Question(target, contrast, given),
+                self.route,
+                plan,
+                check,
+                of_interest=_OF_INTEREST,
+            )
             for target in self.targets
         ]
         best = int(np.argmin([result.pvalue for result in results]))
@@ -139,7 +146,9 @@ def prepare_screen(
             )
         w = read_covariates(_part(table, roles.covariates, "table", rows))
     no_exposure = z.select([], "Y")
-    shared = given.with_covariates(w).sample(no_exposure, settings.nan_policy, seed, x)
+    shared = given.with_covariates(w).sample(
+        no_exposure, settings.nan_policy, seed, x, seeding=route.seeding
+    )
     for k in roles.tested:
         # A column with no values at all is unusable, which must not end the run.
         if not (column := _part(table, [k], "table", rows)).missing.all():

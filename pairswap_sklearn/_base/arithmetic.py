@@ -54,6 +54,22 @@ def place_in_group(groups: Ints) -> Ints:
     return places - np.maximum.accumulate(places * is_first)
 
 
+def running_sums(values: Floats, groups: Ints) -> Floats:
+    """Sum each group's values so far; ``groups`` must be sorted."""
+    sums = np.cumsum(values)
+    return sums - (sums - values)[np.arange(len(values)) - place_in_group(groups)]
+
+
+def expand_groups(wanted: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    """Pair each place in ``wanted`` with every place of that group in ``groups``.
+
+    ``groups`` must be sorted.
+    """
+    sizes = np.bincount(groups, minlength=wanted.max(initial=0) + 1)
+    places = np.arange(len(wanted)).repeat(sizes[wanted])
+    return places, (np.cumsum(sizes) - sizes)[wanted[places]] + place_in_group(places)
+
+
 def within_strata(values: Floats, strata: Ints) -> Floats:
     """Take each stratum's mean off a vector, or off each column of a matrix."""
     if not strata.any():
@@ -156,3 +172,10 @@ def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
     one_in_each_column = weights, groups, np.arange(len(groups) + 1)
     shape = groups.max() + 1, len(groups)
     return sparse.csc_array(one_in_each_column, shape) @ columns
+
+
+def merged_if_close(values: Floats, gap: float) -> Floats:
+    """Give each run of values that lie within ``gap`` of the next its least value."""
+    distinct, places = np.unique(values, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > gap
+    return distinct[is_new][np.cumsum(is_new) - 1][places]

@@ -7,7 +7,7 @@ model_score     the score of each row, if a mean model gives it
 curves/         further covariates that predict the exposure
 sides           a matching for each side of the test
 adaptive        the default matcher, for the weakest effect worth detecting
-sets            one row against several
+full_matcher    ``sets`` of one row against several, or ``tied/`` sets of whole classes
 blocks/         blocks of pairs in which the covariates cancel
 peaks           a design for each location of a peak, with ``peak_terms``
 schemes         how pairs, sets and blocks are swapped
@@ -17,7 +17,7 @@ Then ``engine`` tests an outcome:
 
 one_sided       the p-value of each side
 inversion       the tests of each size of effect, and of hidden bias
-remarks         the warnings and hints
+remarks         the warnings and hints, with ``seeds`` for the range over other seeds
 crossfit        a design for each fold, learned from other rows, with ``tails``
 many_outcomes   many columns at once, by ``batch_bound``, ``groups`` and ``majorant``
 

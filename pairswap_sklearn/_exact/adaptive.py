@@ -146,13 +146,20 @@ def adjusted_steepness(n_covariates: int) -> float:
     return max(0.2, 0.75 / math.sqrt(n_covariates + 1))
 
 
-def assumed_mean(y: Floats, order: Order, steepness: float) -> Floats:
-    """Return Y plus a nondecreasing function of Z, so every pair has a falling Y."""
-    level, spread, effect, trend = target_alternative(y, order)
+def assumed_mean(
+    y: Floats, order: Order, steepness: float, n_rows: float | None = None
+) -> Floats:
+    """Return Y plus a nondecreasing function of Z, so every pair has a falling Y.
+
+    ``n_rows`` is the size of the study, if these rows are only a sample of it.
+    """
+    level, spread, effect, trend = target_alternative(y, order, n_rows)
     return effect * level / (spread or 1.0) + steepness * trend
 
 
-def target_alternative(y: Floats, order: Order) -> TargetAlternative:
+def target_alternative(
+    y: Floats, order: Order, n_rows: float | None = None
+) -> TargetAlternative:
     scores = normal_scores(order)
     y_within = within_strata(y, order.strata)
     scores_within = within_strata(scores, order.strata)
@@ -170,7 +177,7 @@ def target_alternative(y: Floats, order: Order) -> TargetAlternative:
     spread = np.sqrt(variance) if variance > 1e-18 else 0.0
     # Where comparable rows are far apart, only a larger effect can outweigh the trend.
     gap = np.median(gaps) if len(gaps) else 0.0
-    effect = _DETECTABLE / np.sqrt(len(y)) + _GAP_SHARE * gap
+    effect = _DETECTABLE / np.sqrt(n_rows or len(y)) + _GAP_SHARE * gap
 
     # If Y falls with Z, that fall is no reason to pair distant rows; cancel it.
     level = y + (scores * np.maximum(-slopes, 0)).sum(axis=1)

@@ -9,6 +9,7 @@ over nodes. The first nodes are computed, and the rest are bounded by their deca
 step errs upward. docs/arguments.md has the proof.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from .groups import FEWEST_NODES, Groups
 from .majorant import COARSE_SPACING, FINE_SPACING, largest_weights, node_weights
 
 _COARSE_CANDIDATES = 16
+_TIGHT = 1.03  # a bound within this factor of the p-value needs no second look
 _MAX_NODES = 2**14  # beyond them lie p-values too small for a float, or wild terms
 _NEGLIGIBLE = 4e-3  # the share of the bound that the uncomputed nodes may add
 _ROUGH_SLACK = 8.0  # times that share
@@ -120,6 +122,24 @@ def overlapping_bounds(groups: Groups, runs: Runs, theta: float) -> Bounds:
         values[np.arange(values.shape[1]) >= counts[:, None]] = 0
         means = _means(values, rest, period, size)
     return _bounds(runs.combine(log_m), means)
+
+
+def largest_pvalue(
+    bounds: Bounds, test: Callable[[int], tuple[float, str]], may_bound: bool
+) -> tuple[float, str]:
+    """Test only the candidates that may have the largest p-value, and return that.
+
+    With ``may_bound``, a bound that is known to be tight stands for its p-value.
+    """
+    (upper, lower), largest, used = bounds, 0.0, "bound"
+    for k in np.argsort(-upper, kind="stable").tolist():
+        if upper[k] <= largest:
+            break
+        if may_bound and upper[k] <= _TIGHT * max(lower[k], largest):
+            return float(upper[k]), "bound"
+        if (found := test(k))[0] > largest:
+            largest, used = found
+    return largest, used
 
 
 def _decay_by_candidate(groups: Groups, runs: Runs, step: float, size: int) -> Floats:

@@ -25,7 +25,6 @@ from .._results.result import PairSwapResult, with_notes
 from .design import build_design
 from .engine import SwapEngine
 from .remarks import reuse_notes, too_few_pairs
-from .schemes import scheme_of
 from .settings import Settings
 from .tails import Aspect, choose_aspect
 
@@ -220,9 +219,7 @@ def _merged(
     pairs = np.vstack([matching.pairs for matching in matchings])
     n_paired = len(np.unique(pairs))
     if len(pairs):
-        least = [
-            max(scheme_of(matching).least_pvalue, 1e-300) for matching in matchings
-        ]
+        least = [max(fold.details.least_pvalue, 1e-300) for fold in folds]
         notes = too_few_pairs(merge(least, plan.is_forward)[1], n_paired, n_rows)
     else:
         notes = [folds[-1].details.notes[0]]  # a result with no pairs first says why

@@ -1,6 +1,7 @@
 """From rows and settings to a frozen design, without the outcome."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,13 @@ from .blocks.balance import balance, max_covariates
 from .blocks.rare_exposure import best_blocks
 from .blocks.residual_score import without_covariates
 from .curves.search import with_curves
+from .full_matcher import FullMatcher, keeps_ties
 from .model_score import model_score
 from .peaks import TurningSide, match_turning
-from .sets import FullMatcher
+from .schemes import Pairs, scheme_of
 from .settings import Settings
 from .sides import Scores, check_combination, match_sides
+from .tied.scheme import TiedSets, has_several_on_both_sides
 
 _PAIRED_SHARE = 0.47  # pairs per row, with covariates
 
@@ -51,6 +54,29 @@ class Design(Stored):
     unbalanced: dict[int, Matching] | None = None
     # If a confounder turns. The matchings above are then those of the middle candidate.
     turning: dict[int, TurningSide] | None = None
+    keeps_ties: bool = False  # so that its sets may have several rows on both sides
+    settings: Settings | None = None  # which made it, unless an earlier version did
+
+    @cached_property
+    def by_seed(self) -> dict[int, "Design"]:
+        """The designs that other seeds give, as far as they have been needed."""
+        return {}
+
+    @property
+    def schemes(self) -> list[Pairs]:
+        """How each side's matching is swapped."""
+        if not self.keeps_ties:
+            return list(map(scheme_of, self.matchings.values()))
+        copies = self.sample.sampling.copies
+        return [TiedSets(matching, copies) for matching in self.matchings.values()]
+
+    def tied_sets(self, sign: int) -> TiedSets:
+        """Return one side's sets, with those of all candidates for a peak."""
+        copies = self.sample.sampling.copies
+        if self.turning is None:
+            return TiedSets(self.matchings[sign], copies)
+        candidates = self.turning[sign].matched
+        return TiedSets(candidates.matching, copies, candidates.runs)
 
     def view(self, outcome: Outcome) -> Outcome:
         """Return the outcome with the values that this design's kernel is given."""
@@ -91,6 +117,8 @@ def build_design(sample: Sample, settings: Settings) -> Design:
         has_own_kernel=settings.kernel is not None,
         unbalanced=None if w is None else matched.matchings,
         turning=matched.turning,
+        settings=settings,
+        keeps_ties=_keeps_ties(matched, sample, settings),
     )
 
 
@@ -195,6 +223,14 @@ def _balance(
     if is_default and residual and residual.rest.any():
         return best_blocks(blocks, scores.values, residual, sample)
     return blocks
+
+
+def _keeps_ties(matched: _Matched, sample: Sample, settings: Settings) -> bool:
+    """With no tied rows, a set is one row against several, and is tested as such."""
+    is_tied = sample.ties is not None or sample.copies is not None
+    if is_tied and keeps_ties(settings.matcher) and sample.covariates is None:
+        return True
+    return any(has_several_on_both_sides(one.matching_) for one in matched.matchers)
 
 
 def _why_no_pairs(scores: Scores, is_modelled: bool) -> Note:

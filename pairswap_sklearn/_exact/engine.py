@@ -7,15 +7,15 @@ import numpy as np
 from .._base.notes import Note, SummaryNote
 from .._base.typing import Floats
 from .._inputs.outcomes import Outcome
-from .._pairswap.kernels import is_shift_invariant
+from .._pairswap.kernels import Kernel, is_shift_invariant
 from .._pairswap.matching import in_callers_rows
 from .._results.details import Details
-from .._results.effects import NO_UNIT, Inversion
+from .._results.effects import NO_UNIT, Inversion, OneSidedTest
 from .._results.result import PairSwapResult, with_notes
 from .design import Design
 from .inversion import (
     NOT_WITH_COVARIATES,
-    ScoreTest,
+    RatioTest,
     SensitivityAnalysis,
     ShiftedTest,
     TiltedTest,
@@ -23,6 +23,9 @@ from .inversion import (
 )
 from .one_sided import SideResult, run_sides
 from .remarks import coarse_notes, hints, model_notes, weakness_notes
+from .schemes import Pairs
+from .tied.effects import TiedRatioTest, TiedSensitivity, TiedShiftedTest
+from .tied.scheme import TiedSets, TiedTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +44,13 @@ class SwapEngine:
         best = sides[sign].reported()
         offered = (design.unbalanced or design.matchings)[sign]
         terms = tuple(side.terms for side in sides.values())
-        used = SummaryNote.PAIRS.note(
-            n_pairs=len(best.scheme),
-            n_paired=best.scheme.n_rows,
-            n_rows=len(sample),
-            sign=sign if len(sides) > 1 else 0,
-        )
+        used = best.scheme.usage(sample.n_rows, sign if len(sides) > 1 else 0)
         lines = [used, *best.scheme.describe(best.pvalue)]
         if design.turning:
             lines.append(
                 SummaryNote.TURN_PLACES.note(count=design.turning[sign].matched.count)
             )
+        hidden_bias = TiedSensitivity if design.keeps_ties else SensitivityAnalysis
         least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
         details = Details.of(
             sample,
@@ -62,7 +61,7 @@ class SwapEngine:
             inversion=self._inversion(outcome, sides),
             sensitivity=NOT_WITH_COVARIATES
             if sample.adjustment
-            else SensitivityAnalysis(terms, self.method, self.n_resamples, sample.seed),
+            else hidden_bias(terms, self.method, self.n_resamples, sample.seed),
             sign=sign,
             hints=tuple(hints(design, outcome, best.scheme)),
             least_pvalue=len(sides) * least_pvalue,
@@ -75,9 +74,9 @@ class SwapEngine:
             method=best.method,
             alternative=design.alternative,
             direction=_direction(sides, sign, design.y_values),
-            n_rows=len(sample),
+            n_rows=sample.n_rows,
             n_paired_rows=best.scheme.n_rows,
-            n_dropped_rows=len(gaps) - len(sample),
+            n_dropped_rows=sample.count(np.arange(len(gaps))) - sample.n_rows,
             n_dropped_pairs=int(gaps[offered.pairs].any(axis=1).sum()),
             higher_label=design.higher_label,
             matching=in_callers_rows(best.scheme.matching, outcome.source),
@@ -100,23 +99,37 @@ class SwapEngine:
         if outcome.scale == "slope":
             if not is_shift_invariant(kernel):
                 return "the kernel is not known to depend on differences alone"
-            x = outcome.values
             shifted = {
-                s: ShiftedTest(kernel, side.scheme, x, s * y)
-                for s, side in sides.items()
+                sign: _slope_test(side.scheme, kernel, outcome.values, sign * y)
+                for sign, side in sides.items()
             }
             return Inversion("slope", shifted)
-        tests: dict[int, TiltedTest | ScoreTest] = {}
+        tests: dict[int, RatioTest] = {}
         notes: set[Note] = set()
         for sign, side in sides.items():
-            dy = sign * side.scheme.differences(y)
-            if not (side.score_test or (dy > 0).all()):
+            if (test := self._ratio_test(side, sign * y)) is None:
                 return "the weights of the matching do not follow Y"
-            tests[sign] = side.score_test or TiltedTest(
-                side.terms, side.scheme.tilt_range(dy), self.method
-            )
+            tests[sign] = test
             notes.update(outcome.ratio_notes(side.scheme.matching.pairs))
         return Inversion(outcome.scale, on_one_span(tests), tuple(notes))
+
+    def _ratio_test(self, side: SideResult, y: Floats) -> RatioTest | None:
+        """Return None unless Y falls in every pair or set."""
+        if side.score_test:
+            return side.score_test
+        if isinstance(terms := side.terms, TiedTerms):
+            within = terms.scheme.terms_at(y[terms.scheme.members.rows]).values
+            test = TiedRatioTest(terms, within, self.method)
+            return test if (test.falls > 0).all() else None
+        if not ((dy := side.scheme.differences(y)) > 0).all():
+            return None
+        return TiltedTest(terms, side.scheme.tilt_range(dy), self.method)
+
+
+def _slope_test(scheme: Pairs, kernel: Kernel, x: Floats, y: Floats) -> OneSidedTest:
+    if isinstance(scheme, TiedSets):
+        return TiedShiftedTest(scheme, x, y)
+    return ShiftedTest(kernel, scheme, x, y)
 
 
 def _direction(sides: dict[int, SideResult], sign: int, y: Floats | None) -> int:
@@ -126,5 +139,7 @@ def _direction(sides: dict[int, SideResult], sign: int, y: Floats | None) -> int
         return sign if best.pvalue < 0.5 and not is_tied else 0
     if y is None:
         return 0
+    if isinstance(best.terms, TiedTerms):
+        return best.terms.direction(y)
     dy = best.scheme.totals(np.sign(best.scheme.differences(y)))
     return int(np.sign(np.sign(dy) @ best.terms.values))

@@ -63,7 +63,7 @@ class Groups:
         theta, and halves the bracket instead if it would leave it. A rough group keeps
         the first step, which is right for a normal distribution.
         """
-        theta = _linear_step(np.zeros(len(self)), *self.moments)
+        theta = saddle_step(np.zeros(len(self)), *self.moments)
         low, high = np.zeros(len(self)), np.full(len(self), np.inf)
         moving = np.flatnonzero(~np.broadcast_to(is_rough, len(self)))
         some = self.take(moving)
@@ -74,7 +74,7 @@ class Groups:
             mean, variance = some.tilted(now)[0].moments
             low[moving[mean < 1]] = now[mean < 1]
             high[moving[mean >= 1]] = now[mean >= 1]
-            guess = _linear_step(now, mean / now, variance / now**2)
+            guess = saddle_step(now, mean / now, variance / now**2)
             guess = guess.clip(now / 4, 4 * now)
             is_outside = (guess < low[moving]) | (guess > high[moving])
             theta[moving] = np.where(is_outside, (low + high)[moving] / 2, guess)
@@ -180,11 +180,12 @@ class Groups:
         return np.searchsorted(self.owners, np.arange(len(self)))
 
 
-def _linear_step(theta: Floats, mean: Floats, variance: Floats) -> Floats:
+def saddle_step(theta: Floats | float, mean: Floats, variance: Floats) -> Floats:
     """Solve  mean + variance (t - theta) = 1 / t  for a positive t."""
     b, variance = variance * theta - mean, np.maximum(variance, 1e-300)
     root = np.sqrt(b**2 + 4 * variance)
-    return np.where(b > 0, (b + root) / (2 * variance), 2 / (root - b))
+    # Of two forms of the root, the one without cancellation.
+    return np.where(b > 0, (b + root) / (2 * variance), 2 / (root + np.abs(b)))
 
 
 def _waves(

@@ -1,6 +1,6 @@
 """The tests of each size of effect, and of each amount of hidden bias."""
 
-from abc import ABC
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,7 +22,7 @@ from .._results.search import falling_root
 from .conditional_logit import score_terms
 from .schemes import Pairs
 
-_OVERDISPERSION_Z = 2.5
+OVERDISPERSION_Z = 2.5
 
 _REACH = 25.0  # the log odds of a typical pair beyond which an end counts as infinite
 
@@ -80,7 +80,7 @@ class ShiftedTest(OneSidedTest):
             return False
         return (
             self._terms(falling_root(self.excess, self.span)).dispersion()
-            > _OVERDISPERSION_Z
+            > OVERDISPERSION_Z
         )
 
     @cached_property
@@ -111,6 +111,11 @@ class RatioTest(OneSidedTest, ABC):
     typical_dy: float = field(default=1.0, kw_only=True)
 
     @property
+    @abstractmethod
+    def falls(self) -> Floats:
+        """The differences in Y within its pairs or sets."""
+
+    @property
     def span(self) -> Floats:
         return np.array([-_REACH, _REACH]) / self.typical_dy
 
@@ -127,6 +132,10 @@ class RatioTest(OneSidedTest, ABC):
 class TiltedTest(RatioTest):
     dy: Floats  # the least, mean and greatest difference in Y of each pair's unit
     method: str
+
+    @property
+    def falls(self) -> Floats:
+        return self.dy
 
     def pvalue(self, value: float) -> float:
         method = self.method if self.method in ("exact", "bound") else "auto"
@@ -165,6 +174,10 @@ class ScoreTest(RatioTest):
         signs, dw = x.signs(matching.pairs), w.differences(matching.pairs)
         return cls(Terms(signs), matching.weights, dw, dy)
 
+    @property
+    def falls(self) -> Floats:
+        return self.dy
+
     def score(self, value: float) -> tuple[Floats, float]:
         return score_terms(
             self.terms.values, self.weights, self.differences, value * self.dy
@@ -181,9 +194,9 @@ class ScoreTest(RatioTest):
         return float(self.score(value)[0].sum())
 
 
-def on_one_span(tests: Mapping[int, TiltedTest | ScoreTest]) -> dict[int, OneSidedTest]:
+def on_one_span(tests: Mapping[int, RatioTest]) -> dict[int, OneSidedTest]:
     """Give the sides of a test one range to search, from their differences in Y."""
-    sizes = np.abs(np.concatenate([test.dy.ravel() for test in tests.values()]))
+    sizes = np.abs(np.concatenate([test.falls.ravel() for test in tests.values()]))
     typical = float(sizes.mean()) if sizes.any() else 1.0
     return {sign: replace(test, typical_dy=typical) for sign, test in tests.items()}
 

@@ -12,7 +12,7 @@ from .._pairswap.units import Units
 from .batch_bound import separate_bounds
 from .design import Design
 from .groups import Groups
-from .schemes import Pairs, scheme_of
+from .schemes import Pairs
 
 _TIGHT = 1.028  # a bound that is at most this factor above its lower estimate stands
 _SMALL_PVALUE = 0.12  # so does any bound whose lower estimate is above this
@@ -34,6 +34,7 @@ class ManyEngine:
             method in ("auto", "exact", "bound")
             and design.unbalanced is None
             and design.turning is None
+            and not design.keeps_ties
             and design.projection is None
             and design.alternative != "model"
             and is_shift_invariant(design.kernel)
@@ -69,7 +70,7 @@ class ManyEngine:
 
     @cached_property
     def schemes(self) -> list[Pairs]:
-        return list(map(scheme_of, self.design.matchings.values()))
+        return self.design.schemes
 
     def _side(self, scheme: Pairs, outcomes: Floats) -> tuple[Floats, Floats]:
         """Return the one-sided p-values, and the z-scores of those that have terms."""

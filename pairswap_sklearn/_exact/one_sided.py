@@ -1,10 +1,9 @@
 """The one-sided tests of an outcome against a design's matchings."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 from .._inputs.outcomes import Outcome
-from .._pairswap.kernels import SignKernel, evaluate
+from .._pairswap.kernels import SignKernel
 from .._pairswap.matching import select_pairs
 from .._pairswap.statistic import Terms
 from .blocks.balance import balance
@@ -37,6 +36,10 @@ def run_sides(
     if design.has_own_kernel and type(design.kernel) is not SignKernel:
         outcome.require("kernel")
     for sign, matching in (design.unbalanced or design.matchings).items():
+        if design.keeps_ties:
+            tied = design.tied_sets(sign).without(gaps)
+            sides[sign] = _untested_side(tied, design, outcome, method)
+            continue
         if design.turning is not None and design.y_values is not None:
             if by_score:
                 outcome.require("blocks")
@@ -61,8 +64,7 @@ def _untested_side(
     scheme: Pairs, design: Design, outcome: Outcome, method: str
 ) -> SideResult:
     outcome.require(scheme.name)
-    psi = outcome.compare(scheme.matching.pairs, partial(evaluate, design.kernel))
-    return SideResult(scheme, scheme.terms(psi, outcome.values), 1.0, method)
+    return SideResult(scheme, scheme.terms_of(outcome, design.kernel), 1.0, method)
 
 
 def needs_score_test(outcome: Outcome, method: str) -> bool:

@@ -13,10 +13,8 @@ from .._base.arithmetic import rescaled, stable_order
 from .._base.typing import Floats, Ints
 from .._pairswap.counting import EXACT_LIMIT
 from .._pairswap.statistic import CHEAP_EXACT, Terms
-from .batch_bound import Bounds, Runs, overlapping_bounds
+from .batch_bound import Bounds, Runs, largest_pvalue, overlapping_bounds
 from .groups import Groups
-
-_TIGHT = 1.03  # a bound within this factor of the p-value needs no second look
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,26 +84,20 @@ class CandidateTerms(Terms):
         log_gamma: Any = 0.0,
     ) -> tuple[float, str]:
         """Bound all candidates at once, and test only those that may be the largest."""
-        upper, lower = np.ones(self.runs.count), np.zeros(self.runs.count)
-        order, may_bound = np.argsort(self._z_scores(log_gamma)), False
-        if method == "normal":
-            order = order[:1]
-        elif method != "monte-carlo" and self.values.any():
-            (upper, lower), bits = self._bounds(log_gamma, int(order[0]))
-            order = np.argsort(-upper, kind="stable")
-            may_bound = bits > (EXACT_LIMIT if method == "exact" else CHEAP_EXACT)
-        largest, used = 0.0, method
-        for k in order.tolist():
-            if upper[k] <= largest:
-                break
-            if may_bound and upper[k] <= _TIGHT * max(lower[k], largest):
-                return float(upper[k]), "bound"
+
+        def test(k: int) -> tuple[float, str]:
             terms, places = self.candidate(k)
             tilts = log_gamma[places] if np.ndim(log_gamma) else log_gamma
-            pvalue, how = terms.test(method, n_resamples, seed, tilts)
-            if pvalue > largest:
-                largest, used = pvalue, how
-        return largest, used
+            return terms.test(method, n_resamples, seed, tilts)
+
+        worst = int(np.argsort(self._z_scores(log_gamma))[0])
+        if method == "normal" or not self.values.any():
+            return test(worst)
+        if method == "monte-carlo":
+            return max(map(test, range(self.runs.count)))
+        bounds, bits = self._bounds(log_gamma, worst)
+        limit = EXACT_LIMIT if method == "exact" else CHEAP_EXACT
+        return largest_pvalue(bounds, test, may_bound=bits > limit)
 
     def _bounds(self, log_gamma: Any, worst: int) -> tuple[Bounds, float]:
         """Return the bounds, and the bits of the candidate that sets their tilt."""

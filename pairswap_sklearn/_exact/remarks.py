@@ -23,7 +23,6 @@ _UNTIED_A_COVARIATE = 5
 _FEW_VALUES, _SAMPLE = 7, 5000
 
 _ROWS_FOR_HINTS = 2000
-_FEW_DEALT = 0.02  # of the rows; the seed then moves a z-score by about 0.2 at most
 _SHARE_IF_SKEWED = 0.78  # as for a binary Y of which 36% are exposed
 
 
@@ -51,7 +50,7 @@ def weakness_notes(
     is_sampled = sides[0].method == "monte-carlo"
     if is_sampled and len(sides) / (1 + n_resamples) > _USUAL_LEVEL:
         return [ExactNote.TOO_FEW_RESAMPLES.note(n_resamples=n_resamples)]
-    return too_few_pairs(least, best.scheme.n_rows, len(design.sample))
+    return too_few_pairs(least, best.scheme.n_rows, design.sample.n_rows)
 
 
 def _too_many_covariates(design: Design, side: SideResult, least: float) -> list[Note]:
@@ -107,24 +106,7 @@ def too_few_pairs(least: float, n_paired: int, n_rows: int) -> list[Note]:
 
 
 def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
-    found = _design_hints(design, outcome, scheme)
-    if len(scheme) and _seed_matters(design.sample, outcome):
-        found.append(ExactNote.DEALT_BY_SEED.note())
-    return found
-
-
-def _seed_matters(sample: Sample, outcome: Outcome) -> bool:
-    """Tell whether more than a few rows are tied with one whose outcome differs."""
-    if sample.ties is None or outcome.source is None:
-        return False
-    values = np.nan_to_num(outcome.values[sample.positions])
-    one_of_each = np.empty(len(values))
-    one_of_each[sample.ties] = values
-    return bool(np.mean(one_of_each[sample.ties] != values) > _FEW_DEALT)
-
-
-def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
-    """These are judged by Y and Z alone."""
+    """Point to a design that would clearly gain, judged by Y and Z alone."""
     if design.y_values is None or len(sample := design.sample) < 2:
         return []
     y, found = design.y_values[sample.positions[:_ROWS_FOR_HINTS]], []
@@ -133,7 +115,7 @@ def _design_hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]
     )
     if n_ordered > 1:
         pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
-        if scheme.n_rows < pairable * len(sample) / 2:
+        if scheme.n_rows < pairable * sample.n_rows / 2:
             found.append(ExactNote.FEW_COMPARABLE.note(n_ordered=n_ordered))
     could_use_sets = (
         [type(matcher) for matcher in design.matchers[:1]] == [AdaptiveMatcher]

@@ -1,7 +1,7 @@
 """The three ways to swap a matching: pair by pair, within sets, or block by block."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,8 +10,10 @@ from .._base.arithmetic import difference, rescaled
 from .._base.notes import Kind, Note, SummaryNote
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
+from .._inputs.outcomes import Outcome
 from .._inputs.ties import dense
 from .._pairswap.counting import random_set_sums
+from .._pairswap.kernels import Kernel, evaluate
 from .._pairswap.matching import Matching
 from .._pairswap.statistic import Terms, pair_terms
 from .._pairswap.units import SortedSets, Units
@@ -63,6 +65,10 @@ class Pairs(Stored):
     def as_terms(self, values: Floats) -> Terms:
         return Terms(values)
 
+    def terms_of(self, outcome: Outcome, kernel: Kernel) -> Terms:
+        psi = outcome.compare(self.matching.pairs, partial(evaluate, kernel))
+        return self.terms(psi, outcome.values)
+
     def terms(self, psi: Floats, x: Floats) -> Terms:
         """Return the terms of the statistic, given each pair's kernel value."""
         weighted = pair_terms(self.matching.weights, self.less_rounding(psi, x))
@@ -79,9 +85,25 @@ class Pairs(Stored):
         """Return the least, mean and greatest difference in Y of each pair's unit."""
         return np.broadcast_to(dy, (3, len(dy)))
 
+    def signal(self, mean: Floats) -> tuple[float, float]:
+        """Return the z-score for this mean of X and noise 1, and the df of its test."""
+        weights = rescaled(self.matching.weights)
+        first, second = self.matching.pairs.T
+        by_row = np.bincount(first, weights, len(mean))
+        by_row -= np.bincount(second, weights, len(mean))
+        # If the terms are equally strong, each adds a degree of freedom.
+        variances = self.totals(weights**2)
+        df = max(variances.sum() ** 2 / (variances @ variances) - 1, 1.0)
+        return float(by_row @ mean / np.linalg.norm(by_row)), df
+
     def least_favorable(self, terms: Terms) -> tuple["Pairs", Terms]:
         """Return the one design to report, with its terms."""
         return self, terms
+
+    def usage(self, n_rows: int, sign: int) -> Note:
+        """Say how many of the rows are used, and for which of two sides."""
+        counts = {"n_pairs": len(self), "n_paired": self.n_rows, "n_rows": n_rows}
+        return SummaryNote.PAIRS.note(sign=sign, **counts)
 
     def describe(self, pvalue: float) -> list[Note]:
         """Return lines for a summary, given the one-sided p-value."""

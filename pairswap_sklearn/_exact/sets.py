@@ -11,14 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.arithmetic import difference, place_in_group, stable_order
-from .._base.parameters import check_n_jobs
-from .._base.typing import Floats, Ints, RandomState
+from .._base.arithmetic import place_in_group, stable_order
+from .._base.typing import Floats, Ints
 from .._inputs.order import Order, is_total, normal_scores, suborder
-from .._pairswap.matchers import Matcher
-from .._pairswap.matching import Matching
-from .._pairswap.solver import Problem
-from .adaptive import local_pairs, solve_by_copies
 
 _ROUNDS = 10
 _WORTH_A_ROUND = 2e-3  # a share of the gain
@@ -27,85 +22,6 @@ _NEARBY = np.array([-2, -1, 0])
 _NEARBY_IN_SPACE = 12
 _ROWS_AT_ONCE = 2**14
 _FREE = -1
-
-
-class FullMatcher(Matcher):
-    """Match one row against several, for a rare exposure or a skewed Y.
-
-    Pairs use each unusual row once and leave most ordinary rows out. Here an unusual
-    row is the hub of a set, and the test swaps it with one of its leaves or with none.
-    The guarantee is that of pairs. Any order on Z works; it needs the linear kernel
-    and no covariates. This goes beyond the paper.
-
-    The score is taken as the mean of X. In a test with no mean model, that is the
-    mean that ``AdaptiveMatcher`` assumes.
-
-    Parameters
-    ----------
-    steepness : float, default=1.0
-        How steep a test with no mean model takes X to be in Z, as in
-        ``AdaptiveMatcher``. Smaller values use more rows, at larger distances in Z.
-        About 0.2 suits an outcome that is mostly noise, such as a gene's count.
-    n_jobs : int, optional
-        Threads for large fits. The result does not depend on it.
-    random_state : int, RandomState, Generator or None, default=0
-        See ``Matcher``.
-
-    Notes
-    -----
-    A set with a rows on its first side and b on its second has the weight d, the fall
-    in their mean scores. The matcher raises the total of :math:`d^2 ab / (a + b)` by a
-    local search. With a = b = 1 that is the oracle matching of [1]_.
-
-    References
-    ----------
-    .. [1] Hore, R., Soloff, J. A., Barber, R. F. and Samworth, R. J. (2025). Testing
-       conditional independence under isotonicity. arXiv:2501.06133.
-
-    Examples
-    --------
-    >>> from pairswap_sklearn import FullMatcher
-    >>> matching = FullMatcher().fit(score=[9, 2, 2, 2], Z=[1, 2, 3, 4]).matching_
-    >>> sorted(matching.pairs.tolist()), matching.sets.tolist()
-    ([[0, 1], [0, 2], [0, 3]], [0, 0, 0])
-    >>> matching.weights
-    array([7., 7., 7.])
-    """
-
-    _uses_variance = True
-    steepness: float = 1.0  # for a subclass, or a pickle, that is older than it
-
-    def __init__(
-        self,
-        steepness: float = 1.0,
-        *,
-        n_jobs: int | None = None,
-        random_state: RandomState = 0,
-    ) -> None:
-        self.steepness = steepness
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-
-    def match(
-        self, score: Floats, order: Order, variance: Floats | None = None
-    ) -> Matching:
-        check_n_jobs(self.n_jobs)
-
-        def hubs_of(score: Floats, order: Order) -> Ints:
-            problem = Problem.on_grid(score, order, variance, self.n_jobs)
-            return grow_sets(problem.score, order, local_pairs(problem))
-
-        hub = solve_by_copies(hubs_of, score, order, variance is None)
-        leaves = np.flatnonzero(hub >= 0)
-        hubs = hub[leaves]
-        falls, sizes = difference(score[hubs], score[leaves]), np.bincount(hubs)[hubs]
-        weights = np.abs(np.bincount(hubs, falls)[hubs]) / sizes
-        if variance is not None:  # the paper's E / V, for the hub against a mean
-            of_leaves = np.bincount(hubs, variance[leaves])[hubs] / sizes
-            weights *= (sizes + 1) / (2 * (sizes * variance[hubs] + of_leaves))
-        pairs = np.column_stack([hubs, leaves])
-        pairs[falls < 0] = pairs[falls < 0, ::-1]
-        return Matching(pairs, weights, sets=hubs)
 
 
 def grow_sets(score: Floats, order: Order, pairs: Ints) -> Ints:
@@ -176,7 +92,7 @@ def _move_rows(
     home = hub[rows]
     without = _gain(sets.sizes[home] - 1, sets.falls[home] - score[home] + score[rows])
     costs = np.where(home == _FREE, 0, sets.gains[home] - without)
-    find = _finder(order, sign, hubs[stable_order(-sets.gains[hubs])], rng)
+    find = hub_finder(order, sign, hubs[stable_order(-sets.gains[hubs])], rng)
 
     targets, profits = np.empty(len(rows), np.intp), np.empty(len(rows))
     for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -195,7 +111,7 @@ def _move_rows(
     movers = np.flatnonzero(profits > 1e-9 * sets.gains.max())
     movers = movers[stable_order(-profits[movers])]
     # The cost of leaving was worked out for one row, so few may leave a set at once.
-    places = _places(home[movers])
+    places = places_in_groups(home[movers])
     movers = movers[(home[movers] == _FREE) | (places <= sets.sizes[home[movers]] // 4)]
     movers = movers[stable_order(targets[movers] + 1)]
     rows, targets, costs = rows[movers], targets[movers], costs[movers]
@@ -212,14 +128,14 @@ def _move_rows(
     return hub
 
 
-def _places(groups: Ints) -> Ints:
+def places_in_groups(groups: Ints) -> Ints:
     by_group = stable_order(groups + 1)
     places = np.empty(len(groups), np.intp)
     places[by_group] = place_in_group(groups[by_group])
     return places
 
 
-def _finder(
+def hub_finder(
     order: Order, sign: int, hubs: Ints, rng: np.random.Generator
 ) -> Callable[[Ints], Ints]:
     """Return a function from rows to a column of nearby hubs for each.

@@ -1,13 +1,14 @@
 """Choose the matcher, and run it for each side of the test."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from sklearn.base import clone
 
-from .._base.arithmetic import rescale_if_extreme
-from .._base.parameters import SIGNS, check_between
+from .._base.parameters import SIGNS
 from .._base.typing import Floats
+from .._inputs.order import CountedOrder
 from .._inputs.sample import Sample
 from .._pairswap.kernels import Kernel, LinearKernel
 from .._pairswap.matchers import Matcher, MaxWeightMatcher, fit_matcher
@@ -16,15 +17,11 @@ from .adaptive import (
     AdaptiveMatcher,
     ResidualMatcher,
     adjusted_steepness,
-    assumed_mean,
-    winsorize,
 )
 from .blocks.residual_score import Residual, match_for_balance
+from .full_matcher import FullMatcher, mean_for_sets
 from .schemes import Blocks, Sets, scheme_of
-from .sets import FullMatcher
 from .settings import Settings
-
-_REACH_OF_SETS = 6  # sets can use a long tail of Y, so it is clipped further out
 
 
 class Scores(NamedTuple):
@@ -42,6 +39,9 @@ def match_sides(scores: Scores, settings: Settings) -> tuple[dict[int, Matcher],
     Also tell whether a matcher named rows of the caller's.
     """
     (sample, score, variance, residual), named = scores, []
+    if (counts := sample.copies) is not None:
+        order = CountedOrder(sample.order.ranks, sample.order.strata, counts)
+        sample = replace(sample, order=order)
 
     def match(sign: int, score: Floats) -> Matcher:
         matcher = _new_matcher(settings, sample)
@@ -78,9 +78,7 @@ def _new_matcher(settings: Settings, sample: Sample) -> Matcher:
 def _side_score(score: Floats, sign: int, matcher: Matcher, sample: Sample) -> Floats:
     """Return the score for one side; a model's, with sign 0, is the mean as it is."""
     if sign and isinstance(matcher, FullMatcher) and len(sample):
-        y = winsorize(rescale_if_extreme(sign * score), _REACH_OF_SETS)
-        check_between("steepness", matcher.steepness, 0)
-        return assumed_mean(y, sample.order, matcher.steepness)
+        return mean_for_sets(sign * score, sample.order, matcher)
     return (sign or 1) * score
 
 

@@ -19,7 +19,7 @@ from .._inputs.splines import splines_of
 from .adaptive import adjusted_steepness
 from .curves.space import Space
 from .design import Design
-from .schemes import Pairs, scheme_of
+from .schemes import Pairs
 
 # Below this share a design is weak. It then loses over 0.1 of a power of 0.87.
 WEAK_SHARE = 0.7
@@ -39,7 +39,7 @@ def information_kept(design: Design, outcome: Outcome) -> float:
     Only the kind of outcome is used, and not its values.
     """
     sample = design.sample
-    if design.y_values is None or len(sample) <= _LEAST_DF:
+    if design.y_values is None or sample.n_rows <= _LEAST_DF:
         return 1.0
     y = design.y_values[sample.positions]
     length, df = _residual_length(y := rescaled(y - y[0]), sample)
@@ -48,12 +48,12 @@ def information_kept(design: Design, outcome: Outcome) -> float:
     ):
         return 1.0
     level, powers = _LEVEL / len(design.matchings), []
-    for sign, matching in design.matchings.items():
+    for sign, scheme in zip(design.matchings, design.schemes, strict=True):
         mean = np.zeros(sample.y.n_rows)
         mean[sample.positions] = sign * _EFFECT / length * y + _trend(sample)
         if outcome.model == "cox":
             mean *= math.sqrt(_CENSORED_EFFICIENCY)
-        powers.append(_swap_power(scheme_of(matching), mean, level))
+        powers.append(_swap_power(scheme, mean, level))
     exact, regression = float(np.mean(powers)), _t_power(_EFFECT, df, level)
     return min(1.0, _information(exact, level) / _information(regression, level))
 
@@ -61,14 +61,16 @@ def information_kept(design: Design, outcome: Outcome) -> float:
 def _residual_length(y: Floats, sample: Sample) -> tuple[float, int]:
     """Return the length of what the regression leaves of the exposure, and its df."""
     w, strata = sample.adjustment, sample.order.strata
-    space, basis = Space(strata, None), np.empty((len(y), 0))
+    space, basis = Space(strata, sample.copies), np.empty((len(y), 0))
     if w is not None:
         basis = w.basis[sample.positions] / math.sqrt(len(y))
-    ramps = [spline.columns() for spline in splines_of(sample.order.ranks, len(y))]
+    ramps = [
+        spline.columns() for spline in splines_of(sample.order.ranks, sample.n_rows)
+    ]
     curves = space.orthonormal(np.hstack([basis[:, :0], *ramps]), basis)
     rest = space.embed(y)
     rest -= basis @ (rest @ basis) + curves @ (rest @ curves)
-    df = len(y) - basis.shape[1] - curves.shape[1] - int(strata.max()) - 2
+    df = sample.n_rows - basis.shape[1] - curves.shape[1] - int(strata.max()) - 2
     return float(np.linalg.norm(rest)), df
 
 
@@ -85,14 +87,7 @@ def _swap_power(scheme: Pairs, mean: Floats, level: float) -> float:
     """A swap test is near to a t test of its units, at the level that it can attain."""
     if not len(scheme) or (least := scheme.least_pvalue) > level:
         return 0.0
-    weights = rescaled(scheme.matching.weights)
-    first, second = scheme.matching.pairs.T
-    by_row = np.bincount(first, weights, len(mean))
-    by_row -= np.bincount(second, weights, len(mean))
-    signal = float(by_row @ mean / np.linalg.norm(by_row))
-    # If the terms are equally strong, each adds a degree of freedom.
-    variances = scheme.totals(weights**2)
-    df = max(variances.sum() ** 2 / (variances @ variances) - 1, 1.0)
+    signal, df = scheme.signal(mean)
     attained = level - level % least if least > 1e-6 else level
     return _t_power(signal, df, attained)
 

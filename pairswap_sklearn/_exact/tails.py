@@ -24,7 +24,7 @@ from .._pairswap.kernels import is_shift_invariant
 from .._pairswap.plug_in.model import PlugInMeanModel
 from .._pairswap.plug_in.smooth import SmoothRegressor
 from .adaptive import winsorize
-from .sets import FullMatcher
+from .full_matcher import FullMatcher
 from .settings import Settings
 
 TARGETS = ("mean", "distribution")

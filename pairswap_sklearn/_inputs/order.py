@@ -117,6 +117,17 @@ class RelationOrder(Order):
         return ndtri(0.5 + height / (2 * len(self)))[:, None]
 
 
+@dataclass(frozen=True, eq=False)
+class CountedOrder(Order):
+    """The order of a table of counts, whose rows each stand for several."""
+
+    counts: Floats
+
+
+def counts_of(order: Order) -> Floats:
+    return order.counts if isinstance(order, CountedOrder) else np.ones(len(order))
+
+
 def is_total(order: Order) -> bool:
     """Tell whether any two rows of a stratum are comparable."""
     return not isinstance(order, RelationOrder) and order.ranks.shape[1] <= 1

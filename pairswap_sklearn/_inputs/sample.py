@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,10 @@ from .ties import (
     shuffled_by_class,
 )
 
+# When the caller's seed shuffles the rows: for a design that is meant to be random,
+# only if some rows are tied, or never. Otherwise the shuffle is that of the seed 0.
+Seeding: TypeAlias = Literal["always", "ties", "never"]
+
 
 @dataclass(frozen=True, eq=False)
 class Sample(Stored):
@@ -46,9 +50,19 @@ class Sample(Stored):
     covariates: Covariates | None = None
     ties: Ints | None = None  # the class of each row, if some are equal in all of these
     sampling: Sampling = NO_SAMPLING
+    is_seeded: bool = True  # if not, the seed serves Monte Carlo alone
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    @property
+    def shuffle_seed(self) -> int:
+        return self.seed if self.is_seeded else 0
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows the sample stands for."""
+        return self.count(self.positions)
 
     @property
     def ordered_captions(self) -> list[str]:
@@ -115,6 +129,23 @@ class Sample(Stored):
         order = suborder(self.order, some)
         return replace(self, positions=self.positions[some], order=order, ties=None)
 
+    def head(self, n_rows: int) -> "Sample":
+        """Return a random sample of the rows. A line of counts may be in it often."""
+        if self.copies is None:
+            return self.take(np.arange(min(len(self), n_rows)))
+        rng, counts = stream(0, "rows"), self.copies.astype(np.int64)
+        drawn = rng.multivariate_hypergeometric(counts, min(self.n_rows, n_rows))
+        some = self.take(rng.permutation(np.arange(len(self)).repeat(drawn)))
+        return replace(some, sampling=replace(self.sampling, copies=None))
+
+    def with_seed(self, seed: int, monotone: Monotone) -> "Sample":
+        """Shuffle the same rows with another seed. There must be no covariates."""
+        is_left_out = np.ones(self.y.n_rows, bool)
+        is_left_out[self.positions] = False
+        gaps = replace(self.y.columns[0], missing=is_left_out)
+        given = Given(self.z, monotone)
+        return given.sample(self.y, "omit", seed, replace(self.y, columns=(gaps,)))
+
     def distinguish(self, *values: NDArray[Any]) -> "Sample":
         """Tell tied rows apart by further values, one for each of the caller's rows."""
         if self.ties is None:
@@ -135,9 +166,24 @@ class Sample(Stored):
         # The sorted table seeds the shuffle, so every possible table has its own.
         table = self.ties[by_value], ranks[by_value]
         source = np.arange(self.y.n_rows)
-        places = shuffled_by_class(self.ties, self.seed, *table)
+        places = shuffled_by_class(self.ties, self.shuffle_seed, *table)
         source[self.positions[places]] = self.positions[by_value]
         return replace(outcome.take(source), source=source)
+
+
+def seed_has_a_say(sample: Sample) -> bool:
+    """Tell whether a set of one row against several could part rows that are tied.
+
+    It cannot in a stratum of one class, or of one class and one further row. A table of
+    counts is kept as lines only if it is full of ties.
+    """
+    if sample.ties is None:
+        return sample.copies is not None
+    strata = np.empty(sample.ties.max() + 1, np.intp)
+    strata[sample.ties] = sample.order.strata
+    n_classes = np.bincount(strata)
+    n_tied = np.bincount(strata, np.bincount(sample.ties) > 1)
+    return bool(((n_tied > 1) | ((n_tied == 1) & (n_classes > 2))).any())
 
 
 def why_no_comparison(y: Table, strata: Ints, sample: Sample) -> Note | None:
@@ -166,6 +212,7 @@ def prepare_sample(
     *others: Table,
     w: Table | Covariates | None = None,
     sampling: Sampling = NO_SAMPLING,
+    seeding: Seeding = "ties",
 ) -> Sample:
     """Keep the rows that are complete in every table, and shuffle them.
 
@@ -187,17 +234,21 @@ def prepare_sample(
     ranks = ((c.take(rows).ranks() for c in table) for table in tables)
     classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
     seed = draw_seed(random_state)
+    is_seeded = seeding == "always" or (seeding == "ties" and has_ties(classes))
+    shuffle_seed = seed if is_seeded else 0
     # The order within a class matters only to a caller who uses the pairs by hand.
-    places = shuffled_by_class(classes, seed, classes)
+    places = shuffled_by_class(classes, shuffle_seed, classes)
     # The search for blocks magnifies any change in its start, so with covariates that
     # start is fixed, and the seed decides only among rows that are tied in everything.
-    places = stream(seed if w is None else 0, "shuffle").permutation(places)
+    places = stream(shuffle_seed if w is None else 0, "shuffle").permutation(places)
     order = suborder(z.order, positions := rows[places])
     if isinstance(w, Table):
         w = span_of(w, positions, order.strata, absorbed)
     # A row that stands for several must keep its own outcome.
     ties = classes[places] if has_ties(classes) and sampling.copies is None else None
-    return Sample(y, z.table, z.declared, positions, order, seed, w, ties, sampling)
+    return Sample(
+        y, z.table, z.declared, positions, order, seed, w, ties, sampling, is_seeded
+    )
 
 
 def second_shuffle(sample: Sample) -> Ints:
@@ -207,7 +258,9 @@ def second_shuffle(sample: Sample) -> Ints:
         for t in (sample.y, sample.z)
         for rank in rank_columns(t.take(sample.positions))
     ]
-    return stream(digest_seed(sample.seed, ranks), "ties").permutation(len(sample))
+    return stream(digest_seed(sample.shuffle_seed, ranks), "ties").permutation(
+        len(sample)
+    )
 
 
 def digest_seed(seed: int, dense_ranks: list[Ints]) -> int:
@@ -266,11 +319,22 @@ class Given:
         return other
 
     def sample(
-        self, y: Table, nan_policy: str, random_state: RandomState, *others: Table
+        self,
+        y: Table,
+        nan_policy: str,
+        random_state: RandomState,
+        *others: Table,
+        seeding: Seeding = "ties",
     ) -> Sample:
-        z, w, sampling = self.confounders, self.w, self.sampling
         return prepare_sample(
-            y, z, nan_policy, random_state, *others, w=w, sampling=sampling
+            y,
+            self.confounders,
+            nan_policy,
+            random_state,
+            *others,
+            w=self.w,
+            sampling=self.sampling,
+            seeding=seeding,
         )
 
     def has_covariates(self) -> bool:

@@ -194,14 +194,20 @@ def expanded(counts: Floats) -> Ints:
     return np.repeat(np.arange(len(counts)), counts.astype(np.intp))
 
 
+def is_large(counts: Floats) -> bool:
+    """Tell whether a table is worth keeping as lines, in place of its rows."""
+    return bool(
+        counts.sum() > _LEAST_SAVING * (_KEPT_ROWS + _KEPT_PER_LINE * len(counts))
+    )
+
+
 def thinned(counts: Floats) -> tuple[Ints, Floats | None]:
     """Return fewer rows of each line, and how many each stands for.
 
     A table that is small enough is expanded in full, and then there are no copies.
     """
-    total = counts.sum()
-    if total <= _LEAST_SAVING * (_KEPT_ROWS + _KEPT_PER_LINE * len(counts)):
+    if not is_large(counts):
         return expanded(counts), None
-    kept = np.maximum(np.ceil(counts * _KEPT_ROWS / total), _KEPT_PER_LINE)
+    kept = np.maximum(np.ceil(counts * _KEPT_ROWS / counts.sum()), _KEPT_PER_LINE)
     rows = expanded(kept := np.minimum(kept, counts))
     return rows, counts[rows] / kept[rows]

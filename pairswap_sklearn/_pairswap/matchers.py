@@ -18,7 +18,7 @@ from .._inputs.confounders import Monotone, read_confounders
 from .._inputs.containers import read_table
 from .._inputs.order import Order, is_total
 from .._inputs.roles import complete_rows, read_numbers, read_vector
-from .._inputs.sample import Sample, prepare_sample
+from .._inputs.sample import Sample, Seeding, prepare_sample
 from .._inputs.table import Table
 from .matching import (
     Matching,
@@ -47,8 +47,8 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
     Parameters
     ----------
     random_state : int, RandomState, Generator or None, default=0
-        Shuffles the rows when the matcher is fitted on its own. Inside
-        ``PairSwapICI`` the test's ``random_state`` does that.
+        Shuffles the rows, if any are tied, when the matcher is fitted on its own.
+        Inside ``PairSwapICI`` the test's ``random_state`` does that.
 
     Attributes
     ----------
@@ -71,6 +71,10 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
 
     def __init__(self, *, random_state: RandomState = 0) -> None:
         self.random_state = random_state
+
+    @property
+    def _seeding(self) -> Seeding:
+        return "ties"
 
     @abstractmethod
     def match(self, score: Floats, order: Order) -> Ints | Matching:
@@ -109,7 +113,9 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
         values = read_vector(scores, "score", z)
         complete_rows("raise", z, fix="Drop those rows.")
         confounders = read_confounders(z, monotone)
-        sample = prepare_sample(scores, confounders, "raise", self.random_state)
+        sample = prepare_sample(
+            scores, confounders, "raise", self.random_state, seeding=self._seeding
+        )
         if variance is not None:
             variance = read_vector(variance, "variance", scores, z, offset=False)
             if (variance <= 0).any():
@@ -126,6 +132,10 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
         complete_rows("raise", x, fix="PairSwapICI can omit them.")
         values = np.column_stack([column.floats() for column in x])
         return (values[:, 0] if len(x.columns) == 1 else values)[self.matching_.pairs]
+
+
+def seeding_of(matcher: Matcher | None) -> Seeding:
+    return "ties" if matcher is None else matcher._seeding
 
 
 def fit_matcher(
@@ -243,6 +253,10 @@ class RandomMatcher(Matcher):
     random_state : int, RandomState, Generator or None, default=0
         Seeds the pairing.
     """
+
+    @property
+    def _seeding(self) -> Seeding:
+        return "always"
 
     def match(self, score: Floats, order: Order) -> Ints:
         rows = stream(self.random_state, "pairing").permutation(len(order))

@@ -1,15 +1,17 @@
 """A matching with its weights, and the check that every matching must pass."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import difference
+from .._base.arithmetic import difference, expand_groups, stable_order
 from .._base.storage import Stored
 from .._base.typing import Bools, Data, Floats, Ints
+from .._inputs.order import Order, RelationOrder
 from .._inputs.sample import Sample
+from .._inputs.ties import is_constant_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,10 @@ class Matching(Stored):
     weights : ndarray of shape (n_pairs,)
         Finite and nonnegative.
     sets : ndarray of int, shape (n_pairs,), or None
-        Pairs with one label form a set. They have one weight and share their first
-        row or their second, the hub. At most one of them is swapped.
+        Pairs with one label form a set, and have one weight. The rows in their first
+        column are the set's first side, and those in their second column its second
+        side. The test permutes the outcomes of the whole set. A set of a rows against
+        b is listed as a + b - 1 pairs, which say only who is on each side.
     blocks : ndarray of int, shape (n_pairs,), or None
         Pairs with one label are swapped together. Their weighted differences in the
         covariates sum to zero. If there are sets too, blocks that share their hubs
@@ -117,16 +121,38 @@ def _numbered(name: str, labels: NDArray[Any], n_pairs: int) -> Ints:
     return np.unique(labels, return_inverse=True)[1]
 
 
+class Members(NamedTuple):
+    """The rows of each set, with its first side first. A lone pair is a set too."""
+
+    rows: Ints
+    sets: Ints
+    is_first: Bools
+
+    @classmethod
+    def of(cls, matching: Matching) -> "Members":
+        sets = np.arange(len(matching)) if matching.sets is None else matching.sets
+        size = int(matching.pairs.max(initial=0)) + 1
+        keys = np.sort(((2 * sets[:, None] + [0, 1]) * size + matching.pairs).ravel())
+        sides, rows = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
+        return cls(rows, sides // 2, sides % 2 == 0)
+
+
 def check_matching(matching: Matching, sample: Sample, source: str) -> None:
     """Enforce what the guarantee needs of pairs of places in the shuffled rows."""
-    pairs = matching.pairs
-    check_positions(pairs, len(sample), source)
-    members = _members(matching, source)
-    if (repeated := np.flatnonzero(np.bincount(members) > 1)).size:
+    check_positions(matching.pairs, len(sample), source)
+    members = Members.of(matching)
+    if (repeated := np.flatnonzero(np.bincount(members.rows) > 1)).size:
         raise ValueError(
             f"The pairs of {source} use row {sample.positions[repeated[0]]} more than "
-            "once. All their rows must be distinct, but for the hub of a set."
+            "once. All their rows must be distinct, except on one side of one set."
         )
+    pairs = matching.pairs
+    if matching.sets is not None:
+        if not is_constant_within(matching.weights, matching.sets):
+            raise ValueError(f"The pairs of one set of {source} must have one weight.")
+        if not np.diff(np.sort(pairs @ [len(sample), 1])).all():
+            raise ValueError(f"The pairs of {source} list one pair more than once.")
+        pairs = _pairs_to_check(members, sample.order)
     if (reversed_ := pairs[~sample.order.precedes(*pairs.T)]).size:
         i, j = sample.positions[reversed_[0]]
         raise ValueError(
@@ -135,20 +161,18 @@ def check_matching(matching: Matching, sample: Sample, source: str) -> None:
         )
 
 
-def _members(matching: Matching, source: str) -> Ints:
-    """Return the rows that must be distinct. The hub of a set counts once."""
-    if (sets := matching.sets) is None:
-        return matching.pairs.ravel()
-    pairs, lead = matching.pairs, np.unique(sets, return_index=True)[1]
-    # The hub is the first row unless the pairs differ in that.
-    is_second = np.bincount(sets, pairs[:, 0] != pairs[lead[sets], 0])[sets] > 0
-    hubs, leaves = np.where(is_second, pairs.T[::-1], pairs.T)
-    if any((v != v[lead[sets]]).any() for v in (hubs, matching.weights)):
-        raise ValueError(
-            f"The pairs of one set of {source} must have one weight, and share "
-            "their first row or their second."
-        )
-    return np.r_[hubs[lead], leaves]
+def _pairs_to_check(members: Members, order: Order) -> Ints:
+    """Return pairs that are ordered only if each first side precedes its second."""
+    (rows, sets, is_first), is_second = members, ~members.is_first
+    first, owners = rows[is_first], sets[is_first]
+    if not isinstance(order, RelationOrder):  # the rows that come last in a column do
+        places = np.flatnonzero(np.diff(owners, append=-1))
+        keys = order.strata[first], -order.strata[first], *order.ranks[first].T
+        last = [stable_order(key - key.min(initial=0), owners)[places] for key in keys]
+        some = np.unique(np.concatenate(last))
+        first, owners = first[some], owners[some]
+    which, partners = expand_groups(sets[is_second], owners)
+    return np.column_stack([first[partners], rows[is_second][which]])
 
 
 def check_positions(pairs: Ints, n_rows: int, source: str) -> None:

@@ -33,7 +33,7 @@ from .units import LARGEST_TILT, Units, count_copies, flip_units
 CHEAP_EXACT = 30
 _MANY_TERMS = 1000
 # Sums that differ by less than this share of the terms in them are ties.
-_TIE_TOLERANCE = 1e-12
+TIE_TOLERANCE = 1e-12
 _SAFE_EXPONENT = 900  # of 2; floats end at 1024, which leaves room for sums
 
 
@@ -201,7 +201,7 @@ def _lowered(terms: Floats) -> Floats:
     """
     # As high in the range of floats as sums allow, which leaves room for tiny terms.
     scaled = np.ldexp(terms, 900 - exponent(terms))
-    lowered = np.nextafter(scaled - _TIE_TOLERANCE * np.abs(scaled), -np.inf)
+    lowered = np.nextafter(scaled - TIE_TOLERANCE * np.abs(scaled), -np.inf)
     return np.where(terms == 0, 0.0, lowered)
 
 

@@ -51,7 +51,6 @@ class PooledDesign(Stored):
                 sample,
                 y,
                 sample.count(sample.positions) // _ROWS_PER_TERM,
-                keeps_ties=True,
             )
         return cls(sample, y, higher_label, settings.alternative, labels)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.notes import DataNote, Note, SummaryNote
 from .._base.storage import Stored
-from .._base.typing import Ints
+from .._base.typing import Floats, Ints
 from .._inputs.confounders import Confounder
 from .._inputs.outcomes import CensoredTime, Outcome, StartStop
 from .._inputs.sample import Sample
@@ -26,6 +26,7 @@ class PlotData(Stored):
     z: Table
     w: Table | None
     rows: Ints  # those that were available
+    copies: Floats | None = None  # by row, if each is a line of counts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +82,11 @@ class Details(Stored):
             effect_name=outcome.effect_name,
             unit=time_unit(outcome.table.columns[0]),
             plot_data=PlotData(
-                sample.y, sample.z, w.with_added if w else None, sample.positions
+                sample.y,
+                sample.z,
+                w.with_added if w else None,
+                sample.positions,
+                sample.sampling.copies,
             ),
             **others,
         )

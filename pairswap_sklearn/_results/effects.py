@@ -59,6 +59,11 @@ class OneSidedTest(Stored, ABC):
     """Tests of each value of a coefficient, whose p-value rises with the value."""
 
     @property
+    def precision(self) -> float:
+        """That of a short search, in standard errors."""
+        return 1e-3
+
+    @property
     def is_costly(self) -> bool:
         """Whether the p-value is so smooth, and so slow, that a short search suits."""
         return False
@@ -67,6 +72,11 @@ class OneSidedTest(Stored, ABC):
     @abstractmethod
     def span(self) -> Floats:
         """Values whose range is searched."""
+
+    @property
+    def likely_range(self) -> Floats | None:
+        """Values between which the estimate and its lower limit probably lie."""
+        return None
 
     @property
     def signs(self) -> set[float]:
@@ -103,8 +113,11 @@ class OneSidedTest(Stored, ABC):
         return self.largest_rejected(alpha, self.span * [1, 0])
 
     def largest_rejected(self, alpha: float, span: Floats) -> float:
-        search = secant_search if self.is_costly else bracket_search
-        return search(self.pvalue, self.z_score, alpha, span)
+        if not self.is_costly:
+            return bracket_search(self.pvalue, self.z_score, alpha, span)
+        return secant_search(
+            self.pvalue, self.z_score, alpha, span, self.precision, self.likely_range
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +171,9 @@ class Inversion(Stored):
         if len(signs := {sign * s for sign, side in sides for s in side.signs}) < 2:
             return signs.pop() * np.inf if signs else np.nan
         # The rise in Z pushes the two sides in opposite ways, and so cancels.
+        sign, side = next(iter(sides))
         return falling_root(
-            lambda b: sum(sign * side.excess(sign * b) for sign, side in sides), span
+            lambda b: sum(sign * side.excess(sign * b) for sign, side in sides),
+            span,
+            None if (near := side.likely_range) is None else sign * near,
         )

@@ -132,7 +132,8 @@ class PairSwapResult(Stored):
 
         It is valid even if something unmeasured ties X to Y at equal Z, by odds ratios
         of up to ``gamma``. At 1 it is ``pvalue``. It does not apply with covariates,
-        or to the pooled test.
+        or to the pooled test. With ``FullMatcher(split_ties=False)`` on tied rows, it
+        is a large-sample approximation unless X is binary.
         """
         check_gamma(gamma)
         if len(self.folds) > 1:

@@ -143,6 +143,7 @@ class ReportLine(Stored):
         gamma = np.nan
         if not isinstance(details.sensitivity, str):
             gamma = result.sensitivity_value(1 - level)
+            remarks += [note.text for note in details.sensitivity.remarks if gamma > 1]
         if result.n_dropped_rows:
             left_out = f"{result.n_dropped_rows:,} rows were left out"
             remarks.append(f"{left_out} for {missing_values(details)}.")

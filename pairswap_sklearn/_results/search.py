@@ -7,6 +7,7 @@ normal score of the same test, to start from.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,6 @@ from .._pairswap.units import LARGEST_TILT
 Curve: TypeAlias = Callable[[float], float]
 
 _MAX_EVALS_PER_ENDPOINT = 14
-_CLOSE_ENOUGH = 1e-3  # in standard errors
 
 
 def bracket_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
@@ -46,10 +46,21 @@ def bracket_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) ->
     return max((value for value, found in tried.items() if found <= 0), default=-np.inf)
 
 
-def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> float:
-    """Correct the normal approximation, for a smooth p-value: one to three calls."""
+def secant_search(
+    pvalue: Curve,
+    z_score: Curve,
+    alpha: float,
+    span: Floats,
+    precision: float,
+    near: Floats | None,
+) -> float:
+    """Correct the normal approximation, for a smooth p-value: one to three calls.
+
+    ``precision`` is in standard errors.
+    """
     least, greatest = float(span.min()), float(span.max())
-    value = _normal_guess(z_score, alpha, span, _CLOSE_ENOUGH / 2)
+    z_score = cache(z_score)
+    value = _normal_guess(z_score, alpha, span, precision / 2, near)
     nudge = _spread(span) / 1e4
     fall = z_score(value) - z_score(value + nudge)
     reach = nudge / fall if fall > 0 else (greatest - least) / 1e3  # a standard error
@@ -57,14 +68,14 @@ def secant_search(pvalue: Curve, z_score: Curve, alpha: float, span: Floats) -> 
     for _ in range(2 * _MAX_EVALS_PER_ENDPOINT):
         excess = _probit_excess(pvalue(value), alpha)
         rejected, accepted = (value, accepted) if excess <= 0 else (rejected, value)
-        if -_CLOSE_ENOUGH < excess <= 0 or accepted - rejected < _CLOSE_ENOUGH * reach:
+        if -precision < excess <= 0 or accepted - rejected < precision * reach:
             break
         if last is not None:
             rise = (excess - last[1]) / (value - last[0])
             reach = 1 / rise if rise * reach > 0.25 else 4 * reach
         last = value, excess
         value = float(
-            np.clip(value - (excess + _CLOSE_ENOUGH / 2) * reach, least, greatest)
+            np.clip(value - (excess + precision / 2) * reach, least, greatest)
         )
         if not rejected < value < accepted:
             value = (rejected + accepted) / 2
@@ -77,23 +88,47 @@ def _spread(span: Floats) -> float:
     return float(np.median(np.abs(span - np.median(span))) or np.ptp(span))
 
 
-def _normal_guess(z_score: Curve, alpha: float, span: Floats, margin: float) -> float:
+def _normal_guess(
+    z_score: Curve,
+    alpha: float,
+    span: Floats,
+    margin: float,
+    near: Floats | None = None,
+) -> float:
     target = margin - ndtri(alpha)
-    return falling_root(lambda value: z_score(value) - target, span)
+    # With a likely range the z-score is slow, and its root is only a start.
+    tolerance = None if near is None else float(np.ptp(near)) / 500
+    return falling_root(lambda value: z_score(value) - target, span, near, tolerance)
 
 
 def _probit_excess(pvalue: float, alpha: float) -> float:
     return float(ndtri(min(pvalue, 1 - 1e-9)) - ndtri(alpha))
 
 
-def falling_root(function: Callable[[float], float], span: Floats) -> float:
-    """Find a zero within the range of ``span``, or else return the nearer end."""
-    low, high = float(span.min()), float(span.max())
+def falling_root(
+    function: Curve,
+    span: Floats,
+    near: Floats | None = None,
+    tolerance: float | None = None,
+) -> float:
+    """Find a zero within the range of ``span``, or else return the nearer end.
+
+    A range that probably holds it, ``near``, saves calls of a slow function.
+    """
+    low, high, function = float(span.min()), float(span.max()), cache(function)
+    for value in [] if near is None else np.sort(near).tolist():
+        if low < value < high:
+            low, high = (value, high) if function(value) > 0 else (low, value)
     at_low, at_high = function(low), function(high)
     if at_low <= 0 or at_high >= 0:
         return low if at_low <= 0 else high
     return brentq(
-        function, low, high, xtol=1e-9 * _spread(span), maxiter=300, disp=False
+        function,
+        low,
+        high,
+        xtol=tolerance or 1e-9 * _spread(span),
+        maxiter=300,
+        disp=False,
     )
 
 

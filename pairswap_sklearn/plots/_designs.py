@@ -1,5 +1,6 @@
 """Pictures of a design: its pairs, and what they balance."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._base.parameters import check_choice, check_fitted, stream
 from .._base.typing import Floats, Ints
 from .._exact.design import check_paired
 from .._exact.schemes import scheme_of
+from .._exact.tied.scheme import TiedSets
 from .._inputs.confounders import Confounder, Shape
 from .._inputs.roles import study_values
 from .._inputs.table import Column, Table
@@ -46,6 +48,7 @@ class _Drawn(NamedTuple):
     confounders: tuple[Confounder, ...]
     sign: int
     matching: Matching
+    copies: Floats | None  # by row, if each is a line of counts
 
     @property
     def ordered(self) -> list[str]:
@@ -64,7 +67,7 @@ class _Drawn(NamedTuple):
             y = data.y
             z = data.z
             w = data.w
-            rows = data.rows
+            rows, copies = data.rows, data.copies
             confounders = kept.confounders
             matchings = {kept.sign: design.matching}
         else:
@@ -73,13 +76,15 @@ class _Drawn(NamedTuple):
             sample, matchings = fitted.sample, fitted.matchings
             y = sample.y
             z = sample.z
-            rows = sample.positions
+            rows, copies = sample.positions, sample.sampling.copies
             confounders = sample.confounders
             w = sample.covariates.table if sample.covariates else None
         signs = {SIDE_NAMES[sign]: sign for sign in matchings}
         side = side or next(iter(signs))
         check_choice("side", side, signs)
-        return cls(y, z, w, rows, confounders, signs[side], matchings[signs[side]])
+        return cls(
+            y, z, w, rows, confounders, signs[side], matchings[signs[side]], copies
+        )
 
     @property
     def side(self) -> str:
@@ -167,18 +172,18 @@ def plot_balance(
     y = study_values(drawn.y.take(rows))[0]
     if not drawn.sign or not len(matching) or not np.ptp(y):
         raise ValueError("Balance needs pairs that follow Y, and so no mean model.")
-    groups, where = scheme_of(matching).groups, np.zeros(drawn.y.n_rows, np.intp)
-    weights = matching.weights / (1 + np.bincount(groups))[groups]
-    where[rows], y = np.arange(len(rows)), y - y.mean()
-    high, low = where[matching.pairs].T[:: drawn.sign]
+    counts = np.ones(len(rows)) if drawn.copies is None else drawn.copies[rows]
+    y = counts * (y - np.average(y, weights=counts))
     # Both differences are weighted sums over the rows.
-    net = np.bincount(high, weights, len(rows)) - np.bincount(low, weights, len(rows))
-    contrasts = np.array([y / y[y > 0].sum(), net / weights.sum()])
+    net = drawn.sign * _net_weights(drawn)[rows]
+    contrasts = np.array([y / y[y > 0].sum(), net / net[net > 0].sum()])
     ordered = drawn.ordered
     found = [
         line
         for column in (*drawn.z, *(drawn.w or ()))
-        for line in _imbalances(column.take(rows), contrasts, column.caption in ordered)
+        for line in _imbalances(
+            column.take(rows), contrasts, counts, column.caption in ordered
+        )
     ]
     if not found:
         raise ValueError("There is no confounder or covariate whose balance to draw.")
@@ -194,14 +199,22 @@ def plot_balance(
     return finish(ax, f"Higher against lower {drawn.y.caption}{drawn.side}")
 
 
+def _net_weights(drawn: _Drawn) -> Floats:
+    """Return each row's coefficient in the statistic. A pair counts as a set of two."""
+    as_sets = replace(drawn.matching, sets=scheme_of(drawn.matching).groups)
+    scheme, net = TiedSets(as_sets, drawn.copies), np.zeros(drawn.y.n_rows)
+    net[scheme.members.rows] = scheme.counts * scheme.coefficients
+    return net
+
+
 def _imbalances(
-    column: Column, contrasts: Floats, is_ordered: bool
+    column: Column, contrasts: Floats, counts: Floats, is_ordered: bool
 ) -> list[tuple[str, float, float]]:
     """Apply each contrast to the standardised column, or to each later label."""
     if column.is_constant():
         return []
     if column.labels and not is_ordered:
-        shares = np.bincount(column.values) / len(column.values)
+        shares = np.bincount(column.values, counts) / counts.sum()
         codes = np.flatnonzero(shares)[1:]
         sums = np.array([np.bincount(column.values, c)[codes] for c in contrasts])
         sums = sums / np.sqrt(shares * (1 - shares))[codes]
@@ -210,7 +223,8 @@ def _imbalances(
             for k in np.argsort(np.abs(sums[0]))[-MAX_NAMES:]
         ]
     values = rescaled(column.offset_floats())
-    before, after = contrasts @ (values - values.mean()) / values.std()
+    values -= np.average(values, weights=counts)
+    before, after = contrasts @ values / np.average(values**2, weights=counts) ** 0.5
     return [(column.caption, before, after)]
 
 

@@ -74,6 +74,9 @@ def plot_sensitivity(
     if found.pvalue <= alpha:
         ax.scatter([survives], [alpha], 30, ORANGE, zorder=3)
         verdict = f"The finding stands up to gamma = {survives:.3g}"
+    bias = found.details.sensitivity
+    if not isinstance(bias, str) and bias.remarks:
+        verdict += " (approximate)"
     ax.set(
         xlabel="gamma: hidden bias, as an odds ratio",
         ylabel="largest p-value",

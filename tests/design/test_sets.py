@@ -116,8 +116,8 @@ def test_what_sets_cannot_do_is_refused_and_pairs_point_to_sets():
     ("pairs", "weights", "sets", "message"),
     [
         ([[0, 1], [0, 2]], [1, 2], [0, 0], "one weight"),
-        ([[0, 1], [1, 2]], [1, 1], [0, 0], "share their first row"),
-        ([[0, 1], [2, 3]], [1, 1], [0, 0], "share their first row"),
+        ([[0, 1], [1, 2]], [1, 1], [0, 0], "more than once"),
+        ([[0, 1], [2, 3]], [1, 1], [0, 0], r"rows \(2, 1\), which are not ordered"),
         ([[0, 1], [0, 2]], [1, 1], [0, 1], "more than once"),
         ([[0, 1], [0, 1]], [1, 1], [0, 0], "more than once"),
         ([[1, 0], [1, 2]], [1, 1], [0, 0], "not ordered"),

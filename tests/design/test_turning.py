@@ -34,7 +34,7 @@ from pairswap_sklearn._exact.blocks.balance import check_balance
 from pairswap_sklearn._exact.peak_terms import CandidateTerms
 from pairswap_sklearn._exact.schemes import scheme_of
 from pairswap_sklearn._inputs.confounders import Turn
-from pairswap_sklearn._pairswap.matching import _members
+from pairswap_sklearn._pairswap.matching import Members
 from pairswap_sklearn._pairswap.statistic import Terms
 
 from ..references import assert_level, quiet
@@ -109,7 +109,7 @@ def test_each_candidate_is_valid_for_its_place_and_the_worst_is_reported(shape, 
     assert len(np.unique(np.c_[groups, runs], axis=0)) == len(np.unique(groups))
     for matching in map(candidates.candidate, range(candidates.count)):
         scheme, (first, second) = scheme_of(matching), matching.pairs.T
-        assert len(set(rows := _members(scheme.matching, ""))) == len(rows)
+        assert len(set(rows := Members.of(scheme.matching).rows)) == len(rows)
         assert (data.site[first].to_numpy() == data.site[second]).all()
         assert (data.other[first].to_numpy() >= data.other[second]).all()
         low, high = np.sort(z[matching.pairs]).T

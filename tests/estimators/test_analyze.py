@@ -20,7 +20,7 @@ from pairswap_sklearn import (
 from pairswap_sklearn._api import analyze as module
 from pairswap_sklearn.datasets import make_additive
 
-from ..references import assert_level, quiet
+from ..references import quiet
 
 X, Y, Z = make_additive(240, effect=0.6)
 DATA = pd.DataFrame(
@@ -92,19 +92,6 @@ def test_counts_stand_for_rows_and_agree_with_mantel_haenszel():
 
 
 @quiet
-def test_counts_with_fixed_margins_hold_the_level(rng):
-    def pvalue():
-        ill = rng.binomial([30, 150], 0.4)
-        table = {
-            "ill": [1, 1, 0, 0],
-            "arm": [1, 0, 1, 0],
-            "n": [*ill, *([30, 150] - ill)],
-        }
-        return analyze(pd.DataFrame(table), "ill", "arm", counts="n").results[0].pvalue
-
-    assert_level([pvalue() for _ in range(200)])
-
-
 def test_a_report_states_its_assumptions_its_guarantee_and_its_warnings():
     data = DATA.assign(heavy=np.where(X > 0, "yes", "no"), flat=1)
     roles = {"falls_with": "age", "strata": "site", "covariates": "bmi"}

@@ -54,7 +54,9 @@ def test_the_tuned_path_agrees_with_test(parameters, Z, transform, monkeypatch):
     test, X = PairSwapICI(**parameters).fit(PERTURBED, Z), transform(GENES[:, :24])
     expected = [test.test(column) for column in X.T]
     plain, answer = [], each.answer
-    monkeypatch.setattr(each, "answer", lambda *a: plain.append(a) or answer(*a))
+    monkeypatch.setattr(
+        each, "answer", lambda *a, **k: plain.append(a) or answer(*a, **k)
+    )
     found = test.test_each(X)
     assert len(plain) <= 2  # a column that may turn gets a closer look
     pvalues = np.array([one.pvalue for one in expected])

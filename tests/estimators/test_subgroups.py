@@ -20,7 +20,7 @@ from pairswap_sklearn._pooled.joint import (
     difference,
 )
 
-from ..references import assert_level, quiet
+from ..references import assert_rate, quiet
 
 
 def table(seed=0, n=600):
@@ -148,7 +148,7 @@ def test_a_sawtooth_in_one_subgroup_makes_no_difference():
         data = pd.DataFrame({"x": x, "y": y, "z": z, "g": g})
         report = analyze(data, "x", "y", rises_with="z", by="g", method="pooled")
         pvalues.append(report.to_frame().pvalue[2])
-    assert_level(pvalues)
+    assert_rate(np.array(pvalues) <= 0.05)
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)

@@ -3,13 +3,12 @@
 from collections import Counter
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from pairswap_sklearn import analyze
+from pairswap_sklearn import Censored, FullMatcher, pairswap_test
 from pairswap_sklearn._exact.schemes import SetTerms
 from pairswap_sklearn._pairswap.statistic import Terms
 from pairswap_sklearn._pairswap.units import count_copies
@@ -61,23 +60,21 @@ def test_the_bound_of_merged_signs_is_just_above_the_binomial_tail(gamma):
 
 
 @pytest.mark.filterwarnings("ignore:Many paired events")
-@pytest.mark.parametrize(
-    ("values", "roles"), [(2, {}), (5, {}), (5, {"event": "event"})]
-)
-def test_merging_leaves_the_analysis_of_a_table_as_it_was(values, roles, monkeypatch):
+@pytest.mark.parametrize(("values", "is_censored"), [(2, False), (5, False), (5, True)])
+def test_merging_leaves_the_effects_of_a_table_as_they_were(
+    values, is_censored, monkeypatch
+):
     rng = np.random.default_rng(0)
     z, y = rng.integers(3, size=(2, 6000))
     x = 1 + rng.binomial(values - 1, 0.2 + 0.1 * z + 0.03 * y)
-    table = pd.DataFrame({"x": x, "y": y, "z": z, "event": rng.random(6000) < 0.8})
-    table = table.value_counts().reset_index()
+    outcome = Censored(x, rng.random(6000) < 0.8) if is_censored else x
+    matcher = None if is_censored else FullMatcher()
     shares_kept = []
 
     def run(count):
         monkeypatch.setattr("pairswap_sklearn._pairswap.statistic.count_copies", count)
-        report = analyze(table, "x", "y", rises_with="z", counts="count", **roles)
-        return report.to_frame()[
-            ["estimate", "low", "high", "sensitivity_value"]
-        ].values
+        result = pairswap_test(outcome, y, z, matcher=matcher)
+        return [*result.effect()[1:], result.sensitivity_value()]
 
     def spy(owners, keys):
         shares_kept.append(np.mean((copies := count_copies(owners, keys)) > 0))

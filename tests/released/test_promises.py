@@ -29,7 +29,11 @@ for number in FORMATS:
         section, name, value = json.loads(line)
         RELEASED[section][number, name] = value
 SWEEP = dict(cases_of(FORMATS[-1]).sweep())
-UNRELEASED = set()  # the stored classes that are newer than the last release
+# The stored classes that are newer than the last release.
+UNRELEASED = {"CountedOrder", "TiedSets", "TiedTerms"}
+UNRELEASED |= {"TiedShiftedTest", "TiedRatioTest", "TiedSensitivity"}
+# These hung on the seed, and are now checked against the classical exact tests.
+CORRECTED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
 
 pytestmark = [
     quiet,
@@ -72,7 +76,7 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
-@pytest.mark.parametrize("name", SWEEP)
+@pytest.mark.parametrize("name", [name for name in SWEEP if name not in CORRECTED])
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
     # Version 0.3 corrected blocks, and answers that depended on the order of the rows.

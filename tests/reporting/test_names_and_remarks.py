@@ -66,18 +66,6 @@ def test_several_exposures_are_said_to_be_tested_alone():
     assert "tested alone" not in text(analyze(labels, "x", "y", rises_with="z"))
 
 
-def test_the_seed_is_mentioned_only_where_it_decides():
-    tied, roles = DATA.assign(z=Z.round()), {"strata": "z"}
-    for shown in (
-        analyze(tied, "ill", "y", **roles),
-        ps.pairswap_test(tied.ill, tied.y, tied.z),
-        ps.PairSwapSelector().fit(tied[["y"]], tied.ill).summary(),
-    ):
-        assert "The pooled test has no seed" in text(shown)
-    assert "seed" not in text(analyze(tied, "ill", "y", method="pooled", **roles))
-    assert "seed" not in text(analyze(DATA, "ill", "y", rises_with="z"))
-
-
 @pytest.mark.parametrize(("sign", "word"), [(1, "lower"), (-1, "higher")])
 def test_an_ordinal_outcome_shows_its_direction(sign, word):
     data = DATA.assign(x=pd.qcut(DATA.x, 3), y=sign * DATA.y)

@@ -148,6 +148,7 @@ class ExactNote(Kind):
         "The spread of the outcome differs with the exposure, so the interval is "
         "widened to cover the effect on the mean. That coverage is approximate."
     )
+    APPROXIMATE_GAMMA = Words("Gamma is a large-sample approximation here.")
     FEW_COMPARABLE = Words(
         "Few rows are comparable in all {n_ordered} ordered confounders. Keep the one "
         "or two that matter most, and pass the rest as covariates= to adjust for them "
@@ -159,9 +160,8 @@ class ExactNote(Kind):
     )
     WEAK_DESIGN = Words(_weak_design)
     DEALT_BY_SEED = Words(
-        "Rows that are tied in all but the outcome were dealt out by the seed, so "
-        "another random_state gives another p-value. Each is valid, but the smallest "
-        "of several is not. The pooled test has no seed."
+        "Tied rows were shuffled, and the seed matters: over this one and {count} "
+        "others, p runs from {low:.2g} to {high:.2g}. Do not pick the smallest."
     )
     NO_PAIRS = Words("No usable pairs, so p = 1: {reason}.")
     CONSTANT = Words("{name} is constant")

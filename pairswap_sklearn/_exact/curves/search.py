@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arithmetic import rescaled
+from ..._base.arithmetic import merged_if_close, rescaled
 from ..._base.typing import Floats
 from ..._inputs.covariates import Covariates, encoded
 from ..._inputs.order import normal_scores
@@ -40,22 +40,18 @@ _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
 _MIN_BATCH = 4
+_ROUNDING = 1e-10  # in standard deviations: well above the error of a projection
 _NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found none
 
 
-def with_curves(
-    sample: Sample, y: Floats, room: int, keeps_ties: bool = False
-) -> Sample:
+def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
     """Return the sample with further covariates; past ``room``, only the strongest.
 
-    ``y`` is the exposure in the sample's order. Rounding parts the predictions of
-    rows with equal covariates, in a way that follows the exposure, so a curve of their
-    ranks can take a part of it. ``keeps_ties`` prevents that. The exact test is valid
-    either way, and does without, so that its released results stay as they are.
+    ``y`` is the exposure in the sample's order.
     """
     if (w := sample.adjustment) is None or not (pulled := winsorize(y, 6)).any():
         return sample
-    search = _Search(sample, w, pulled, keeps_ties)
+    search = _Search(sample, w, pulled)
     if search.df < _MIN_DF:
         return sample
     defined = replace(sample, covariates=replace(w, defines_exposure=True))
@@ -73,10 +69,8 @@ def with_curves(
 
 
 class _Search:
-    def __init__(
-        self, sample: Sample, w: Covariates, y: Floats, keeps_ties: bool
-    ) -> None:
-        self._sample, self._w, self._keeps_ties = sample, w, keeps_ties
+    def __init__(self, sample: Sample, w: Covariates, y: Floats) -> None:
+        self._sample, self._w = sample, w
         self._space = Space(sample.order.strata, sample.copies)
         self._basis = _starting_basis(sample, w, self._space)
         n_fitted = self._basis.shape[1] + sample.order.strata.max() + 1
@@ -153,8 +147,8 @@ class _Search:
             return []
         if self._space.copies is not None:
             index = index / np.sqrt(self._space.copies)
-        if self._keeps_ties:
-            index = np.round(index / index.std(), 7)
+        # Rounding parts rows with equal covariates, in a way that follows the exposure.
+        index = merged_if_close(index, _ROUNDING * index.std())
 
         def shown(row: int) -> str:
             return f"percentile {100 * np.mean(index <= index[row]):.0f}"
