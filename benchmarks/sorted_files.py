@@ -1,6 +1,7 @@
 """The level on files that are sorted by the outcome, with the default seed."""
 
-from itertools import product
+from functools import partial
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,14 @@ def binary_size(n_exposed, n_unexposed, matcher, alpha=0.05):
     return float(((first @ rejected) * second).sum(axis=1).max())
 
 
+def continuous_size(matcher, alpha=0.05):
+    """Enumerate the 45 pairs of ranks that 2 exposed rows among 10 can hold."""
+    test = partial(quietly, pairswap_test, matcher=matcher, alternative="greater")
+    x = np.arange(10) + 0.5
+    ys = (np.isin(range(10), ranks) for ranks in combinations(range(10), 2))
+    return float(np.mean([test(x, y).pvalue <= alpha for y in ys]))
+
+
 def level(run):
     groups = [
         (6, 6),
@@ -44,6 +53,9 @@ def level(run):
         for a, b in run.pick(groups[:1], groups)
     ]
     run.report(pd.DataFrame(rows), "The exact size at level 0.05, binary", "-binary")
+    designs = DESIGNS | {"tied sets": FullMatcher(split_ties=False)}
+    sizes = {name: [continuous_size(matcher)] for name, matcher in designs.items()}
+    run.report(pd.DataFrame(sizes), "The same for 2 rows against 8, continuous", "-ten")
     table = run.simulate(
         _trial, 5000, n=run.pick([40], [40, 200]), groups=["random", "fixed"]
     )
