@@ -9,7 +9,8 @@ from .random_studies import Study, large_effect, pooled_report, pooled_test, sim
 
 _N_STUDIES, _N_CONFIRMED = 300, 10
 # Earlier studies were used to find faults, so the figures come from fresh ones.
-_FIRST = 2000
+_FIRST = 3000
+_SHOWN = ["entry", "survey", "subgroups", "time", "strata", "exposure"]
 _RIVALS = {  # the outcomes that statsmodels' regression takes, and its name for each
     "normal": "continuous",
     "skewed": "continuous",
@@ -61,7 +62,7 @@ def _by_study(table):
 def _by_feature(screened):
     studies = pd.DataFrame([Study.drawn(number) for number in screened.study])
     long = pd.concat([screened, studies], axis=1).melt(
-        ["rejected", "unwarned"], ["entry", "survey", "subgroups"], "feature", "kind"
+        ["rejected", "unwarned"], _SHOWN, "feature", "kind"
     )
     groups = long.groupby(["feature", "kind"])
     return groups.mean().assign(studies=groups.size()).reset_index()
@@ -117,6 +118,7 @@ def power(run):
         if s.outcome in _RIVALS
         and s.strata != "matched"
         and s.survey == s.subgroups == "none"
+        and s.time == "plain"
     ]
     table = run.simulate(_power_trial, 20, study=numbers)
     table["clusters"] = [studies[k].clusters != "none" for k in table.study]

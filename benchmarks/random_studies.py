@@ -25,20 +25,30 @@ FEATURES = {
         "censored",
         "ordinal",
     ],
-    "confounders": ["none", "smooth", "step", "five values", "two", "of the cluster"],
+    "confounders": [
+        "none",
+        "smooth",
+        "step",
+        "five values",
+        "two",
+        "three",
+        "of the cluster",
+    ],
     "covariates": [0, 2, 6],
-    "strata": ["none", "few", "matched"],
+    "strata": ["none", "few", "many", "of 10 to 50", "matched"],
     "clusters": ["none", "none", "few", "many", "uneven", "crossed"],
     "weights": ["none", "none", "harmless", "by outcome", "by outcome and exposure"],
     "follow_up": ["equal", "unequal"],
-    "exposure": ["normal", "binary", "rare", "skewed"],
+    "exposure": ["normal", "binary", "rare", "skewed", "product"],
     "assigned_to": ["rows", "clusters"],
     "n": [120, 500, 2000],
     "entry": [*["none"] * 15, "late", "by exposure", "changing", "split", "recurrent"],
     "survey": ["none", "none", "none", "few strata", "two units each"],
     "subgroups": [*["none"] * 6, "two", "four", "two of clusters"],
+    "time": [*["plain"] * 10, "waning", "person-period"],
 }
 _N_CLUSTERS = {"few": 14, "many": 60, "uneven": 30, "crossed": 30}
+_WANES_AT = 0.3
 _MAX_EVENTS = 30  # of one subject
 _OVERSAMPLE = 3  # rows in the population for each row that unequal chances keep
 
@@ -59,20 +69,28 @@ class Study(NamedTuple):
     entry: str = "none"
     survey: str = "none"
     subgroups: str = "none"
+    time: str = "plain"
 
     @classmethod
     def drawn(cls, number):
         rng = np.random.default_rng([number, 1])
         study = cls(**{k: v[rng.integers(len(v))] for k, v in FEATURES.items()})
-        if study.entry != "none":
+        if study.time == "waning":
+            study = study._replace(outcome="censored", entry="none")
+        elif study.time == "person-period":  # a shared frailty would be a real effect
+            study = study._replace(outcome="odds ratio", entry="none", clusters="none")
+        elif study.entry != "none":
             study = study._replace(outcome="censored")
+        if study.exposure == "product":
+            study = study._replace(covariates=study.covariates or 2, assigned_to="rows")
         if study.subgroups != "none":  # each needs rows enough to be tested
             study = study._replace(n=max(study.n, 500))
         if study.clusters == "none":
             study = study._replace(assigned_to="rows")
             if study.confounders == "of the cluster":
                 study = study._replace(confounders="smooth")
-        if study.outcome not in ("count", "events per person-time", "censored"):
+        is_timed = study.outcome in ("count", "events per person-time", "censored")
+        if not is_timed and study.time == "plain":
             study = study._replace(follow_up="equal")
         return study
 
@@ -105,6 +123,9 @@ def simulate(study, seed, effect=0.0):
         pull = in_y + common / 2 + rng.standard_normal(n)
     y = _exposure(study.exposure, pull)
     eta = in_x + common / 2
+    if study.exposure == "product":  # of correlated factors, one with a curved effect
+        w[:, 1] = w[:, 0] / 2 + 0.87 * w[:, 1]
+        y, eta = w[:, 0] * w[:, 1], eta + 0.15 * (w[:, 0] ** 2 - 1)
     if study.clusters != "none":
         eta += 0.4 * shared(cluster)
     more = {}
@@ -124,7 +145,10 @@ def simulate(study, seed, effect=0.0):
     if study.entry != "none":
         frame = _followed(study, frame, eta, effect, pull, rng)
         return _in_spans(study, _sampled(study, frame, rng), rng)
-    frame = frame.assign(**_outcome(study, eta, effect * (y - y.mean()), y, rng))
+    shift = effect * (y - y.mean())
+    if study.time == "person-period":
+        return _in_periods(study, frame, eta + shift, rng)
+    frame = frame.assign(**_outcome(study, eta, shift, y, rng, in_x))
     return _sampled(study, frame, rng)
 
 
@@ -140,12 +164,13 @@ def _groups(study, n, rng):
         sizes = rng.lognormal(0, 0.8, n_clusters)
     extra = rng.choice(n_clusters, n - n_clusters, p=sizes / sizes.sum())
     cluster = np.sort(np.r_[np.arange(n_clusters), extra])
+    if study.strata == "of 10 to 50":
+        return np.arange(n) // rng.integers(10, 51), cluster
+    n_strata = {"matched": n // 4, "many": 10}.get(study.strata, 4)
     if study.clusters == "crossed":
-        return rng.permutation(n) % (
-            n // 4 if study.strata == "matched" else 4
-        ), cluster
+        return rng.permutation(n) % n_strata, cluster
     if study.strata != "matched":
-        return cluster % 4, cluster
+        return cluster % n_strata, cluster
     if study.clusters == "none":
         return cluster // (2 if study.covariates else 5), cluster
     if study.assigned_to == "clusters":
@@ -164,6 +189,9 @@ def _confounders(kind, n, rng, of_cluster):
         other = z / 2 + rng.standard_normal(n)
         in_x = 0.4 * z + 0.8 * (other > 0) - 0.4
         return np.c_[z, other], in_x, 1.0 * (other > 0) - z / 2
+    if kind == "three":
+        others = rng.standard_normal((n, 2))
+        return np.c_[z, others], 0.6 * z + 0.2 * others.sum(axis=1), z
     if kind == "five values":
         z = np.clip(z.round(), -2, 2)
     if kind == "of the cluster":
@@ -179,7 +207,7 @@ def _exposure(kind, pull):
     return 1.0 * (pull > np.quantile(pull, 0.9 if kind == "rare" else 0.5))
 
 
-def _outcome(study, eta, shift, y, rng):
+def _outcome(study, eta, shift, y, rng, of_confounders):
     """Return the columns of the outcome, which is x, and of its follow-up."""
     n, kind, total = len(eta), study.outcome, eta + shift
     is_high = y > np.median(y)
@@ -204,9 +232,23 @@ def _outcome(study, eta, shift, y, rng):
         return {"x": np.digitize(total + rng.logistic(size=n), [0.3, 1.3, 2.5])}
     if kind == "censored":  # the time rises with the predictor
         time = rng.exponential(np.exp(total))
+        if study.time == "waning":  # the confounders stop acting at this time
+            later = _WANES_AT + rng.exponential(np.exp(total - of_confounders))
+            time = np.where(time < _WANES_AT, time, later)
         return {"x": np.minimum(time, stop), "event": time <= stop}
     time = rng.exponential(np.exp(-total))
     return {"x": time <= stop, "years": np.minimum(time, stop)}
+
+
+def _in_periods(study, frame, eta, rng):
+    """Give each subject a row for each period, up to its event or its last."""
+    is_short = (frame.y > frame.y.median()) & (study.follow_up == "unequal")
+    time, last = rng.geometric(expit(eta - 2)), np.where(is_short, 1, 6)
+    frame = frame.assign(x=time <= last, periods=np.minimum(time, last))
+    frame = _sampled(study, frame, rng)
+    rows = frame.loc[frame.index.repeat(frame.pop("periods"))]
+    is_last = ~rows.index.duplicated(keep="last")
+    return rows.assign(x=rows.x & is_last).reset_index(drop=True)
 
 
 def _followed(study, frame, eta, effect, pull, rng):
@@ -273,7 +315,8 @@ def _sampling(study, frame):
         "person_time": "years",
         "survey_strata": "region",
     }
-    if study.clusters != "none" or study.entry == "recurrent":
+    has_subjects = study.entry == "recurrent" or study.time == "person-period"
+    if study.clusters != "none" or has_subjects:
         roles["clusters"] = "cluster" if study.survey == "none" else "unit"
     return {role: name for role, name in roles.items() if name in frame}
 
