@@ -36,14 +36,6 @@ def table(n, n_covariates=4):
     )
 
 
-def frequencies(total):
-    cells = [(x, y, z) for x in (0, 1) for y in (0, 1) for z in (0, 1)]
-    shares = np.array([19, 13, 12, 9, 11, 17, 7, 12]) / 100
-    return pd.DataFrame(cells, columns=list("xyz")).assign(
-        n=(total * shares).astype(int)
-    )
-
-
 def paths(n):
     """Return, by name, a call of ``analyze`` and the call that it is compared with."""
     d = table(n)
@@ -66,10 +58,6 @@ def paths(n):
             partial(plain, covariates=d[COVARIATES[:4]]),
         ),
         "500 labels": (partial(whole, "continuous", covariates="clinic"), plain),
-        "8 lines, 4 times the people": (
-            partial(analyze, frequencies(4 * n), "x", "y", rises_with="z", counts="n"),
-            plain,
-        ),
     }
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.utils.parallel import delayed
 
@@ -21,6 +21,7 @@ from .._base.storage import compact
 from .._base.typing import Data, RandomState
 from .._base.warnings import warn
 from .._exact.settings import Settings
+from .._inputs.contrasts import Contrast, against_commonest
 from .._inputs.outcomes import SCALES
 from .._inputs.study import Study, read_studies
 from .._results.assumptions import assumed
@@ -29,7 +30,7 @@ from .._results.report import Report
 from .._results.rows import ReportLine, Row
 from .._results.table import ReportTable
 from .choice import N_STEPS, Answer, Choice, Task
-from .comparisons import compare_subgroups, with_overall
+from .comparisons import compare_subgroups, overall_test
 from .ici import PairSwapICI
 from .progress import PATIENCE, Progress, streaming
 from .questions import Question
@@ -230,40 +231,64 @@ def answer_studies(
 ) -> tuple[list[ReportLine], list[Row]]:
     """Return the lines of the report, and the rows that compare their subgroups."""
     batches = [
-        (choice, len(study.subgroups), tasks)
+        (choice, batch)
         for study, choice in zip(studies, choices, strict=True)
-        for tasks in _by_exposure(study, choice)
+        for batch in _by_exposure(study, choice)
     ]
-    jobs = [(choice, task) for choice, _, tasks in batches for task in tasks]
+    jobs = [
+        (choice, task)
+        for choice, batch in batches
+        for tasks in (*batch.reported, *batch.for_overall)
+        for task in tasks
+    ]
     answers, lines, comparisons = _answers(jobs, level, n_jobs), [], []
-    for _, n_subgroups, tasks in batches:
+    for _, batch in batches:
         # Only one exposure's influence values are held at a time.
-        own = list(islice(answers, len(tasks)))
-        by_subgroup = [with_overall(own[k::n_subgroups]) for k in range(n_subgroups)]
-        lines += [line for some in zip(*by_subgroup, strict=True) for line in some]
-        for start in range(0, len(own), n_subgroups):
-            some = own[start : start + n_subgroups]
-            comparisons += compare_subgroups(tasks[start], some, level)
+        reported, further = (
+            [list(islice(answers, len(tasks))) for tasks in part] for part in batch
+        )
+        by_subgroup = zip(*(further or reported), strict=True)
+        overall = [overall_test(list(some)) for some in by_subgroup]
+        for tasks, some in zip(batch.reported, reported, strict=True):
+            lines += [
+                replace(one.line, overall=test)
+                for one, test in zip(some, overall, strict=True)
+            ]
+            comparisons += compare_subgroups(tasks[0], some, level)
     next(answers, None)  # which lets joblib finish
     return lines, comparisons
 
 
-def _by_exposure(study: Study, choice: Choice) -> Iterator[list[Task]]:
-    """Yield a task for each contrast of one exposure, and for each subgroup."""
-    for _, group in groupby(study.contrasts, lambda one: one.y.columns[0].name):
-        contrasts = list(group)
+class _Batch(NamedTuple):
+    """The tasks of one exposure, by contrast and then by subgroup."""
+
+    reported: list[list[Task]]
+    # The overall test takes the commonest label as its reference, whatever is reported.
+    for_overall: list[list[Task]]
+
+
+def _by_exposure(study: Study, choice: Choice) -> Iterator[_Batch]:
+    def tasks(contrasts: list[Contrast]) -> list[list[Task]]:
         is_cheap = choice.exact is None or len(contrasts) <= _MAX_JOINT_CONTRASTS
         is_compared = len(study.subgroups) > 1 or (len(contrasts) > 1 and is_cheap)
-        yield [
-            Task(
-                Question(study.outcome, contrast, study.given, rows, study.counts),
-                name,
-                number,
-                is_compared,
-            )
+        return [
+            [
+                Task(
+                    Question(study.outcome, contrast, study.given, rows, study.counts),
+                    name,
+                    number,
+                    is_compared,
+                )
+                for number, (name, rows) in enumerate(study.subgroups)
+            ]
             for contrast in contrasts
-            for number, (name, rows) in enumerate(study.subgroups)
         ]
+
+    for _, group in groupby(study.contrasts, lambda one: one.y.columns[0].name):
+        contrasts = list(group)
+        yield _Batch(
+            tasks(contrasts), tasks(against_commonest(contrasts, study.counts))
+        )
 
 
 def _answers(

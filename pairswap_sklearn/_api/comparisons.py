@@ -1,30 +1,30 @@
 """The tests that span several lines of a report: of subgroups, and of labels."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from .._base.notes import PooledNote
+from .._pooled.estimates import df_of_labels
 from .._pooled.joint import any_difference_pvalue, any_effect_pvalue, difference
 from .._results.effects import NO_EFFECT, Inversion
 from .._results.findings import Finding
-from .._results.rows import Overall, ReportLine, Row, Term, readable_effect
+from .._results.rows import Overall, Row, Term, readable_effect
 from .choice import Answer, Task
 
 
-def with_overall(answers: list[Answer]) -> list[ReportLine]:
-    """Give the lines of one exposure's labels the p-value that none of them matters."""
-    lines = [one.line for one in answers]
-    if len(lines) < 2:
-        return lines
-    estimates = [one.estimate for one in answers if one.estimate is not None]
-    pvalue = any_effect_pvalue(estimates) if len(estimates) == len(lines) else None
-    if pvalue is None:
-        least = min(line.result.pvalue for line in lines)
-        overall = Overall(min(1.0, len(lines) * least), is_joint=False)
-    else:
-        overall = Overall(pvalue, is_joint=True)
-    return [replace(line, overall=overall) for line in lines]
+def overall_test(answers: list[Answer]) -> Overall | None:
+    """Test that no label of an exposure matters, from each one's contrast."""
+    if len(answers) < 2:
+        return None
+    estimates, first = [one.estimate for one in answers if one.estimate], answers[0]
+    if len(estimates) == len(answers) and first.pooled is not None:
+        df = df_of_labels(cast(Inversion, first.pooled.details.inversion))
+        if (pvalue := any_effect_pvalue(estimates, df)) is not None:
+            return Overall(pvalue, is_joint=True)
+    least = min(one.line.result.pvalue for one in answers)
+    return Overall(min(1.0, len(answers) * least), is_joint=False)
 
 
 def compare_subgroups(task: Task, answers: list[Answer], level: float) -> list[Row]:

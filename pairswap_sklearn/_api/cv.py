@@ -109,7 +109,9 @@ class PairSwapCV(Stored, BaseEstimator):
         Y : array-like of shape (n_rows,) or (n_rows, n_variables)
         Z : array-like of shape (n_rows,) or (n_rows, n_confounders), optional
         groups : array-like of shape (n_rows,), optional
-            For a splitter that needs them. Rows must still be independent.
+            For a splitter that needs them. The test still needs independent rows, so
+            a group of several rows brings a warning and voids the guarantee. For
+            dependent rows, give ``clusters`` to ``PairSwapICI(method="pooled")``.
         """
         settings = fold_settings(self)
         y, z = read_inputs(Y, Z)

@@ -84,7 +84,7 @@ class _Tester:
         try:
             x = chunk.table(position)
         except (ValueError, TypeError) as error:
-            return _untested(DataNote.UNREADABLE.note(error=str(error)))
+            return Finding.not_run(DataNote.UNREADABLE.note(error=str(error)))
         x = x if self.rows is None else x.take(self.rows)
         if not x.missing.all():
             complete_rows(self.route.settings.nan_policy, x)
@@ -93,14 +93,14 @@ class _Tester:
             x.columns[0], CensoredColumn
         )
         if x.missing.all() or (x.is_constant() and not can_differ):
-            return _untested(DataNote.NOTHING_TO_TEST.note(name=x.caption))
+            return Finding.not_run(DataNote.NOTHING_TO_TEST.note(name=x.caption))
         try:
             question = fitted_question(self.route, self.plan, x)
             result = answer(
                 question, self.route, self.plan, one_of_many_notes, of_interest=0
             )
         except ValueError as error:
-            return _untested(DataNote.UNREADABLE.note(error=str(error)))
+            return Finding.not_run(DataNote.UNREADABLE.note(error=str(error)))
         return Finding.of(result, self.shared)
 
     def _tuned(
@@ -113,7 +113,7 @@ class _Tester:
         is_exact = np.maximum(-low, high) < _EXACT_INTEGERS
         positions = np.flatnonzero(is_exact & (low < high))
         findings = {
-            k: _untested(DataNote.NOTHING_TO_TEST.note(name=chunk.caption(k)))
+            k: Finding.not_run(DataNote.NOTHING_TO_TEST.note(name=chunk.caption(k)))
             for k in np.flatnonzero(is_exact & (low == high)).tolist()
         }
         if not len(positions):
@@ -154,7 +154,3 @@ class _Tester:
             some = np.flatnonzero(falls_within_pairs(values, first))
             marks[some] |= falls_within_pairs(values[some], second)
         return marks
-
-
-def _untested(note: Note) -> Finding:
-    return Finding(1.0, notes=(note.text,), was_run=False)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._base.notes import ExactNote, PooledNote
+from .._base.notes import ExactNote, Note, PooledNote
 from .._base.notes.phrases import listed
 from .._base.parameters import METHOD_ALIASES, canonical, check_choice, check_method
 from .._base.storage import Stored
@@ -149,7 +149,7 @@ def check_monotonicity(
         person_time=person_time,
         survey_strata=survey_strata,
     )
-    check: Callable[[Sample, Outcome], list[float]] = _pooled_pvalues
+    check: Callable[[Sample, Outcome], list[float] | Note] = _pooled_pvalues
     if method != "pooled":
         sampling.require_none()
         check = partial(_swap_pvalues, method=method)
@@ -162,7 +162,9 @@ def check_monotonicity(
     outcome = outcome_of(x, sample.positions, scale, sampling)
     warn(*(notes := sample_notes(sample, outcome)))
     outcome = sample.permute_ties(replace(outcome, projection=projection))
-    pvalues = check(sample, outcome)
+    if isinstance(pvalues := check(sample, outcome), Note):  # why none was run
+        warn(pvalues)
+        notes, pvalues = [*notes, pvalues], [1.0] * len(captions)
     return MonotonicityResult(
         min(1.0, len(pvalues) * min(pvalues)),
         dict(zip(captions, pvalues, strict=True)),
@@ -186,7 +188,7 @@ def _merged(places: Iterable[Iterable[float]]) -> float:
     return largest
 
 
-def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
+def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float] | Note:
     outcome.require("pairs")
     known: dict[bytes, float] = {}  # many places give a window the same pairs
 
@@ -207,7 +209,7 @@ def _swap_pvalues(sample: Sample, outcome: Outcome, method: str) -> list[float]:
         pvalues.append(_merged(places) if windows else 1.0)
         known.clear()
     if not n_pairs:
-        warn(ExactNote.NO_PAIRS.note(reason=ExactNote.NONE_DIFFER.note()))
+        return ExactNote.NO_PAIRS.note(reason=ExactNote.NONE_DIFFER.note())
     return pvalues
 
 
@@ -223,13 +225,12 @@ def _matchings(sample: Sample, window: Ints, column: int) -> list[Matching]:
     return [candidates.candidate(k) for k in range(candidates.count)]
 
 
-def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float]:
+def _pooled_pvalues(sample: Sample, outcome: Outcome) -> list[float] | Note:
     design = PooledDesign(sample, np.zeros(len(sample)), None, "greater")
     try:
-        regression = design.regression(outcome.for_regression(), in_bands=False)
+        regression = design.regression(outcome.for_regression())
     except Untestable as error:
-        warn(PooledNote.UNTESTED.note(reason=error.reason))
-        return [1.0] * len(sample.ordered_captions)
+        return PooledNote.UNTESTED.note(reason=error.reason)
     columns = range(len(regression.splines))
     return [_pooled_pvalue(sample, regression, column) for column in columns]
 

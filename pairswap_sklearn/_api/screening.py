@@ -82,8 +82,7 @@ class Screen:
         contrast, x = Contrast(y), self.targets[0].table
         rows = complete_rows("omit", y, x, *given.tables)
         if reason := self._why_unusable(y.take(rows)):
-            notes = tuple(map(str, [reason, *column_notes(y)]))
-            return Finding(1.0, notes=notes, was_run=False)
+            return Finding.not_run(reason, *column_notes(y))
         plan = make_plan(self.route, contrast, given, x, checks_direction=False)
         check = partial(exposure_notes, is_linear=place is not None)
         results = [

@@ -174,8 +174,9 @@ def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
     return sparse.csc_array(one_in_each_column, shape) @ columns
 
 
-def merged_if_close(values: Floats, gap: float) -> Floats:
-    """Give each run of values that lie within ``gap`` of the next its least value."""
-    distinct, places = np.unique(values, return_inverse=True)
-    is_new = np.diff(distinct, prepend=-np.inf) > gap
+def merged_if_close(values: Floats, gaps: Floats | float) -> Floats:
+    """Lower each value to the one before it, if that lies within its gap."""
+    distinct, first, places = np.unique(values, return_index=True, return_inverse=True)
+    reach = np.broadcast_to(gaps, values.shape)[first]
+    is_new = np.diff(distinct, prepend=-np.inf) > reach
     return distinct[is_new][np.cumsum(is_new) - 1][places]

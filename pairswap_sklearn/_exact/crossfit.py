@@ -6,10 +6,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import PredefinedSplit
+from sklearn.model_selection import PredefinedSplit, TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._base.notes import ExactNote, SummaryNote, of_kind
+from .._base.notes import ExactNote, Note, SummaryNote, of_kind
 from .._base.parameters import check_between, check_integer, is_integer, seeded, stream
 from .._base.storage import Stored
 from .._base.typing import Ints
@@ -42,6 +42,7 @@ class FoldPlan(Stored):
     settings: Settings
     splits: list[Split]  # as places in the shuffled rows
     is_forward: bool
+    notes: tuple[Note, ...] = ()
 
 
 def check_cv(cv: Any) -> None:
@@ -63,20 +64,30 @@ def plan_folds(
         raise ValueError("groups is used only when cv is a splitter, like GroupKFold.")
     if isinstance(settings.matcher, PrecomputedMatcher):
         sample = replace(sample, ties=None)
+    notes = _dependence_notes(cv, None if groups is None else groups[sample.positions])
     if isinstance(cv, Real) or (
         hasattr(cv, "split") and not isinstance(cv, PredefinedSplit)
     ):
         sample = sample if groups is None else sample.distinguish(groups)
-        return FoldPlan(
-            sample, settings, _make_splits(cv, sample, groups), is_integer(cv)
-        )
+        splits = _make_splits(cv, sample, groups)
+        return FoldPlan(sample, settings, splits, is_integer(cv), notes)
     # These splits name the caller's rows, and no outcome may be permuted across them.
     every = np.arange(sample.y.n_rows)
     given = _checked(cv.split() if hasattr(cv, "split") else cv, len(every))
     masks = [[np.isin(every, part) for part in split] for split in given]
     sample = sample.distinguish(*(train + 2 * test for train, test in masks))
     places = [[np.flatnonzero(m[sample.positions]) for m in split] for split in masks]
-    return FoldPlan(sample, settings, [(train, test) for train, test in places], False)
+    splits = [(train, test) for train, test in places]
+    return FoldPlan(sample, settings, splits, False, notes)
+
+
+def _dependence_notes(cv: Any, groups: Ints | None) -> tuple[Note, ...]:
+    if groups is not None and np.bincount(groups).max(initial=0) > 1:
+        return (ExactNote.DEPENDENT_ROWS.note(sign="groups", units="the groups"),)
+    if isinstance(cv, TimeSeriesSplit):
+        facts = {"sign": "TimeSeriesSplit", "units": "long periods"}
+        return (ExactNote.DEPENDENT_ROWS.note(**facts),)
+    return ()
 
 
 def _make_splits(cv: Any, sample: Sample, groups: Ints | None) -> list[Split]:
@@ -172,7 +183,7 @@ class CrossFitEngine:
         # With coarse data, reuse of the training rows shows only in all rows together.
         model, tested = plan.settings.mean_model, sample.positions[present]
         in_folds = [note for fold in folds for note in fold.details.notes]
-        notes = of_kind(in_folds, ExactNote.FROZEN_PART)
+        notes = [*plan.notes, *of_kind(in_folds, ExactNote.FROZEN_PART)]
         notes += of_kind(in_folds, ExactNote.REUSED_ROWS)
         if not isinstance(model, PlugInMeanModel):
             notes += reuse_notes(training_sketch(model), tested, x, sample.y, sample.z)

@@ -12,6 +12,7 @@ from .._pairswap.matching import in_callers_rows
 from .._results.details import Details
 from .._results.effects import NO_UNIT, Inversion, OneSidedTest
 from .._results.result import PairSwapResult, with_notes
+from .blocks.assumption import covariate_notes
 from .design import Design
 from .inversion import (
     NOT_WITH_COVARIATES,
@@ -22,7 +23,7 @@ from .inversion import (
     on_one_span,
 )
 from .one_sided import SideResult, run_sides
-from .remarks import coarse_notes, hints, model_notes, weakness_notes
+from .remarks import hints, model_notes, weakness_notes
 from .schemes import Pairs
 from .tied.effects import TiedRatioTest, TiedSensitivity, TiedShiftedTest
 from .tied.scheme import TiedSets, TiedTerms
@@ -84,7 +85,7 @@ class SwapEngine:
         )
         notes = weakness_notes(design, sides, best, outcome, self.n_resamples)
         notes += model_notes(design, outcome.table)
-        notes += coarse_notes(sample, best, outcome)
+        notes += [] if best.score_test else covariate_notes(sample, outcome)
         return with_notes(result, notes)
 
     def _inversion(

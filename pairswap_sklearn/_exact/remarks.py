@@ -8,7 +8,6 @@ from .._base.typing import Floats, Ints
 from .._inputs.confounders import Shape
 from .._inputs.order import number_by_appearance
 from .._inputs.outcomes import Outcome
-from .._inputs.sample import Sample
 from .._inputs.table import Table
 from .._pairswap.kernels import LinearKernel
 from .._pairswap.plug_in.sketch import Sketch
@@ -20,7 +19,6 @@ from .schemes import Pairs
 
 _USUAL_LEVEL = 0.05
 _UNTIED_A_COVARIATE = 5
-_FEW_VALUES, _SAMPLE = 7, 5000
 
 _ROWS_FOR_HINTS = 2000
 _SHARE_IF_SKEWED = 0.78  # as for a binary Y of which 36% are exposed
@@ -70,16 +68,6 @@ def _too_many_covariates(design: Design, side: SideResult, least: float) -> list
     counts = np.bincount(w.owners)
     widest = w.table.columns[int(counts.argmax())].caption, int(counts.max())
     return [kind.note(n_pairs=n_pairs, width=width, room=room, widest=widest)]
-
-
-def coarse_notes(sample: Sample, side: SideResult, x: Outcome) -> list[Note]:
-    """Catch an ordinal outcome that is stored as numbers."""
-    if not sample.adjustment or side.score_test:
-        return []
-    values = x.values[sample.positions[:_SAMPLE]]
-    if not 2 < (n_values := len(np.unique(values[~np.isnan(values)]))) <= _FEW_VALUES:
-        return []
-    return [ExactNote.FEW_VALUES.note(outcome=x.caption, n_values=n_values)]
 
 
 def reuse_notes(sketch: Sketch | None, rows: Ints, *tables: Table) -> list[Note]:

@@ -6,12 +6,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._base.arithmetic import merged_if_close
 from .._base.storage import Stored
 from .._base.typing import Data
 from .containers import read_table
 from .quality.records import missing_time_defect
 from .table import ROLES, CensoredColumn, Column, check_aligned, zero_or_one
 
+_ROUNDING = 1.5e-8  # the root of a double's precision
 _NAMED_ROWS = 8
 
 
@@ -120,6 +122,7 @@ def _censored_column(time: Column, event: Column) -> CensoredColumn:
             f"{event.title} must hold booleans or 0 and 1; got {codes[:4]}. {fix}"
         )
     _check_times(time)
+    (time,) = _without_rounding(time)
     changed = {
         "missing": time.missing | event.missing,
         "defect": missing_time_defect(time, event),
@@ -141,6 +144,25 @@ def _check_times(column: Column) -> None:
         )
 
 
+def _without_rounding(*columns: Any) -> list[Any]:
+    """Tie the times that differ by rounding alone, as R's survival does in aeqSurv.
+
+    The tolerance is R's, but relative to each time, so that no short times are merged.
+    """
+    if all(column.values.dtype.kind != "f" for column in columns):
+        return list(columns)
+    times = np.concatenate([column.values for column in columns]).astype(float)
+    known = ~np.concatenate([column.missing for column in columns]) & np.isfinite(times)
+    if known.any():
+        sizes = np.minimum(times[known], np.ptp(times[known]))
+        times[known] = merged_if_close(times[known], _ROUNDING * sizes)
+    parts = zip(columns, np.split(times, len(columns)), strict=True)
+    return [
+        one if np.array_equal(new, one.values) else replace(one, values=new)
+        for one, new in parts
+    ]
+
+
 def _with_entry(time: CensoredColumn, entry: Column, index: Any) -> CensoredColumn:
     """``index`` has the names of the rows, unless they go by position."""
     entry.check_readable()
@@ -149,6 +171,7 @@ def _with_entry(time: CensoredColumn, entry: Column, index: Any) -> CensoredColu
         raise ValueError(
             f"{entry.title} and {time.title} must both hold numbers, or both durations."
         )
+    time, entry = _without_rounding(time, entry)
     column = replace(time, entry=entry, missing=time.missing | entry.missing)
     entries, exits = column.spans()
     if len(rows := np.flatnonzero((entries >= exits) & ~column.missing)):

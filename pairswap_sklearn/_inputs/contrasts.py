@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.notes import DataNote, Note
-from .._base.typing import Bools, Ints
+from .._base.typing import Bools, Floats, Ints
 from .quality.text import label_notes, missing_as_text
 from .table import Column, Table
 
@@ -58,6 +58,22 @@ def read_contrasts(exposures: Table, complete: Bools, reference: Any) -> list[Co
             exposures.select([k], "exposure"), complete, references.get(name)
         )
     ]
+
+
+def against_commonest(
+    contrasts: list[Contrast], counts: Floats | None
+) -> list[Contrast]:
+    """Compare one exposure's labels with the commonest, unless that has been done."""
+    labels = [one.labels for one in contrasts if one.labels]
+    if len(labels) < 2:
+        return []
+    column, codes = labels[0].column, np.unique([one.compared for one in labels])
+    weights = ~column.missing * (1.0 if counts is None else counts)
+    sizes = np.bincount(column.values * ~column.missing, weights)
+    if (base := int(codes[sizes[codes].argmax()])) == labels[0].compared[0]:
+        return []
+    others = codes[codes != base].tolist()
+    return [_against(contrasts[0].y, column, code, base) for code in others]
 
 
 def _references(exposures: Table, reference: Any) -> dict[Hashable, Any]:

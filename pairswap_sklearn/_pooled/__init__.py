@@ -16,5 +16,6 @@ inversion    turns the tests of all values into an interval
 checks       refuses the studies that are too small for it
 weighting    warns of weights that bias it
 engine       returns the result
-estimates    gives several estimates their covariance, and ``joint`` compares them
+estimates    gives several estimates their covariance, and ``joint`` compares them,
+             with ``shared_clusters`` for a difference within the same clusters
 """

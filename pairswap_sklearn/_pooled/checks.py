@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.arithmetic import within_strata
 from .._base.notes import ExactNote, Note, PooledNote
 from .._base.typing import Floats, Ints
 from .._inputs.outcomes import Outcome
@@ -23,6 +24,7 @@ _MAX_WEIGHT_SHARE = 0.25  # of one row
 _SHORT_TABLE = 30  # lines, up to which a sandwich is far wider than Poisson's errors
 _MIN_DF = 1.5  # two exposed clusters give about 1, and three about 2
 _MIN_SEEN = 0.5  # a single exposed cluster is fitted exactly, and shows no variance
+_LEAST_WITHIN = 0.1  # of the exposure's variance, within the strata of a survey
 PLAIN_PVALUE = 2.5e-4  # one-sided, so that clean data almost never get a warning
 # A fall along half of the rows has a standard error of 4 or more, in units of the noise
 # over the root of the rows. A smaller fall than this cannot be plain, and is not
@@ -117,6 +119,18 @@ def separation_notes(
     if regression.model.separates(regression.full.moments):
         raise Untestable(PooledNote.SEPARATED_BY_EXPOSURE.note(**names))
     return [PooledNote.OPEN_INTERVAL.note(**names)] if regression.unbounded else []
+
+
+def survey_notes(regression: Regression, sample: Sample) -> list[Note]:
+    """Centring within survey strata leaves out the variance between them."""
+    if (names := sample.sampling.survey_strata) is None:
+        return []
+    strata = names.columns[0].take(regression.rows).ranks()
+    y = within_strata(regression.matrix[:, -1], regression.model.strata)
+    if np.square(within_strata(y, strata)).sum() > _LEAST_WITHIN * np.square(y).sum():
+        return []
+    facts = {"exposure": sample.y.caption, "name": names.caption}
+    return [PooledNote.EXPOSED_SURVEY_STRATA.note(**facts)]
 
 
 def reversed_columns(regression: Regression) -> dict[int, int]:

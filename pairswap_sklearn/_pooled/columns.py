@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._base.arithmetic import exponent, rescaled
 from .._base.storage import Stored
-from .._base.typing import Floats, Ints
+from .._base.typing import Bools, Floats, Ints
 from .._inputs.splines import Spline
 
 
@@ -30,6 +30,13 @@ class Columns(Stored):
 
     def __len__(self) -> int:
         return self.n_linear + sum(spline.n_pieces for spline in self.splines) + 1
+
+    @property
+    def is_of_exposure(self) -> Bools:
+        """Mark the exposure's column, and the indicators of its other labels."""
+        marks = np.zeros(len(self), bool)
+        marks[self.n_linear - len(self.other_labels) : self.n_linear] = marks[-1] = True
+        return marks
 
     @property
     def exposure_spread(self) -> float:

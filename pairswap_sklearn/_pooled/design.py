@@ -1,5 +1,7 @@
 """What the pooled test settles before the outcome, and the model that it then fits."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from .._inputs.splines import Spline, splines_of
 from .._inputs.ties import dense
 from .checks import check_clusters, check_rows, check_size, check_survey
 from .columns import Columns
+from .models.base import Untestable
 from .models.choice import Modelled, working_model
 from .regression import Regression
 from .variance.survey import SurveyStrata
@@ -54,17 +57,33 @@ class PooledDesign(Stored):
             )
         return cls(sample, y, higher_label, settings.alternative, labels)
 
-    def regression(self, outcome: Outcome, in_bands: bool = True) -> Regression:
+    def with_bands_for_waning(self, outcome: Outcome) -> tuple[Regression, list[int]]:
+        """Return the model to test, with more bands if a confounder's effect changes.
+
+        Also return the confounders that need more bands than the events allow.
+        """
+        regression = self.regression(outcome, waning=())
+        if waning := regression.waning_confounders():
+            with suppress(Untestable):
+                regression = self.regression(outcome, waning)
+            return regression, [
+                k for k in regression.waning_confounders() if k in waning
+            ]
+        return regression, []
+
+    def regression(
+        self, outcome: Outcome, waning: Sequence[int] | None = None
+    ) -> Regression:
         """Return the model of this outcome.
 
-        ``in_bands`` lets a hazard have its own baseline in each band of the ordered
-        confounders. Their trends are then fitted within the bands alone.
+        Unless ``waning`` is None, a hazard has its own baseline in each band of the
+        ordered confounders. Their trends are then fitted within the bands alone.
         """
         sample, rows = self.sample, self.sample.positions
         weights = sample.weights
         places = np.flatnonzero(~outcome.table.missing[rows])
         check_rows(outcome, sample, places)
-        modelled = working_model(outcome, sample, places, weights, in_bands)
+        modelled = working_model(outcome, sample, places, weights, waning)
         model, places = modelled.model, modelled.places
         clusters = self._clusters(modelled)
         splines = splines_of(sample.order.ranks[places], modelled.information, clusters)

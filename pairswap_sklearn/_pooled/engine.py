@@ -10,7 +10,13 @@ from .._inputs.outcomes import Outcome
 from .._results.details import Details
 from .._results.effects import NO_UNIT, Inversion
 from .._results.result import PairSwapResult, with_notes
-from .checks import check_fit, is_short_table, reversed_columns, separation_notes
+from .checks import (
+    check_fit,
+    is_short_table,
+    reversed_columns,
+    separation_notes,
+    survey_notes,
+)
 from .design import PooledDesign
 from .inversion import PooledTest
 from .models.base import Untestable
@@ -83,7 +89,8 @@ class PooledEngine:
         return with_notes(result, found.notes)
 
     def _test(self, outcome: Outcome) -> _Found:
-        sample, regression = self.design.sample, self.design.regression(outcome)
+        sample = self.design.sample
+        regression, unbanded = self.design.with_bands_for_waning(outcome)
         x, y = outcome.caption, sample.y.caption
         check_fit(regression, x, y)
         tests = {s: PooledTest(regression, s) for s in SIGNS[self.design.alternative]}
@@ -93,6 +100,13 @@ class PooledEngine:
             statistic = sign * score.distribution.z_score(score.efficient)
         notes = separation_notes(regression, x, y, pvalue)
         notes += weighting_notes(self.design, regression, outcome)
+        notes += survey_notes(regression, sample)
+        notes += [
+            PooledNote.WANING_CONFOUNDER.note(
+                confounder=sample.ordered_captions[k], exposure=y
+            )
+            for k in unbanded
+        ]
         for column, turn in self._reversed_columns(regression, outcome).items():
             notes.append(outcome.reversal_note(sample.ordered_captions[column], turn))
         survey = regression.survey
@@ -118,7 +132,7 @@ class PooledEngine:
             share = 1
         some = self.design.head(int(share * len(self.design.sample)))
         try:
-            return reversed_columns(some.regression(outcome, in_bands=False))
+            return reversed_columns(some.regression(outcome))
         except Untestable:
             return {}
 

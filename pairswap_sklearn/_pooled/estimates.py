@@ -5,21 +5,32 @@ cluster or row. Summing their products over the units that two estimates share g
 their covariance, as in seemingly unrelated estimation (White, 1982, Econometrica 50).
 """
 
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from .._base.arithmetic import sums_by
 from .._base.typing import Floats, Ints
 from .._inputs.sampling import Sampling
 from .._inputs.ties import refine
 from .._results.effects import Inversion
 from .inversion import PooledTest
+from .variance.sandwich import SandwichVariance
 from .variance.survey import SurveyStrata
 
-_LEVEL = 0.95  # of the interval from which standard errors are recovered
+LEVEL = 0.95  # of the interval from which standard errors are recovered
+
+
+class ClusterParts(NamedTuple):
+    """What a difference needs of an estimate, if it shares clusters with another."""
+
+    own: Floats  # the working variance that a cluster adds by its rows' own errors
+    whole: Floats  # and in all
+    loadings: Floats  # its influence, for each unit of its mean residual
+    shortfalls: dict[int, float]  # by side: the factor by which skewness widens it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +47,7 @@ class Estimate:
     keys: list[NDArray[Any]]  # which name a unit; any survey stratum comes first
     copies: Floats
     stratum_sizes: Ints | None  # if the scores are centred within survey strata
+    by_cluster: ClusterParts | None = None
 
     @classmethod
     def of(
@@ -44,14 +56,14 @@ class Estimate:
         """Take it from a two-sided pooled test, unless that has no finite estimate."""
         if isinstance(inversion, str) or not np.isfinite(inversion.standard_error):
             return None
-        value, low, high = inversion.coefficients(_LEVEL).tolist()
+        value, low, high = inversion.coefficients(LEVEL).tolist()
         if not low <= value <= high:
             return None
         regression = cast(PooledTest, inversion.sides[1]).regression
         center, variance, rows = regression.center, regression.variance, regression.rows
         scores = {sign: score for sign in (1, -1) if (score := center.side(sign))}
         df = min(score.distribution.df for score in scores.values())
-        quantile, error = float(stdtrit(df, (1 + _LEVEL) / 2)), inversion.standard_error
+        quantile, error = float(stdtrit(df, (1 + LEVEL) / 2)), inversion.standard_error
         reach = {-1: value - low, 1: high - value}
         c = np.sum(
             [s * center.directions(s, scores[s].cone)[1] for s in scores], axis=0
@@ -64,25 +76,45 @@ class Estimate:
         if sampling.clusters is None:
             keys += [np.full(len(rows), subgroup), rows]
         sizes = None if variance.centred_in is None else sampling.stratum_sizes
+        influence, by_cluster = variance.unit_scores(center.fit, c), None
+        if (
+            isinstance(variance, SandwichVariance)
+            and sampling.clusters
+            and sizes is None
+        ):
+            scale = error**2 / max(float(influence @ influence), 1e-300)
+            own, whole = scale * variance.cluster_variances(c)
+            weights = center.fit.projection.weights
+            loadings = (
+                sums_by(cast(Ints, regression.clusters), weights * c) * scale**0.5
+            )
+            shortfalls = {-s: scores[s].distribution.widening(quantile) for s in scores}
+            by_cluster = ClusterParts(own, whole, loadings, shortfalls)
         return cls(
             value=value,
             error=error,
             error_by_side={s: max(reach[s] / quantile, error) for s in reach},
             df=df,
-            influence=variance.unit_scores(center.fit, c),
+            influence=influence,
             keys=keys,
             copies=copies,
             stratum_sizes=None if sizes is None else sizes[rows],
+            by_cluster=by_cluster,
         )
+
+
+def df_of_labels(inversion: Inversion) -> float | None:
+    """Return the df of the joint sandwich of all labels, from one contrast's model."""
+    # A copy, so that the result does not keep the fitted matrices.
+    regression = replace(cast(PooledTest, inversion.sides[1]).regression)
+    if not isinstance(variance := regression.variance, SandwichVariance):
+        return None
+    return variance.joint_df(regression.columns.is_of_exposure)
 
 
 def covariance_of(estimates: list[Estimate]) -> tuple[Floats, bool]:
     """Return their covariance, and whether any two share a cluster or a row."""
-    keys = [
-        np.unique(np.concatenate(parts), return_inverse=True)[1]
-        for parts in zip(*(one.keys for one in estimates), strict=True)
-    ]
-    units = refine(np.zeros(len(keys[0]), np.intp), *keys)
+    units, keys = units_of(estimates)
     first = np.unique(units, return_index=True)[1]
     owners = np.repeat(np.arange(len(estimates)), [len(e.copies) for e in estimates])
     scores = np.zeros((len(first), len(estimates)))
@@ -100,3 +132,12 @@ def covariance_of(estimates: list[Estimate]) -> tuple[Floats, bool]:
     covariance = products / np.outer(lengths, lengths) * np.outer(errors, errors)
     np.fill_diagonal(covariance, errors**2)
     return covariance, len(first) < len(units)
+
+
+def units_of(estimates: list[Estimate]) -> tuple[Ints, list[Ints]]:
+    """Number the units of all the estimates in turn, and each of their keys."""
+    keys = [
+        np.unique(np.concatenate(parts), return_inverse=True)[1]
+        for parts in zip(*(one.keys for one in estimates), strict=True)
+    ]
+    return refine(np.zeros(len(keys[0]), np.intp), *keys), keys

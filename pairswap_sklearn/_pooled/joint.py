@@ -5,6 +5,7 @@ the null. This is the method of variance estimates recovery (Zou and Donner, 200
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import fdtrc, stdtrit
 from .._base.arithmetic import SMALLEST_PVALUE
 from .._base.typing import Floats
 from .estimates import Estimate, covariance_of
+from .shared_clusters import error_and_df
 
 _MANY_DF = 1e7  # stands for infinitely many
 _LEAST_DF = 2.0  # of the denominator, below which an F test can hardly reject
@@ -30,18 +32,23 @@ def difference(first: Estimate, second: Estimate, level: float) -> Difference:
     pair, contrast = [first, second], np.array([[-1.0, 1.0]])
     plain, is_shared = covariance_of(pair)
     value = second.value - first.value
-    ends, pvalues = {}, {}
+    parts = [one.by_cluster for one in pair if one.by_cluster and is_shared]
+    variance, ends, pvalues = _length(contrast[0], plain) ** 2, {}, {}
     for side in (-1, 1):
         covariance = _recovered(plain, pair, [-side, side])
         ends[side], pvalues[side] = side * np.inf, 1.0
-        if np.isfinite(covariance).all():
+        if not np.isfinite(covariance).all():
+            continue
+        if len(parts) == len(pair):
+            error, df = error_and_df(pair, parts, variance, side)
+        else:
             error = _length(contrast[0], covariance)
             df = _reference(pair, contrast, covariance, is_shared)[1]
-            ends[side] = value + side * error * float(stdtrit(df, (1 + level) / 2))
-            pvalues[side] = float(fdtrc(1, df, (value / error) ** 2))
+        ends[side] = value + side * error * float(stdtrit(df, (1 + level) / 2))
+        pvalues[side] = float(fdtrc(1, df, (value / error) ** 2))
     pvalue = max(pvalues[-1 if value > 0 else 1], SMALLEST_PVALUE)
     coefficients = np.array([value, ends[-1], ends[1]])
-    return Difference(coefficients, _length(contrast[0], plain), pvalue)
+    return Difference(coefficients, variance**0.5, pvalue)
 
 
 def any_difference_pvalue(estimates: list[Estimate]) -> float | None:
@@ -52,8 +59,15 @@ def any_difference_pvalue(estimates: list[Estimate]) -> float | None:
     return _wald_pvalue(estimates, contrasts, common)
 
 
-def any_effect_pvalue(estimates: list[Estimate]) -> float | None:
-    """Test that all are 0. Return None if they are too many for the data."""
+def any_effect_pvalue(
+    estimates: list[Estimate], df: float | None = None
+) -> float | None:
+    """Test that all are 0. Return None if they are too many for the data.
+
+    ``df`` are those of their joint sandwich, if they are known.
+    """
+    if df is not None:
+        estimates = [replace(one, df=df) for one in estimates]
     return _wald_pvalue(estimates, np.eye(len(estimates)), 0.0)
 
 
@@ -99,8 +113,8 @@ def _reference(
     shares = np.diag(covariance @ contrasts.T @ np.linalg.solve(middle, contrasts))
     if is_shared:
         # Hotelling's T-squared, as in Tipton and Pustejovsky (2015, Journal of
-        # Educational and Behavioral Statistics 40). The errors of the variances are
-        # taken to be perfectly correlated, which gives the fewest degrees of freedom.
+        # Educational and Behavioral Statistics 40). Where the df differ, the errors of
+        # the variances are taken to be perfectly correlated, which gives the fewest.
         shared_df = 1 / float(np.average(1 / dfs, weights=np.abs(shares)))
         return q * shared_df / max(shared_df - q + 1, 1e-9), shared_df - q + 1
     # Johansen (1980, Biometrika 67), which for two estimates is Welch's test.

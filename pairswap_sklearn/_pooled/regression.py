@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._base.arithmetic import sums_by
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
 from .._inputs.confounders import Turn
@@ -16,7 +17,9 @@ from .._inputs.ties import refine
 from .columns import Columns
 from .direction import cone_residual, follows_confounder, leave_one_out_correction
 from .fitting import Fit
+from .models.bands import ENOUGH_BANDS
 from .models.base import WorkingModel
+from .models.cox import CoxMoments
 from .variance.distribution import NullDistribution
 from .variance.model import ModelVariance
 from .variance.sandwich import SandwichVariance
@@ -157,19 +160,28 @@ class Regression(Stored):
     def weights_follow_outcome(self) -> bool:
         """Whether a row's weight in the fit may depend on its own outcome.
 
-        Sampling weights may. So does person-time that ends at the event, which shows as
-        a correlation with the residuals.
+        Sampling weights may. So does follow-up that ends at the event, whether it is
+        person-time or a cluster's number of rows. That shows as a correlation with the
+        residuals.
         """
         if self.model.curvature_follows_outcome or self.model.is_weighted:
             return True
-        if not np.ptp(self.offset):
+        if self._follows_outcome(self.offset, None):
+            return True
+        if self.clusters is None:
             return False
-        fit = self.null.fit
-        products = fit.nuisance.regress(self.offset)[1] * fit.moments.residual
-        total = np.sum(self.model.copies * products)
-        return bool(
-            total**2 > _SIGNIFICANT_Z**2 * np.sum(self.model.copies * products**2)
-        )
+        sizes = sums_by(self.clusters, self.model.weights)
+        return self._follows_outcome(np.log(sizes)[self.clusters], self.clusters)
+
+    def _follows_outcome(self, values: Floats, clusters: Ints | None) -> bool:
+        if not np.ptp(values):
+            return False
+        fit, copies = self.null.fit, self.model.copies
+        products = fit.nuisance.regress(values)[1] * fit.moments.residual
+        if clusters is not None:
+            products, copies = sums_by(clusters, copies * products), 1.0
+        total = np.sum(copies * products)
+        return bool(total**2 > _SIGNIFICANT_Z**2 * np.sum(copies * products**2))
 
     @cached_property
     def splines_miss_exposure(self) -> bool:
@@ -183,6 +195,21 @@ class Regression(Stored):
             follows_confounder(rest, spline, weights, self.dependent_rows)
             for spline in self.splines
         )
+
+    def waning_confounders(self) -> list[int]:
+        """Return those with few bands whose hazard ratio changes, clearest first."""
+        moments, z_scores = self.null.fit.moments, {}
+        if not isinstance(moments, CoxMoments):
+            return []
+        for k, spline in enumerate(self.splines):
+            n_bands = 1 if self.bands is None else self.bands[:, k].max() + 1
+            if n_bands < min(ENOUGH_BANDS, len(np.unique(spline.levels))):
+                trend = spline.scores[spline.levels]
+                if self.turn and self.turn.column == k:
+                    trend = spline.columns() @ self.null.spline_slopes[k]
+                z_scores[k] = abs(moments.trend_in_time(trend))
+        found = [k for k, z in z_scores.items() if z > _SIGNIFICANT_Z]
+        return sorted(found, key=lambda k: -z_scores[k])
 
     def at(self, value: float) -> "Scores":
         """Return the scores with the exposure's coefficient fixed at ``value``."""

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import DataNote, ExactNote, Note, PooledNote, of_kind
+from .._base.notes import DataNote, ExactNote, Note, of_kind
 from .._base.notes.summary import brief_aspect
 from .._base.storage import Stored
 from .._base.typing import Floats
 from .corrections import adjust
-from .result import PairSwapResult, is_approximate, is_guaranteed, methods_of
+from .result import PairSwapResult, is_approximate, is_guaranteed, methods_of, was_run
 
 _MAX_TEXTS = 8
 # The hints that bear on how a finding is read.
@@ -27,7 +27,6 @@ class Verdict(Enum):
     APPROXIMATE = auto()
     PARTLY_APPROXIMATE = auto()
     IN_DOUBT = auto()
-    UNPROVED_CORRECTION = auto()
     GUARANTEED = auto()
 
 
@@ -68,9 +67,7 @@ class Finding(Stored):
             n_pooled_rows=0 if result.n_pairs else result.n_paired_rows,
             aspect=aspect,
             is_approximate=is_approximate(methods),
-            was_run=not of_kind(
-                result.details.notes, ExactNote.NO_PAIRS, PooledNote.UNTESTED
-            ),
+            was_run=was_run(result.details.notes),
             remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
             is_reversed=bool(of_kind(result.details.notes, ExactNote.REVERSED)),
         )
@@ -93,6 +90,10 @@ class Finding(Stored):
             n_dropped_rows=n_dropped_rows,
             is_reversed=bool(of_kind(notes, ExactNote.REVERSED)),
         )
+
+    @classmethod
+    def not_run(cls, *notes: Note) -> "Finding":
+        return cls(1.0, notes=tuple(map(str, notes)), guaranteed=False, was_run=False)
 
     @property
     def is_tested(self) -> bool:
@@ -117,11 +118,17 @@ class FindingTable:
             return Verdict.APPROXIMATE
         if any(one.is_approximate for one in run):
             return Verdict.PARTLY_APPROXIMATE
-        if not all(one.guaranteed for one in self.findings):
+        if not all(one.guaranteed for one in run):
             return Verdict.IN_DOUBT
-        if self.correction == "bh" and len(self.findings) > 1:
-            return Verdict.UNPROVED_CORRECTION
         return Verdict.GUARANTEED
+
+    @property
+    def caveats(self) -> list[str]:
+        """Say so if the correction lacks the guarantee that some p-values have."""
+        is_unproved = self.correction == "bh" and len(self.findings) > 1
+        if is_unproved and any(one.guaranteed for one in self.findings):
+            return ["The adjusted p-values are not guaranteed: the tests share rows."]
+        return []
 
     def columns(self) -> dict[str, list[Any]]:
         """Return the columns from which each frame takes its own."""

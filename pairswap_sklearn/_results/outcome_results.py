@@ -100,10 +100,11 @@ class OutcomeResults(Stored):
         ]
         if len(rows) < count:
             notes[0] += f" These {len(rows)} have the smallest, and to_frame() has all."
-        if len({one.guaranteed for one in details.findings}) > 1:
+        if len({one.guaranteed for one in details.findings if one.was_run}) > 1:
             notes.append("Some outcomes came with a warning, and are not guaranteed.")
         elif verdict := VERDICTS.get(details.table.verdict):
             notes.append(verdict)
+        notes += details.table.caveats
         title = f"Does {exposure} matter for each of {count:,} outcomes, given {given}?"
         header = ["outcome", "p-value", "adjusted", "leans to", "guaranteed"]
         return title, header, rows, notes + [f"Warning: {text}" for text in self.notes]

@@ -25,10 +25,6 @@ _VERDICTS = {
     ),
     Verdict.APPROXIMATE: "Not guaranteed: this is a large-sample approximation.",
     Verdict.IN_DOUBT: "Not guaranteed: see the warning below.",
-    Verdict.UNPROVED_CORRECTION: (
-        "Each p-value is valid at this sample size under those assumptions. The "
-        "adjusted ones are not guaranteed, as the tests share their rows."
-    ),
     Verdict.GUARANTEED: "Guaranteed at this sample size under those assumptions.",
 }
 
@@ -178,7 +174,8 @@ def footnotes(table: ReportTable, n_shown: int) -> list[str]:
             "p-values. to_frame() has them all."
         )
     notes += _overall_tests(table)
-    notes += [table.assumed, _promise(table), *_explanations(table)]
+    notes += [table.assumed, _promise(table), *table.findings.caveats]
+    notes += _explanations(table)
     refusals = (line.why_no_effect for line in table.lines if line.finding.was_run)
     notes += dict.fromkeys(filter(None, refusals))
     remarks = grouped(table.findings.names, [row.remarks for row in rows])
@@ -205,6 +202,8 @@ def _overall_tests(table: ReportTable) -> list[str]:
 
 def _promise(table: ReportTable) -> str:
     promise = _VERDICTS[table.findings.verdict]
+    if table.findings.verdict is Verdict.GUARANTEED and table.findings.caveats:
+        promise = "Each p-value is valid at this sample size under those assumptions."
     scales = {r.effect.scale for r in table.rows}
     if not any(scales):
         return promise

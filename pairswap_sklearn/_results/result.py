@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from .._base.notes import Note, has_doubt
+from .._base.notes import ExactNote, Note, PooledNote, has_doubt, of_kind
 from .._base.notes.phrases import shortened
 from .._base.parameters import check_between, check_gamma
 from .._base.storage import Stored
@@ -97,7 +97,7 @@ class PairSwapResult(Stored):
 
     @property
     def guaranteed(self) -> bool:
-        """False if the p-value is approximate, or a warning puts its level in doubt."""
+        """True if an exact test was run, and no warning puts its level in doubt."""
         return is_guaranteed(methods_of(self), self.details.notes)
 
     def effect(self, confidence_level: float = 0.95) -> Effect:
@@ -251,9 +251,13 @@ def is_approximate(methods: Iterable[str]) -> bool:
     return any(method in _APPROXIMATE_METHODS for method in methods)
 
 
-def is_guaranteed(methods: Iterable[str], notes: Iterable[Note]) -> bool:
-    """Tell whether a p-value is exact, and no warning puts its level in doubt."""
-    return not is_approximate(methods) and not has_doubt(notes)
+def was_run(notes: Iterable[Note]) -> bool:
+    return not of_kind(notes, ExactNote.NO_PAIRS, PooledNote.UNTESTED)
+
+
+def is_guaranteed(methods: Iterable[str], notes: Sequence[Note]) -> bool:
+    """Tell whether an exact test was run, and no warning puts its level in doubt."""
+    return was_run(notes) and not is_approximate(methods) and not has_doubt(notes)
 
 
 def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:

@@ -14,9 +14,6 @@ VERDICTS = {
     Verdict.NOT_RUN: "No test was run. The warnings say why.",
     Verdict.APPROXIMATE: "Not guaranteed: the test is a large-sample approximation.",
     Verdict.IN_DOUBT: "Not guaranteed: a test is approximate, or came with a warning.",
-    Verdict.UNPROVED_CORRECTION: (
-        "The adjusted p-values are not guaranteed: the tests share their rows."
-    ),
 }
 _FRAME = "pvalue", "adjusted_pvalue", "direction", "n_pairs", "selected", "notes"
 _FRAME_END = "guaranteed", "n_dropped_rows"
@@ -61,6 +58,7 @@ class Findings(Stored):
             )
         if table.verdict in VERDICTS:
             lines.append(VERDICTS[table.verdict])
+        lines += table.caveats
         remarks = grouped(table.names, [one.remarks for one in table.findings])
         return "\n".join([*lines, *(textwrap.fill(text, 88) for text in remarks)])
 

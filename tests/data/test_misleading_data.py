@@ -103,7 +103,7 @@ def test_textbook_tables_raise_no_warning(name):
             False,
         ),
         ({"n": 20}, {"counts": "n"}, "means or totals", False),
-        ({"id": np.arange(N)}, {"strata": "id"}, "alone in its stratum", True),
+        ({"id": np.arange(N)}, {"strata": "id"}, "alone in its stratum", False),
         ({"age": -Z}, {}, "plainly runs against", False),
     ],
 )

@@ -49,8 +49,13 @@ def test_the_form_that_was_given_is_kept_and_named(table, name, method):
     data = data.assign(y=1.0 * data.eval(formula))
     data = data.assign(x=data.y + data.noise)
     report = analyze(data, "x", "y", method=method, **roles)
+    if squared := {"two amounts": "wv", "a stratum": "w"}.get(name):
+        data = data.assign(**{f"{k}2": data[k] ** 2 for k in squared})
+        roles = roles | {"covariates": [*squared, *(f"{k}2" for k in squared)]}
     linear = row(data, "x", "y", method=method, adjust="linear", **roles)
-    assert report.to_frame().estimate[0] == pytest.approx(linear.estimate)
+    if not squared or method == "pooled":  # blocks move with the covariates' basis
+        assert report.to_frame().estimate[0] == pytest.approx(linear.estimate)
+    assert all(f"{k} squared" in str(report.results[0]) for k in squared or "")
     text = " ".join(str(report).split())
     assert "y is a function of the covariates" in text and "as they define y" in text
 

@@ -75,7 +75,7 @@ def test_polars_workers_and_progress_change_nothing(monkeypatch, capsys):
     monkeypatch.setattr(module, "PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found = analyze(pl.from_pandas(DATA), **call, rises_with="age", n_jobs=2)
-    assert capsys.readouterr().err.endswith("3/3 tests\n")
+    assert capsys.readouterr().err.endswith("5/5 tests\n")  # two for the overall test
     assert_frame_equal(found.to_frame(), expected)
     assert_frame_equal(DATA, before)
     monkeypatch.setitem(sys.modules, "pandas", None)

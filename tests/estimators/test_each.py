@@ -181,7 +181,7 @@ def test_bad_columns_get_a_note_and_one_warning():
     found = pickle.loads(pickle.dumps(results)).to_frame().set_index("outcome")
     assert found.index.tolist() == list(frame) and (found.pvalue[1:6] == 1).all()
     assert found.index[found.reversed].tolist() == ["against", "hump"]
-    assert found.index[~found.guaranteed].tolist() == ["against", "hump", "coded"]
+    assert found.index[found.guaranteed].tolist() == ["good", "grade"]
     assert found.index[found.notes == ""].tolist() == ["good", "grade"]
     assert found.pvalue["grade"] == FITTED.test(frame.grade).pvalue
     expected = multipletests(results.pvalues, method="fdr_bh")[1]

@@ -11,9 +11,11 @@ from scipy.special import expit
 from scipy.stats import t as student
 from statsmodels.stats.contingency_tables import StratifiedTable
 
-from pairswap_sklearn import Censored, PairSwapICI, pairswap_test
+from pairswap_sklearn import Censored, PairSwapICI, analyze, pairswap_test
 from pairswap_sklearn._inputs.containers import read_table
 from pairswap_sklearn._inputs.outcomes import classify
+from pairswap_sklearn._pooled import joint
+from pairswap_sklearn._pooled.estimates import df_of_labels
 from pairswap_sklearn._pooled.fitting import Fit
 from pairswap_sklearn._pooled.models.linear import LinearModel
 from pairswap_sklearn._pooled.projection import Projection
@@ -281,10 +283,31 @@ def test_many_covariates_do_not_shrink_a_logistic_variance(rng):
     design = PairSwapICI(method="pooled", adjust="linear").fit(y, covariates=w).design_
     scores, variances = [], []
     for x in rng.random((1000, 150)) < expit(w[:, 0]):
-        score = design.regression(classify(read_table(x, "X"))).null.side(1)
+        score = design.regression(classify(read_table(x, "X")), ()).null.side(1)
         scores.append(score.efficient)
         variances.append(score.distribution.variance)
     # Three standard errors.
     assert np.mean(np.square(scores)) / np.mean(variances) == pytest.approx(
         1, abs=0.135
     )
+
+
+@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("unit", ["rows", "clusters"])
+@pytest.mark.parametrize("kind", ["linear", "weighted"])
+def test_the_overall_test_of_labels_is_clubsandwichs_htz(
+    kind, unit, is_sparse, plain_covariance, monkeypatch
+):
+    """Without the allowances, which that package does not make."""
+    monkeypatch.setattr(joint, "_recovered", lambda plain, *_: plain)
+    monkeypatch.setattr(cr2, "_MAX_DENSE_ENTRIES", 0 if is_sparse else np.inf)
+    data = TABLE.assign(label=pd.Categorical(np.digitize(TABLE.y, [-0.6, 0, 0.9])))
+    roles = {"strata": "crossed", "covariates": "w", "adjust": "linear"}
+    roles["clusters"] = "cluster" if unit == "clusters" else None
+    roles["sample_weight"] = "weight" if kind == "weighted" else None
+    report = analyze(data, "x", "label", method="pooled", **roles)
+    expected = FIGURES[f"labels, {kind}, {unit}"]
+    df = df_of_labels(report.results[0].details.inversion)
+    assert df - 2 == pytest.approx(expected["df"], rel=1e-3)
+    found = report.to_frame().overall_pvalue[0]
+    assert found == pytest.approx(expected["pvalue"], rel=0.01)

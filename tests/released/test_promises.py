@@ -11,6 +11,7 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -33,7 +34,12 @@ SWEEP = dict(cases_of(FORMATS[-1]).sweep())
 UNRELEASED = {"CountedOrder", "TiedSets", "TiedTerms"}
 UNRELEASED |= {"TiedShiftedTest", "TiedRatioTest", "TiedSensitivity"}
 # These hung on the seed, and are now checked against the classical exact tests.
-CORRECTED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
+RESEEDED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
+CORRECTED = {  # the places of other numbers that docs/upgrading.md corrects
+    "0.4, each": [34],  # a constant column was guaranteed
+    "0.4, each, sets": [34],
+    "0.4, pooled, labels by subgroup": range(6, 42, 7),  # the overall tests
+}
 
 pytestmark = [
     quiet,
@@ -76,14 +82,15 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
-@pytest.mark.parametrize("name", [name for name in SWEEP if name not in CORRECTED])
+@pytest.mark.parametrize("name", [name for name in SWEEP if name not in RESEEDED])
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
     # Version 0.3 corrected blocks, and answers that depended on the order of the rows.
     is_unmoved = RELEASED["order-free"].get((2, name)) and "blocks" not in name
     for number in FORMATS if is_unmoved else FORMATS[2:]:
         if (number, name) in RELEASED["sweep"]:
-            assert_same(found, RELEASED["sweep"][number, name])
+            both = found, RELEASED["sweep"][number, name]
+            assert_same(*(np.delete(one, CORRECTED.get(name, [])) for one in both))
 
 
 def test_every_released_name_and_argument_remains():

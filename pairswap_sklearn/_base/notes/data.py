@@ -130,8 +130,20 @@ class DataNote(Kind):
         "wrong hazard ratio. Pass the time at which each row starts as entry.",
         is_doubt=True,
     )
+    OVERLAPPING_ROWS = Words(
+        "The clusters look like subjects, but in {count:,} of them two rows overlap in "
+        "time. A subject then counts twice among those at risk, which gives a wrong "
+        "hazard ratio. Let each row start where the one before it stops.",
+        is_doubt=True,
+    )
+    COPIED_EVENTS = Words(
+        "In every cluster, {event} is the same in all rows. If a subject's final "
+        "status was copied to its earlier rows, the hazard ratio is wrong: mark only "
+        "the row that ends in the event.",
+        is_doubt=True,
+    )
     RECURRENT_EVENTS = Words(
-        "A row starts at the time of nearly every event, as it does when events recur. "
+        "A new row starts after nearly every event, as it does when events recur. "
         "The events of one subject are seldom independent, so the p-value may be too "
         "small. Pass the subjects as clusters.",
         is_doubt=True,
@@ -174,8 +186,8 @@ class DataNote(Kind):
     DEFINED_EXPOSURE = Words(
         "{exposure} is a function of the covariates and confounders, as in a "
         "difference in differences, an interaction or a discontinuity. So no curves "
-        "were added, and its effect rests on the covariates acting linearly and "
-        "adding up."
+        "were added, except the squares of a product's factors, and its effect rests "
+        "on the covariates having that form and adding up."
     )
     COSTLY_TERMS = Words(_costly_terms)
     KEY_AS_POSITION = Words(

@@ -120,6 +120,19 @@ class ExactNote(Kind):
         "use method='pooled'.",
         is_doubt=True,
     )
+    SKEWED_SPREAD = Words(
+        "{outcome} is skewed, and its spread changes with {covariates}. The test "
+        "assumes that covariates only shift it, so the p-value may be too small. Give "
+        "such a covariate a direction, as part of Z, or cut it into strata.",
+        is_doubt=True,
+    )
+    DEPENDENT_ROWS = Words(
+        "{sign} says that the rows depend on each other, but this test needs "
+        "independent rows, however they are split. The p-value can be far too small. "
+        "Use PairSwapICI(method='pooled') with {units} as clusters, or test one row "
+        "from each.",
+        is_doubt=True,
+    )
     TOO_FEW_PAIRS = Words(
         "Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
         "p = 0.05 whatever the outcome is. It needs more rows, or fewer ordered "

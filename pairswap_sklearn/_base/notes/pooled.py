@@ -86,6 +86,18 @@ class PooledNote(Kind):
         "strata into larger ones.",
         is_doubt=True,
     )
+    EXPOSED_SURVEY_STRATA = Words(
+        "{exposure} hardly varies within the strata of {name}. The p-value then speaks "
+        "only of these very strata, and takes any other difference between them for an "
+        "effect. To generalize, pass the strata as clusters, with no survey_strata.",
+        is_doubt=True,
+    )
+    WANING_CONFOUNDER = Words(
+        "The hazard ratio of {confounder} changes over time, and the strata have too "
+        "few events to allow for that. If follow-up differs with {exposure}, the "
+        "p-value can be far too small. Use fewer strata, or make them clusters.",
+        is_doubt=True,
+    )
     FEW_WEIGHTED_ROWS = Words(
         "One arm has only {count} rows, and the weights are unequal. If sample_weight "
         "depends on the outcome, the p-value can be too small, and so few rows cannot "

@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     score: float  # about its t statistic, or less
     build: Callable[[], Floats]
     handicap: float = 0.0  # taken off its t statistic
+    factors: tuple["Factor", ...] = ()  # of a product
 
 
 class Factor:
@@ -137,9 +138,8 @@ class Products:
                 f"rank of {f.name}" if self._of_ranks and len(f.ends) > 2 else f.name
                 for f in (a, b)
             )
-            yield Candidate(
-                " * ".join(names), float(scores[k]), partial(self._product, a, b)
-            )
+            build = partial(self._product, a, b)
+            yield Candidate(" * ".join(names), float(scores[k]), build, factors=(a, b))
 
     def _column(self, factor: Factor) -> Floats:
         return factor.ranks() - 0.5 if self._of_ranks else factor.values

@@ -54,16 +54,18 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
     search = _Search(sample, w, pulled)
     if search.df < _MIN_DF:
         return sample
-    defined = replace(sample, covariates=replace(w, defines_exposure=True))
     if is_function_of_one(y, search.covariate_factors):
-        return defined
+        return replace(sample, covariates=replace(w, defines_exposure=True))
     terms, share_left = search.run(room, fixed_effects_of(y, sample))
-    if share_left <= NOTHING_LEFT:
-        return defined
-    if share_left < _NEAR_TO_A_PRODUCT:
-        y = rescaled(y - y[0])
-        if is_product_with_confounder(y, sample, search.product_factors):
-            return defined
+    if share_left <= NOTHING_LEFT or (
+        share_left < _NEAR_TO_A_PRODUCT
+        and is_product_with_confounder(
+            rescaled(y - y[0]), sample, search.product_factors
+        )
+    ):
+        if squares := search.squares_of_factors():
+            w = _extended(w, squares, sample)
+        return replace(sample, covariates=replace(w, defines_exposure=True))
     w = replace(_extended(w, terms, sample), share_left=share_left)
     return replace(sample, covariates=w)
 
@@ -76,6 +78,7 @@ class _Search:
         n_fitted = self._basis.shape[1] + sample.order.strata.max() + 1
         self.df = sample.count(sample.positions) - int(n_fitted)
         self._y = self._space.embed(y)
+        self._multiplied: list[Factor] = []  # in the products that were chosen
 
     @cached_property
     def covariate_factors(self) -> list[Factor]:
@@ -132,10 +135,24 @@ class _Search:
                 break
             if best < len(curves):
                 curves[best][1].is_curved = True
+            self._multiplied += shortlist[best].factors
             terms[shortlist[best].name] = column = shortlist[best].build()
             fresh = space.fresh(column[:, None], basis)
             basis, residual = np.c_[basis, fresh], residual - fresh @ (residual @ fresh)
         return terms, float(residual @ residual) / at_first if terms else 1.0
+
+    def squares_of_factors(self) -> dict[str, Floats]:
+        """Return the terms to keep if the exposure is itself a product.
+
+        A product of correlated columns takes the credit for a curve in either, unless
+        their squares are fitted too (Lubinski and Humphreys, 1990, Psychological
+        Bulletin 107).
+        """
+        return {
+            f"{factor.name} squared": factor.values**2
+            for factor in self._multiplied
+            if factor.owner != STRATA and len(factor.ends) > 2
+        }
 
     @cached_property
     def _factors(self) -> list[Factor]:

@@ -1,18 +1,18 @@
-"""Start-stop rows, late entries and recurrent events that were not declared."""
+"""Start-stop rows, late entries and recurrent events that are undeclared or wrong."""
 
 import re
 
 import numpy as np
 
 from ..._base.notes import DataNote, Note
-from ..._base.typing import Floats, Ints
+from ..._base.typing import Bools, Floats, Ints
 from ..table import CensoredColumn, Column
-from ..ties import refine
+from ..ties import is_constant_within, refine
 
 _ENTRY_NAME = re.compile(
     r"(^|[_. ])(t?start|entry|enter|begin|t0|time0)($|[_. ]|time|age)", re.IGNORECASE
 )
-_NEARLY_ALL = 0.95
+_NEARLY_ALL, _MOST = 0.95, 0.85
 _PLAIN_COUNT = 10  # fewer coincidences than this could be chance
 _PLAIN_LOG_CHANCE = np.log(1e-6)
 
@@ -51,16 +51,44 @@ def start_stop_notes(
     """
     if not time.event.any():
         return []
+    if clusters is not None:
+        return _subject_notes(time, clusters)
     if time.entry is None:
-        is_split = clusters is not None and _events_come_last(time, clusters)
-        return (
-            [DataNote.START_STOP_CLUSTERS.note(time=time.caption)] if is_split else []
-        )
-    if clusters is None and _events_recur(time):
+        return []
+    if _events_meet_starts(time) or _starts_follow_events(time):
         return [DataNote.RECURRENT_EVENTS.note()]
-    if clusters is None and is_sampled and _continue_rows(*time.spans()):
+    if is_sampled and _continue_rows(*time.spans()):
         return [DataNote.SAMPLED_SPANS.note()]
     return []
+
+
+def _subject_notes(time: CensoredColumn, clusters: Ints) -> list[Note]:
+    """Clusters may be subjects, or else families or centres, whose rows do overlap."""
+    if _events_are_copied(time.event, clusters):
+        return [DataNote.COPIED_EVENTS.note(event=time.event_name)]
+    if time.entry is None:
+        is_split = _events_come_last(time, clusters)
+        return [DataNote.START_STOP_CLUSTERS.note(time=time.caption)] * is_split
+    entries, exits = time.spans()
+    order = np.lexsort((exits, entries, clusters))
+    is_later = np.diff(clusters[order]) == 0
+    gaps = (entries[order[1:]] - exits[order[:-1]])[is_later]
+    overlapping = np.unique(clusters[order[1:]][is_later][gaps < 0])
+    if len(overlapping) and (
+        np.mean(gaps == 0) >= 0.5 or _events_come_last(time, clusters)
+    ):
+        return [DataNote.OVERLAPPING_ROWS.note(count=len(overlapping))]
+    return []
+
+
+def _events_are_copied(event: Bools, clusters: Ints) -> bool:
+    """Tell whether each cluster's rows agree in their events, beyond all chance."""
+    sizes, share = np.bincount(clusters), event.mean()
+    if not is_constant_within(event, clusters):
+        return False
+    n_repeated = np.count_nonzero(np.bincount(clusters, event) > 1)
+    chances = np.maximum(share**sizes + (1 - share) ** sizes, 1e-300)
+    return bool(n_repeated > 2 and np.log(chances).sum() < _PLAIN_LOG_CHANCE)
 
 
 def _events_come_last(time: CensoredColumn, clusters: Ints) -> bool:
@@ -77,7 +105,7 @@ def _events_come_last(time: CensoredColumn, clusters: Ints) -> bool:
     return bool(-np.log(n_times[clusters[time.event]]).sum() < _PLAIN_LOG_CHANCE)
 
 
-def _events_recur(time: CensoredColumn) -> bool:
+def _events_meet_starts(time: CensoredColumn) -> bool:
     """Tell whether a row starts at the time of most events, but of few other exits."""
     entries, exits = time.spans()
     starts = np.unique(entries)
@@ -87,3 +115,20 @@ def _events_recur(time: CensoredColumn) -> bool:
     if len(events) < _PLAIN_COUNT or np.isin(events, starts).mean() < 0.8:
         return False
     return bool(len(others) >= _PLAIN_COUNT and np.isin(others, starts).mean() < 0.5)
+
+
+def _starts_follow_events(time: CensoredColumn) -> bool:
+    """Tell whether each late start can have its own earlier event, with few to spare.
+
+    This allows any gap between a subject's rows. Starts that continue a row without an
+    event are set aside. With delayed entry, many starts come before any event.
+    """
+    entries, exits = time.spans()
+    times, counts = np.unique(entries[entries > entries.min()], return_counts=True)
+    others = np.sort(exits[~time.event])
+    counts -= np.searchsorted(others, times, "right") - np.searchsorted(others, times)
+    started = np.cumsum(np.maximum(counts, 0))
+    if not len(times) or started[-1] < 2 * _PLAIN_COUNT:
+        return False
+    ended = np.searchsorted(np.sort(exits[time.event]), times, "right")
+    return bool((started <= ended).all() and started[-1] >= _MOST * ended[-1])

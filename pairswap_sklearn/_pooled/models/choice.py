@@ -1,17 +1,18 @@
 """Choose an outcome's working model, and the rows and strata that it is fitted to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arithmetic import mid_ranks
 from ..._base.notes import PooledNote
 from ..._base.typing import Floats, Ints
 from ..._inputs.outcomes import CensoredTime, Outcome
 from ..._inputs.sample import Sample
 from ..._inputs.ties import dense, refine
+from .bands import bands_of
 from .base import Untestable, WorkingModel, has_many_strata
 from .cox import CoxModel
 from .linear import LinearModel, RiskDifferenceModel
@@ -29,9 +30,6 @@ _MODELS: dict[str, type[WorkingModel]] = {
     "cox": CoxModel,
 }
 _MAX_CUTS = 5  # of an ordinal scale; six categories keep 97% of the information
-# A further baseline hazard costs about 4 events' worth of information, or 3% of these.
-_EVENTS_PER_BASELINE = 130
-_MAX_BANDS = 10  # of one confounder
 
 
 @dataclass(frozen=True)
@@ -41,13 +39,20 @@ class Modelled:
     unit: float  # of the outcome
     information: int
     repeats_rows: bool = False
-    bands: Ints | None = None  # by row and ordered confounder; see ``_bands``
+    bands: Ints | None = None  # by row and ordered confounder
 
 
 def working_model(
-    outcome: Outcome, sample: Sample, places: Ints, weights: Floats, in_bands: bool
+    outcome: Outcome,
+    sample: Sample,
+    places: Ints,
+    weights: Floats,
+    waning: Sequence[int] | None,
 ) -> Modelled:
-    """Model some places of the sample, less those of strata that can say nothing."""
+    """Model some places of the sample, less those of strata that can say nothing.
+
+    ``waning`` is as for ``bands_of``, or None for a model with no bands.
+    """
     rows = sample.positions[places]
     x, unit = outcome.response(rows)
     event = entry = None
@@ -55,9 +60,9 @@ def working_model(
         event, entry = outcome.event[rows], outcome.entries(rows)
     copies = None if sample.copies is None else sample.copies[places]
     strata, bands = dense(sample.order.strata[places]), None
-    if event is not None and in_bands:
+    if event is not None and waning is not None:
         events = event.astype(float) if copies is None else event * copies
-        bands = _bands(strata.max() + 1, sample.order.ranks[places], events)
+        bands = bands_of(strata.max() + 1, sample.order.ranks[places], events, waning)
     if bands is not None:
         strata = refine(strata, *bands.T)
     kind = _MODELS[outcome.model]
@@ -131,24 +136,3 @@ def _at_each_cut(model: WorkingModel, outcome: Outcome) -> tuple[WorkingModel, I
         refine(cut, model.strata[rows]),
     )
     return ConditionalLogisticModel.of(stacked), rows[kept]
-
-
-def _bands(n_strata: int, ranks: Ints, event: Floats) -> Ints | None:
-    """Cut each ordered confounder into bands, if the events allow a baseline each.
-
-    A confounder's effect often wanes. With one baseline hazard, the misfit is credited
-    to an exposure whose share of those at risk changes with time. Stratifying is the
-    standard remedy (Therneau and Grambsch, 2000, section 6.5).
-    """
-    affordable = 1 + event.sum() / (_EVENTS_PER_BASELINE * n_strata)
-    n_bands = min(int(affordable ** (1 / max(ranks.shape[1], 1))), _MAX_BANDS)
-    if not ranks.size or n_bands < 2:
-        return None
-    bands = []
-    for levels in map(dense, ranks.T):
-        if levels.max() >= n_bands:  # bands with equal shares of the events
-            events = np.bincount(levels, event)
-            middles = mid_ranks(events) / events.sum()
-            levels = np.minimum(n_bands * middles, n_bands - 1).astype(np.intp)[levels]
-        bands.append(dense(levels))
-    return np.column_stack(bands)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import rankdata
 
 from ..._base.arithmetic import group_sums, place_in_group, stable_order
 from ..._base.typing import Bools, Floats, Ints
@@ -128,6 +129,22 @@ class CoxMoments(Moments):
         means -= (group_sums(means, strata, sets.weights) / totals[:, None])[strata]
         means *= np.sqrt(sets.weights)[:, None]
         return means
+
+    def trend_in_time(self, values: Floats) -> float:
+        """Return a z-score for a hazard ratio of ``values`` that changes with time.
+
+        It correlates Schoenfeld's residuals with the ranks of their times (Grambsch and
+        Therneau, 1994, Biometrika 81), with a robust error.
+        """
+        sets = self.model.risk_sets
+        if not len(sets.events):
+            return 0.0
+        residuals = values[sets.events] - self._risk_set_means(values[:, None])[:, 0]
+        ranks = rankdata(self.model.x[sets.events])
+        products = (ranks - np.average(ranks, weights=sets.weights)) * residuals
+        copies = np.broadcast_to(self.model.copies, values.shape)[sets.events]
+        error = np.linalg.norm(sets.weights * products / np.sqrt(copies))
+        return float(sets.weights @ products / (error + 1e-6))
 
     def _risk_set_means(self, columns: Floats) -> Floats:
         weighted = columns * (self.model.weights * self.risk)[:, None]

@@ -51,7 +51,8 @@ class ConditionalLogisticModel(LogisticModel):
     A stratum with few cases, or few controls, has its exact conditional likelihood
     (Breslow and Day, 1980, chapter 7), times the mean of its rows' weights. Any other
     stratum gets an intercept, which for k rows inflates each slope by about
-    k / (k - 1), so its predictor is multiplied by that factor.
+    k / (k - 1), so its predictor is multiplied by that factor. With weights, k is the
+    effective number of rows (Kish, 1965, Survey Sampling), and at least 2.
     """
 
     row_weights: Floats
@@ -101,7 +102,8 @@ class ConditionalLogisticModel(LogisticModel):
 
     @cached_property
     def _inflation(self) -> Floats:
-        sizes = np.bincount(self.strata)[self.strata]
+        totals, squares = (sums_by(self.strata, self.weights**k) for k in (1, 2))
+        sizes = np.maximum(totals**2 / squares, 2)[self.strata]
         return sizes / (sizes - 1)
 
     @cached_property

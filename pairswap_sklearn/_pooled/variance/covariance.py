@@ -64,6 +64,20 @@ class WorkingCovariance:
             variances *= np.maximum(1 + ratios, _LEAST_SHARE)[self.clusters]
         return variances / variances.mean()
 
+    def parts(self, fit: Fit, c: Floats) -> Floats:
+        """Return each cluster's variance from its rows' own errors, and in all."""
+        assert self.clusters is not None
+        model, clusters, weights = fit.model, self.clusters, fit.projection.weights
+        residuals = model.weights * fit.moments.residual
+        shares = weights / np.maximum(sums_by(clusters, weights), 1e-300)[clusters]
+        within = residuals - shares * sums_by(clusters, residuals)[clusters]
+        variances = model.weights**2 / model.copies * fit.moments.variance
+        expected = max(float(variances @ (1 - shares / model.copies)), 1e-300)
+        dispersion = (within**2 / model.copies).sum() / expected
+        alone, together = self._by_cluster(fit, c)
+        own = dispersion * sums_by(clusters, variances * c**2)
+        return np.array([own, np.maximum(alone + together, own)])
+
     def _dispersions(self, fit: Fit) -> Floats:
         return self.dispersion + self.overdispersion * fit.moments.curvature
 

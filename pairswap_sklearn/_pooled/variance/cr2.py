@@ -20,6 +20,7 @@ theorem 2).
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from scipy import sparse
 from ..._base.arithmetic import group_sums, row_chunks, sums_by
 from ..._base.typing import Floats, Ints
 from ..._inputs.ties import refine
-from ..projection import Projection
+from ..projection import Projection, inverse_root
 
 _FITTED = 1e-6  # an eigenvalue of B_g below this is 0: the fit leaves no residual there
 # Bounds the error of the polynomial that stands for the root, in a single cluster. The
@@ -114,6 +115,52 @@ class CR2:
         direction = u / (self._weights * self._roots)
         return Adjusted(direction, float(seen.sum() / (q @ q)), float(df), seen)
 
+    def joint_df(self, directions: list[Floats]) -> float:
+        """Return the df of the Wishart matrix that is most like these scores' sandwich.
+
+        This is the HTZ test of Tipton and Pustejovsky (2015, Journal of Educational and
+        Behavioral Statistics 40). The q scores are made orthonormal, so that each P_gh
+        is a q by q matrix. Then
+
+            df = q (q + 1) / the sum over g and h of  trace(P_gh)^2 + trace(P_gh P_gh).
+        """
+        scale = self._weights * self._roots
+        u = np.array([scale * self.adjust(c).direction for c in directions])
+        times = np.array([self._own_blocks_times(one) for one in u])
+        root = inverse_root(total := u @ times.T, np.trace(total))
+        u, times, q = root.T @ u, root.T @ times, root.shape[1]
+        squares = self._traces(u, times / np.sqrt(self._copies))
+        if q * (q + 1) < (_AMPLE_DF + q) * squares:
+            squares += self._off_diagonal_traces(u, times)
+        return float(q * (q + 1) / squares)
+
+    def _own_blocks_times(self, u: Floats) -> Floats:
+        return self._blocks_times(u) if self._is_clustered else self._diagonal * u
+
+    def _off_diagonal_traces(self, u: Floats, times: Floats) -> float:
+        """Return the part of ``joint_df``'s sum that comes from different clusters.
+
+        For the scores s and t, -P is N = a_s b_t' + b_s a_t' there. The sums of its
+        products come from the blocks of K = [a_s, b_s]' [a_t, b_t].
+        """
+        blocks = [
+            [dense[0], cells[0], dense[1], cells[1]]
+            for dense, cells in map(self._factors, u)
+        ]
+        partner, total = [2, 3, 0, 1], 0.0
+        for s, t in combinations_with_replacement(range(len(u)), 2):
+            K = [[left.T @ right for right in blocks[t]] for left in blocks[s]]
+            for (i, k), (j, m) in product(enumerate(partner), repeat=2):
+                total += (1 + (s < t)) * (K[i][j] * (K[k][m] + K[m][k].T)).sum()
+        return max(float(total - self._traces(u, (u - times) * self._copies)), 0.0)
+
+    def _traces(self, u: Floats, v: Floats) -> float:
+        """Sum trace(M)^2 + trace(MM) over the clusters, where M = u_g v_g'."""
+        if not self._is_clustered:
+            return 2 * float((np.einsum("si,si->i", u, v) ** 2).sum())
+        own = np.array([group_sums(v.T, self._clusters, one) for one in u])
+        return float((np.einsum("sgs->g", own) ** 2).sum() + (own**2).sum())
+
     @cached_property
     def _diagonal(self) -> Floats:
         if self._is_weighted:
@@ -136,11 +183,7 @@ class CR2:
         Off the diagonal, -P is N = ab' + ba', where the rows of a are Z_g'u_g and those
         of b are Z_g'W_g u_g - Z'WWZ a_g / 2.
         """
-        a = self._coordinates(u)
-        b = _Coordinates(a.dense / 2, a.cells / 2)
-        if self._is_weighted:
-            b = self._weighted_coordinates(u, a, share=0.5)
-        dense, cells = (a.dense, b.dense), (self._by_stratum(a), self._by_stratum(b))
+        dense, cells = self._factors(u)
         total = _inner(dense, dense) + 2 * _inner(cells, dense)
         n_clusters, n_strata = cells[0].shape
         if n_strata < n_clusters:
@@ -150,6 +193,14 @@ class CR2:
             total += ((half + half.T) ** 2).sum()
         diagonal = (np.bincount(self._clusters, u**2) - seen) * self._copies
         return max(float(total - diagonal @ diagonal), 0.0)
+
+    def _factors(self, u: Floats) -> tuple[tuple[Floats, Floats], ...]:
+        """Return the dense columns of a and of b, and then their columns for strata."""
+        a = self._coordinates(u)
+        b = _Coordinates(a.dense / 2, a.cells / 2)
+        if self._is_weighted:
+            b = self._weighted_coordinates(u, a, share=0.5)
+        return (a.dense, b.dense), (self._by_stratum(a), self._by_stratum(b))
 
     def _by_stratum(self, a: _Coordinates) -> Floats:
         """Return the cells' entries by cluster and stratum, sparse if need be."""

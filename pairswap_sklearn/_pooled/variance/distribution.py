@@ -24,6 +24,11 @@ class NullDistribution:
     def z_score(self, score: float) -> float:
         return score / math.sqrt(self.variance + self.shortfall * max(score, 0.0))
 
+    def widening(self, quantile: float) -> float:
+        """Return the factor by which the shortfall raises this critical value."""
+        half = self.shortfall * quantile / math.sqrt(self.variance) / 2
+        return half + math.hypot(half, 1)
+
     def pvalue(self, score: float) -> float:
         """Return the chance of a score at least this large."""
         z = self.z_score(score)

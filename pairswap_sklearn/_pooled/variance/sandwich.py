@@ -12,19 +12,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..._base.arithmetic import sums_by
-from ..._base.typing import Floats, Ints
+from ..._base.typing import Bools, Floats, Ints
 from ..fitting import Fit
+from ..projection import Projection
 from .covariance import WorkingCovariance
 from .cr2 import CR2, Adjusted
 from .distribution import NullDistribution
+from .least_squares import share_of_df, shortfall
 from .model import LEAST_VARIANCE, model_skewness
 from .survey import SurveyStrata
 
 _LEAST_DF = 1e-3  # keeps the t distribution defined where nothing shows the variance
 _LEAST_SEEN = 1e-9
-# The short tail makes up for a part of the shortfall. By the Edgeworth expansion of a t
-# statistic, what is left is (2 z^2 + 1) / (3 z^2), which is this at z = 2.
-_SHORTFALL_SHARE = 0.75
 
 
 class Robust(NamedTuple):
@@ -85,9 +84,22 @@ class SandwichVariance:
         df = min(max(df, _LEAST_DF), self._max_df)
         return Robust(design_effect, by_model, df, adjusted.seen)
 
+    def joint_df(self, tested: Bools) -> float | None:
+        """Return the df of the sandwich of some columns, unless it is a survey's."""
+        if self._max_df < math.inf:
+            return None
+        whole = self._full.projection
+        others = Projection(whole.columns[:, ~tested], whole.strata, whole.weights)
+        columns = whole.columns[:, tested].T
+        return self._cr2.joint_df([others.regress(column)[1] for column in columns])
+
     def unit_scores(self, fit: Fit, c: Floats) -> Floats:
         """Return the part of each cluster, or row, in the score of the direction c."""
         return self._scores(self._cr2.adjust(fit.projection.centred(c)))
+
+    def cluster_variances(self, c: Floats) -> Floats:
+        """Return the two parts of the working variance, for the direction c."""
+        return self._covariance.parts(self._full, self._full.projection.centred(c))
 
     def _scores(self, adjusted: Adjusted) -> Floats:
         full = self._full
@@ -109,21 +121,9 @@ class SandwichVariance:
             common = self._covariance.variance(fit, c) / at_null
             variance += max(common - design_effect, 0) * unseen
         if fit.model.is_linear and not fit.model.has_known_variance:
-            return NullDistribution(variance, df, shortfall=self._shortfall(fit, c))
+            df *= share_of_df(self._full, c, self._clusters)
+            return NullDistribution(
+                variance, df, shortfall=shortfall(fit, c, self._clusters)
+            )
         skewness = math.sqrt(variance / at_null) * model_skewness(fit, c)
         return NullDistribution(variance, df, skewness)
-
-    def _shortfall(self, fit: Fit, c: Floats) -> float:
-        """Return the fall of the sandwich for each unit of the score, if it falls.
-
-        A skewed score and its sandwich have the third cumulant as their covariance
-        (Johnson, 1978, JASA 73). If a small group happens to lack the long tail, its
-        mean is off and its variance is too small. The regression of the sandwich on the
-        score is the third cumulant over the second, and both are taken from all rows.
-        """
-        weights, residuals = fit.model.sampling_weights, fit.moments.residual
-        squares = fit.model.weights * weights  # summed over a row's copies
-        cubes = squares * weights
-        second = (squares @ c**2) * (squares @ residuals**2) / squares.sum()
-        third = (cubes * c @ c**2) * (cubes * residuals @ residuals**2) / cubes.sum()
-        return _SHORTFALL_SHARE * max(-float(third), 0.0) / max(float(second), 1e-300)

@@ -40,6 +40,14 @@ for (strata in c("none", "nested", "crossed")) {
   }
 }
 
+d$label <- factor(findInterval(d$y, c(-0.6, 0, 0.9)))
+for (unit in names(units)) for (weighted in c(FALSE, TRUE)) {
+  fit <- lm(x ~ label + w + factor(crossed), d, weights = if (weighted) weight)
+  row <- Wald_test(fit, constrain_zero(2:4), "CR2", test = "HTZ", cluster = units[[unit]])
+  name <- paste("labels", if (weighted) "weighted" else "linear", unit, sep = ", ")
+  figures[[name]] <- list(df = row$df_denom, pvalue = row$p_val)
+}
+
 cox <- function(fit) list(estimate = unname(coef(fit)["y"]), error = sqrt(vcov(fit)["y", "y"]))
 figures[["cox"]] <- cox(coxph(Surv(time, event) ~ y + w + strata(crossed), d))
 figures[["cox, clusters"]] <- cox(coxph(Surv(time, event) ~ y + w + strata(crossed), d, cluster = cluster))

@@ -1,0 +1,94 @@
+"""Two allowances for the sandwich of least squares, whose errors have no model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arithmetic import sums_by
+from ..._base.typing import Floats, Ints
+from ..fitting import Fit
+
+# The short tail makes up for a part of the shortfall. By the Edgeworth expansion of a t
+# statistic, what is left is (2 z^2 + 1) / (3 z^2), which is this at z = 2.
+_SHORTFALL_SHARE = 0.75
+_SKEWED_Z = 2.0  # of the clusters' means; low, as a false alarm costs little power
+_UNEVEN_Z = 3.0
+_FEW_DF = 30  # more make no difference to a t test
+
+
+class Cumulants(NamedTuple):
+    """Of a score, if all units had one distribution of errors."""
+
+    second: float
+    third: float
+
+    @classmethod
+    def of(
+        cls, c: Floats, errors: Floats, weights: Floats, copies: Floats | float
+    ) -> "Cumulants":
+        squares = copies * weights**2
+        cubes = squares * weights
+        second = (squares @ c**2) * (squares @ errors**2) / squares.sum()
+        third = (cubes * c @ c**2) * (cubes * errors @ errors**2) / cubes.sum()
+        return cls(max(float(second), 1e-300), float(third))
+
+    @property
+    def shortfall(self) -> float:
+        return _SHORTFALL_SHARE * max(-self.third, 0.0) / self.second
+
+
+def shortfall(fit: Fit, c: Floats, clusters: Ints | None) -> float:
+    """Return the fall of the sandwich for each unit of the score, if it falls.
+
+    A skewed score and its sandwich have the third cumulant as their covariance
+    (Johnson, 1978, JASA 73). If a small group happens to lack the long tail, its mean
+    is off and its variance is too small. The regression of the sandwich on the score is
+    the third cumulant over the second, and both are taken from all rows, or from all
+    clusters if their means are skewed.
+    """
+    model, residuals = fit.model, fit.moments.residual
+    found = Cumulants.of(c, residuals, model.sampling_weights, model.copies)
+    if clusters is not None:
+        totals = sums_by(clusters, model.weights)
+        mean_c, means = (
+            sums_by(clusters, model.weights * v) / totals for v in (c, residuals)
+        )
+        if is_skewed(means):
+            between = Cumulants.of(mean_c, means, totals, 1.0)
+            parts = c - mean_c[clusters], residuals - means[clusters]
+            within = Cumulants.of(*parts, model.sampling_weights, model.copies)
+            both = Cumulants(*np.add(between, within).tolist())
+            return max(found.shortfall, both.shortfall)
+    return found.shortfall
+
+
+def is_skewed(values: Floats) -> bool:
+    centred = values - values.mean()
+    error = (6 * len(values)) ** 0.5 * centred.std() ** 3  # if they were normal
+    return bool(abs((centred**3).sum()) > _SKEWED_Z * error)
+
+
+def share_of_df(full: Fit, c: Floats, clusters: Ints | None) -> float:
+    """Return the share of the df that is left if the spread grows with the exposure.
+
+    The df of CR2 suppose one variance. If the rows at the far end of a skewed exposure
+    also vary most, still fewer of them decide the sandwich. Their spread is fitted as
+    in Glejser (1969, JASA 64), and enters Satterthwaite's formula.
+    """
+    model, distances = full.model, np.abs(c)
+    copies = np.broadcast_to(model.copies, c.shape)
+    sizes = np.abs(full.moments.residual)
+    u, v = (a - np.average(a, weights=copies) for a in (distances, sizes))
+    product, squares = copies * u @ v, copies @ u**2
+    if product <= _UNEVEN_Z * (squares * np.average(v**2, weights=copies)) ** 0.5:
+        return 1.0
+    spreads = np.maximum(sizes - v + product / squares * u, 0)
+
+    def satterthwaite(errors: Floats) -> float:
+        parts = model.weights * model.sampling_weights * errors**2
+        if clusters is None:
+            return float(parts.sum() ** 2 / (parts**2 / copies).sum())
+        return float(parts.sum() ** 2 / (sums_by(clusters, parts) ** 2).sum())
+
+    even, uneven = satterthwaite(distances), satterthwaite(distances * spreads)
+    return uneven / even if uneven < min(_FEW_DF, even / 2) else 1.0
