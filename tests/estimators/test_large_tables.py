@@ -21,6 +21,11 @@ DATA = registry.table(12_000)
 ROLES = {"continuous": {}, "binary": {}, "censored": {"event": "event"}}
 
 
+def frequencies(total):
+    lines = pd.DataFrame(np.indices((2, 2, 2)).reshape(3, -1).T, columns=list("xyz"))
+    return lines.assign(n=int(total) // 100 * np.array([19, 13, 12, 9, 11, 17, 7, 12]))
+
+
 def peak_bytes(task):
     tracemalloc.start()
     try:
@@ -62,7 +67,7 @@ def test_copies_of_a_small_design_gain_as_much_as_a_whole_one(
 
 
 def test_a_table_of_large_counts_agrees_with_mantel_haenszel():
-    table = registry.frequencies(100_000)
+    table = frequencies(100_000)
     (result,) = ps.analyze(table, "x", "y", strata="z", counts="n").results
     theirs = StratifiedTable(table.n.to_numpy().reshape(2, 2, 2))
     expected = theirs.oddsratio_pooled, *theirs.oddsratio_pooled_confint()
@@ -85,7 +90,7 @@ def test_a_covariate_of_many_labels_is_absorbed_as_strata():
 def test_too_large_a_total_is_refused_before_rows_are_made():
     def task():
         with pytest.raises(ValueError, match="from 1 to 10,000,000"):
-            ps.analyze(registry.frequencies(2e7), "x", "y", counts="n")
+            ps.analyze(frequencies(2e7), "x", "y", counts="n")
 
     assert peak_bytes(task) < 1e6
 
