@@ -23,6 +23,7 @@ from ._base.parameters import (
     check_integer,
     stream,
 )
+from ._base.progress import shows_progress
 from ._base.typing import Data, Floats
 from ._exact.design import check_paired
 from ._exact.schemes import Blocks, Pairs
@@ -55,6 +56,7 @@ class PowerBounds(NamedTuple):
     ceiling: float
 
 
+@shows_progress
 def predict_power(
     design: PairSwapICI, mean: Data, *, noise: float = 1.0, alpha: float = 0.05
 ) -> float:
@@ -101,6 +103,7 @@ def predict_power(
     return min(1.0, float(power))
 
 
+@shows_progress
 def sample_size(
     effect: float,
     *,
@@ -167,6 +170,7 @@ def sample_size(
     )
 
 
+@shows_progress
 def isotonic_snr(
     mean: Data, Z: Data, *, noise: float = 1.0, monotone: Monotone = 1
 ) -> float:

@@ -17,6 +17,7 @@ from .._base.parameters import (
     check_n_jobs,
     draw_seed,
 )
+from .._base.progress import counting, shows_progress, streaming
 from .._base.storage import compact
 from .._base.typing import Data, RandomState
 from .._base.warnings import warn
@@ -29,18 +30,17 @@ from .._results.corrections import read_correction
 from .._results.report import Report
 from .._results.rows import ReportLine, Row
 from .._results.table import ReportTable
-from .choice import N_STEPS, Answer, Choice, Task
+from .choice import Answer, Choice, Task
 from .comparisons import compare_subgroups, overall_test
 from .ici import PairSwapICI
-from .progress import PATIENCE, Progress, streaming
 from .questions import Question
 
-_MANY_ROWS = 300_000  # with which a progress bar appears at once
 # Beside an exact test, the joint test of labels costs a pooled fit of all rows for
 # each.
 _MAX_JOINT_CONTRASTS = 12
 
 
+@shows_progress
 def analyze(
     data: Data,
     outcome: Any,
@@ -298,13 +298,11 @@ def _answers(
     arrays: dict[Any, Any] | None = None
     if len(jobs) == 1:
         ((choice, task),) = jobs
-        is_large = task.question.given.z.n_rows >= _MANY_ROWS
-        progress = Progress(N_STEPS, "steps", 0 if is_large else PATIENCE)
-        answers = iter([choice.answer(task, level, progress.advance)])
+        answers = iter([choice.answer(task, level)])
     else:
         arrays = {}
         found = streaming(n_jobs)(delayed(c.answer)(task, level) for c, task in jobs)
-        answers = Progress(len(jobs), "tests", PATIENCE).over(found)
+        answers = counting(found, len(jobs), "tests")
     for one in answers:
         compact([one.line, one.pooled], arrays)
         yield one

@@ -1,6 +1,5 @@
 """Which test answers a question of ``analyze``, and the line of the report for it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from .._results.result import PairSwapResult, with_hints
 from .._results.rows import ReportLine
 from .questions import Plan, PooledRoute, Question, Route, answer, plan_for
 
-N_STEPS = 3  # of one line: the design, the test and the interval
 _FREE_METHODS = "auto", "either"  # with which the pooled test may run unasked
 
 
@@ -60,17 +58,14 @@ class Choice:
         has_rival = method in (*_FREE_METHODS, "exact")
         return cls(Route(settings), pooled, has_rival, method == "either")
 
-    def answer(
-        self, task: Task, level: float, after_step: Callable[[], None] = lambda: None
-    ) -> Answer:
+    def answer(self, task: Task, level: float) -> Answer:
         question, pooled = task.question, None
         if self.exact is None:
-            result = pooled = answer(question, self.pooled, after_step=after_step)
+            result = pooled = answer(question, self.pooled)
         else:
-            result, pooled = self._by_design(question, self.exact, level, after_step)
+            result, pooled = self._by_design(question, self.exact, level)
         line = _line(result, question, level)
         line = replace(line, subgroup=task.subgroup, arms=question.arms())
-        after_step()
         if not task.is_compared:
             return Answer(line)
         two_sided = replace(self.pooled.settings, alternative="two-sided")
@@ -81,11 +76,7 @@ class Choice:
         return Answer(line, Estimate.of(inversion, sampling, task.number), pooled)
 
     def _by_design(
-        self,
-        question: Question,
-        exact: Route,
-        level: float,
-        after_step: Callable[[], None],
+        self, question: Question, exact: Route, level: float
     ) -> tuple[PairSwapResult, PairSwapResult | None]:
         """Make the exact design, and judge it before the outcome's values are read.
 
@@ -96,13 +87,13 @@ class Choice:
         if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
         if share >= WEAK_SHARE:
-            return answer(own, exact, plan, after_step=after_step), None
+            return answer(own, exact, plan), None
         if self.switches:
-            pooled = answer(question, self.pooled, after_step=after_step)
+            pooled = answer(question, self.pooled)
             return with_hints(pooled, [PooledNote.SWITCHED.note(share=share)]), pooled
         pooled = answer(question, self.pooled)
         hint = _line(pooled, question, level).beside_weak_design(share, level)
-        result = answer(own, exact, plan, after_step=after_step)
+        result = answer(own, exact, plan)
         return with_hints(result, [hint]), pooled
 
 

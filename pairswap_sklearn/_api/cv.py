@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.parameters import check_choice, check_instance, check_n_jobs
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, RandomState
 from .._exact.crossfit import FoldPlan, check_cv
@@ -101,6 +102,7 @@ class PairSwapCV(Stored, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @shows_progress
     def fit(self, Y: Data, Z: Data = None, *, groups: Data = None) -> Self:
         """Fix the folds.
 
@@ -130,6 +132,7 @@ class PairSwapCV(Stored, BaseEstimator):
         ]
         return self
 
+    @shows_progress
     def test(self, X: Data) -> PairSwapResult:
         """Train, match and test on each fold, and merge the p-values.
 

@@ -7,6 +7,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
 from .._base.notes import DataNote, Note
+from .._base.progress import counting, streaming
 from .._base.typing import Bools, Floats, Ints
 from .._exact.many_outcomes import ManyEngine
 from .._exact.remarks import too_few_pairs
@@ -21,7 +22,6 @@ from .._pairswap.matching import Matching
 from .._results.findings import Finding
 from .._results.outcome_results import OutcomeResults, collect
 from .direction_check import PairedDirectionCheck, falls_within_pairs, turn_pairs
-from .progress import PATIENCE, Progress, streaming
 from .questions import Plan, Route, answer, fitted_question
 
 _ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2**19, 512  # of a dense chunk, and its columns
@@ -50,10 +50,8 @@ def results_for_each(
     n_workers = effective_n_jobs(n_jobs)
     size = min(-(-len(outcomes) // (4 * n_workers - 3)), largest)
     batches = streaming(n_jobs)(map(delayed(tester.test), outcomes.chunks(size)))
-    progress, findings = Progress(len(outcomes), "outcomes", PATIENCE), []
-    for batch in batches:
-        findings += batch
-        progress.advance(len(batch))
+    batches = counting(batches, len(outcomes), "outcomes", len)
+    findings = [finding for batch in batches for finding in batch]
     captions = sample.y.caption, sample.given
     return collect(outcomes.names, findings, correction, captions, shared)
 

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, Ints, RandomState
 from .._base.warnings import warn
@@ -171,6 +172,7 @@ class PairSwapICI(Stored, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @shows_progress
     def fit(
         self,
         Y: Data,
@@ -217,6 +219,7 @@ class PairSwapICI(Stored, BaseEstimator):
             y, z, read_covariates(covariates, y, z, *sampling.tables), sampling
         )
 
+    @shows_progress
     def test(self, X: Data) -> PairSwapResult:
         """Test a response against the fitted design, which stays as it is.
 
@@ -234,6 +237,7 @@ class PairSwapICI(Stored, BaseEstimator):
         route = route_of(Settings.of(self))
         return answer_fitted(route, Plan(self.design_, self._direction_check), x)
 
+    @shows_progress
     def test_each(self, X: Data, correction: str | None = "holm") -> OutcomeResults:
         """Test each column of X on its own, against the fitted design.
 
@@ -316,6 +320,7 @@ class PairSwapICI(Stored, BaseEstimator):
         return self
 
 
+@shows_progress
 def pairswap_test(
     X: Data,
     Y: Data,

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.notes import ExactNote, Note, PooledNote
 from .._base.notes.phrases import listed
 from .._base.parameters import METHOD_ALIASES, canonical, check_choice, check_method
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, Ints, RandomState
 from .._base.warnings import warn
@@ -77,6 +78,7 @@ class MonotonicityResult(Stored):
         return "\n".join([*lines, "  A large p-value does not prove the assumption."])
 
 
+@shows_progress
 def check_monotonicity(
     X: Data,
     Z: Data,

@@ -276,7 +276,6 @@ def answer(
     route: Route,
     plan: Plan | None = None,
     check_data: Callable[[Sample, Outcome], list[Note]] = sample_notes,
-    after_step: Callable[[], None] = lambda: None,
     of_interest: float = 1.0,
 ) -> PairSwapResult:
     """Run the test with its checks. The warnings are in the result, and not yet issued.
@@ -288,7 +287,6 @@ def answer(
         question = question.for_route(route)
         x = question.outcome.table
         plan = make_plan(route, question.contrast, question.given, x)
-    after_step()
     sample, outcome = plan.design.sample, question.outcome
     result = route.run(plan.design, sample.permute_ties(outcome), plan.direction_check)
     notes = [*question.contrast.notes, *check_data(sample, outcome)]
@@ -296,7 +294,6 @@ def answer(
         result = with_hints(
             result, route.seed_notes(plan.design, outcome, result.pvalue)
         )
-    after_step()
     return with_notes(result, notes)
 
 

@@ -11,6 +11,7 @@ from sklearn.utils.parallel import delayed
 
 from .._base.notes import DataNote, ExactNote, Note
 from .._base.parameters import draw_seed
+from .._base.progress import counting, streaming
 from .._base.typing import Data, Ints
 from .._exact.remarks import no_pairs
 from .._inputs.contrasts import Contrast
@@ -26,7 +27,6 @@ from .._inputs.table import Table
 from .._pairswap.kernels import split_kernel
 from .._results.findings import Finding
 from .direction_check import direction_notes
-from .progress import Progress, streaming
 from .questions import FoldRoute, Question, Route, answer, make_plan
 
 _LARGEST_BATCH = 16
@@ -70,9 +70,7 @@ class Screen:
             for _ in range(0, total, size)
         )
         findings = (finding for batch in batches for finding in batch)
-        if not verbose:
-            return list(findings)
-        return list(Progress(total, "columns", is_asked=True).over(findings))
+        return list(counting(findings, total, "columns", is_asked=verbose))
 
     def _test_batch(self, columns: list[Task]) -> list[Finding]:
         return [self._test_column(*task) for task in columns]

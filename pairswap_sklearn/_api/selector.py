@@ -12,6 +12,7 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base.parameters import check_between, check_instance, check_n_jobs
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Bools, Data
 from .._base.warnings import warn
@@ -58,7 +59,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     n_jobs : int, optional
         Batches of columns to run at once, through joblib. No result depends on it.
     verbose : bool, default=False
-        Show a progress bar.
+        Show a progress bar at once, even in a log. A terminal or a notebook gets one
+        after two seconds in any case.
 
     Attributes
     ----------
@@ -113,6 +115,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @shows_progress
     def fit(
         self,
         X: Data,

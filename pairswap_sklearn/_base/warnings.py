@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from .notes import Note
+from .progress import make_way
 from .storage import reduce_publicly
 
 _LIBRARIES = {"pairswap_sklearn", "sklearn", "joblib"}
@@ -30,6 +31,8 @@ def warn(*notes: Note | str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
         level, frame = level + 1, frame.f_back
+    if messages:
+        make_way()
     for message in messages:
         warnings.warn(message, PairSwapWarning, stacklevel=level)
 

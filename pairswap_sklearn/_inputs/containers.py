@@ -121,12 +121,20 @@ def _pandas_column(values: Data, argument: str, name: Hashable) -> Column:
         return from_categories(argument, name, codes, labels, series.cat.ordered)
     if isinstance(series.dtype, pandas.PeriodDtype):
         series = series.dt.to_timestamp()
-    if isinstance(series.dtype, pandas.DatetimeTZDtype):
-        series = series.dt.tz_convert(None)
+    zone = (
+        series.dt.tz if series.dtype.kind == "M" and _has_zone(series.dtype) else None
+    )
+    if zone is not None:
+        series = series.dt.tz_convert("UTC").dt.tz_localize(None)
     # Gaps go first, because their presence would turn integers into floats.
     missing = series.isna().to_numpy()
     present = series.array[~missing] if missing.any() else series.array
-    return from_values(argument, name, present.to_numpy(), missing)
+    column = from_values(argument, name, present.to_numpy(), missing)
+    return column if zone is None else replace(column, zone=zone)
+
+
+def _has_zone(dtype: Any) -> bool:
+    return getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None) is not None
 
 
 def _read_polars(data: Data, argument: str) -> Table:
@@ -152,7 +160,10 @@ def _polars_column(series: Data, argument: str) -> Column:
         values = np.fromiter(present.to_list(), object, len(present))
     else:
         values = present.to_numpy()
-    return from_values(argument, name, values, series.is_null().to_numpy())
+    column = from_values(argument, name, values, series.is_null().to_numpy())
+    if getattr(series.dtype, "time_zone", None) and len(present):
+        return replace(column, zone=present[0].tzinfo)
+    return column
 
 
 def numeric_positions(frame: Data) -> list[int]:
@@ -243,7 +254,8 @@ def _classify(blank: Column, values: NDArray[Any]) -> Column:
             "have no order. Pass their real part or their modulus."
         )
     if kind in "biu":
-        return replace(blank, values=values.astype(np.uint64 if kind == "u" else int))
+        whole = values.astype(np.uint64 if kind == "u" else int)
+        return replace(blank, values=whole, is_boolean=kind == "b")
     if kind == "f":
         _check_finite(blank, values)
         wide = np.promote_types(values.dtype, float)
@@ -265,17 +277,21 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
         return all(issubclass(found, kinds) for found in types)
 
     if all_are(dt.timedelta, np.timedelta64) or all_are(dt.date, np.datetime64):
-        if len({getattr(item, "tzinfo", None) is None for item in items}) > 1:
+        zones = [getattr(item, "tzinfo", None) for item in items]
+        if len({zone is None for zone in zones}) > 1:
             raise ValueError(
                 f"{blank.title} mixes times with and without a time zone, so their "
                 "order is unknown. Give all of them a zone."
             )
+        if len(set(map(str, zones))) == 1:
+            blank = replace(blank, zone=zones[0])
         return _classify(blank, np.array([_numpy_time(item) for item in items]))
     if all_are(dt.time):
         day = dt.date(1970, 1, 1)
         return _classify_objects(blank, [dt.datetime.combine(day, t) for t in items])
     if all_are(Real, Decimal, np.bool_):
-        return replace(blank, values=_exact_numbers(blank, items))
+        values = _exact_numbers(blank, items)
+        return replace(blank, values=values, is_boolean=all_are(bool, np.bool_))
     if all_are(Complex):
         return _classify(blank, np.array(items, complex))
     if not all_are(str, bytes, Real, Decimal, np.bool_):

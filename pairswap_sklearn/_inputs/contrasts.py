@@ -9,7 +9,7 @@ import numpy as np
 from .._base.notes import DataNote, Note
 from .._base.typing import Bools, Floats, Ints
 from .quality.text import label_notes, missing_as_text
-from .table import Column, Table
+from .table import Column, Table, from_single_precision
 
 _MAX_LABELS = 50
 
@@ -154,10 +154,14 @@ def _labelled(column: Column, reference: Any) -> tuple[Column, Any]:
     """Turn numbers or times into labels, and the reference into one of them."""
     values = np.unique(column.values[~column.missing])
     labels: list[Any] = values.tolist()
+    some = slice(_MAX_LABELS + 1)
     if column.kind != "number":
-        some = slice(_MAX_LABELS + 1)
         labels[some] = [column.shown(value) for value in labels[some]]
-        reference = reference and str(reference).removesuffix(" 00:00:00")
+        reference = reference and column.name_of(reference)
+    elif values.dtype == float:
+        labels[some] = map(from_single_precision, labels[some])
+        if isinstance(reference, float | np.floating):
+            reference = from_single_precision(float(reference))
     codes = np.searchsorted(values, column.values) * ~column.missing
     return replace(
         column, kind="unordered", values=codes, labels=tuple(labels), tick=1.0

@@ -57,10 +57,7 @@ def read_subgroups(column: Column, reference: Any) -> list[Subgroup]:
         return subgroups
     levels = column.present_labels() if column.labels else values.tolist()
     for place, (level, subgroup) in enumerate(zip(levels, subgroups, strict=True)):
-        if (
-            reference == level
-            or str(reference).removesuffix(" 00:00:00") == subgroup.name
-        ):
+        if reference == level or column.name_of(reference) == subgroup.name:
             return [subgroups.pop(place), *subgroups]
     raise ValueError(
         f"reference is {reference!r}, but {column.title} has the levels "

@@ -57,6 +57,8 @@ class Column(Stored):
     # Why the column cannot be taken as it is, worded to follow its title.
     defect: str | None = None
     first_label: Any = None  # of declared categories, before they were sorted
+    is_boolean: bool = False  # its 0 and 1 came as False and True
+    zone: dt.tzinfo | None = None  # of dates, whose values are in UTC
 
     @property
     def title(self) -> str:
@@ -84,10 +86,21 @@ class Column(Stored):
         if self.labels:
             return str(self.labels[value]).strip() or "(blank)"
         if self.kind == "number":
-            return f"{float(value):.10g}"
+            return as_written(value)
         span = dt.timedelta(seconds=float(value) * self.tick)
-        moment = dt.datetime(1970, 1, 1) + span if self.kind == "date" else span
-        return str(moment).removesuffix(" 00:00:00").removesuffix(", 0:00:00")
+        if self.kind == "duration":
+            return str(span).removesuffix(", 0:00:00")
+        return self.name_of(dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + span)
+
+    def name_of(self, given: Any) -> str:
+        """Return how ``shown`` would write a value that the caller has given."""
+        if isinstance(given, float | np.floating):
+            return as_written(given)
+        if isinstance(given, dt.datetime) and given.tzinfo is not None:
+            given = given.astimezone(self.zone or dt.UTC)
+            # When clocks go back an hour comes twice, so the second keeps its offset.
+            given = given if given.fold else given.replace(tzinfo=None)
+        return str(given).removesuffix(" 00:00:00")
 
     def as_labels(self) -> "Column":
         """Forget a declared order, where it plays no part."""
@@ -173,6 +186,21 @@ class CensoredColumn(Column):
         if ratio >= 1:
             return entries * round(ratio), exits
         return entries, exits * round(1 / ratio)
+
+
+def as_written(value: Any) -> str:
+    """Return the decimal that a number was read from, or else its first ten digits."""
+    if isinstance(value, int | np.integer):
+        return str(value)
+    value = from_single_precision(float(value))
+    return text if float(text := f"{value:.15g}") == value else f"{value:.10g}"
+
+
+def from_single_precision(value: float) -> float:
+    """Turn 0.10000000149, which is 0.1 in single precision, into 0.1."""
+    is_single = abs(value) < 2**24 and float(np.float32(value)) == value
+    is_short = float(f"{value:.10g}") == value
+    return float(str(np.float32(value))) if is_single and not is_short else value
 
 
 def zero_or_one(column: Column) -> Column:

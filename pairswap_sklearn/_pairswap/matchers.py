@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.arithmetic import place_in_group, rescale_if_extreme
 from .._base.parameters import check_integer, check_n_jobs, draw_seed, stream
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, Floats, Ints, RandomState
 from .._inputs.confounders import Monotone, read_confounders
@@ -94,6 +95,7 @@ class Matcher(Stored, TransformerMixin, BaseEstimator, ABC, auto_wrap_output_key
             fall in score, and dropped if there is none.
         """
 
+    @shows_progress
     def fit(
         self, score: Data, Z: Data, *, monotone: Monotone = 1, variance: Data = None
     ) -> Self:

@@ -10,6 +10,7 @@ from typing import Any
 from .._base.notes import ExactNote, Note, PooledNote, has_doubt, of_kind
 from .._base.notes.phrases import shortened
 from .._base.parameters import check_between, check_gamma
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._inputs.confounders import Confounder, Shape
 from .._pairswap.matching import Matching
@@ -100,6 +101,7 @@ class PairSwapResult(Stored):
         """True if an exact test was run, and no warning puts its level in doubt."""
         return is_guaranteed(methods_of(self), self.details.notes)
 
+    @shows_progress
     def effect(self, confidence_level: float = 0.95) -> Effect:
         """Estimate and bound the effect of one unit of Y, on the scale that suits X.
 
@@ -127,6 +129,7 @@ class PairSwapResult(Stored):
         check_between("confidence_level", confidence_level, 0, 1)
         return self._inversion().effect(confidence_level)
 
+    @shows_progress
     def sensitivity(self, gamma: float) -> float:
         """Return the p-value that allows for a hidden bias of size ``gamma``.
 
@@ -147,6 +150,7 @@ class PairSwapResult(Stored):
             else max(self.pvalue, bias.pvalue(math.log(gamma)))
         )
 
+    @shows_progress
     def sensitivity_value(self, alpha: float = 0.05) -> float:
         """Return the largest ``gamma`` at which the p-value is at most ``alpha``.
 
@@ -163,6 +167,7 @@ class PairSwapResult(Stored):
             return largest_gamma(self.sensitivity, alpha)
         return math.exp(max(0.0, bias.largest_rejected(alpha, bias.span)))
 
+    @shows_progress
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bound the slope b in X = b Y + (a part monotone in Z and free of Y given Z).
 
@@ -188,6 +193,7 @@ class PairSwapResult(Stored):
         check_between("confidence_level", confidence_level, 0, 1)
         return self._inversion("slope").interval(confidence_level)
 
+    @shows_progress
     def point_estimate(self) -> float:
         """Estimate the slope of ``confidence_interval``, under the same conditions.
 

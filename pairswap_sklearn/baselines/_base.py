@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.arithmetic import SMALLEST_PVALUE, rescaled
 from .._base.notes import DataNote
 from .._base.parameters import draw_seed, stream
+from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, Floats, Ints, RandomState
 from .._base.warnings import warn
@@ -47,6 +48,7 @@ class Baseline(Stored, BaseEstimator, ABC):
     nan_policy: str
     random_state: RandomState
 
+    @shows_progress
     def fit(self, Y: Data, Z: Data) -> Self:
         """Read and check Y and Z, each of shape (n_rows,) or (n_rows, n_columns)."""
         y, z = read_inputs(Y, read_table(Z, "Z"))
@@ -56,6 +58,7 @@ class Baseline(Stored, BaseEstimator, ABC):
         self.n_rows_ = len(rows)
         return self
 
+    @shows_progress
     def test(self, X: Data) -> BaselineResult:
         """Test one column X; the result has ``pvalue``, ``statistic``, ``n_rows``."""
         check_is_fitted(self, "n_rows_")

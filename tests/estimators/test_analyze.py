@@ -17,7 +17,6 @@ from pairswap_sklearn import (
     analyze,
     pairswap_test,
 )
-from pairswap_sklearn._api import analyze as module
 from pairswap_sklearn.datasets import make_additive
 
 from ..references import quiet
@@ -72,7 +71,7 @@ def test_polars_workers_and_progress_change_nothing(monkeypatch, capsys):
     before, call = DATA.copy(), {"outcome": "weight", "exposure": ["dose", "diet"]}
     expected = analyze(DATA, **call, rises_with="age").to_frame()
     assert not capsys.readouterr().err
-    monkeypatch.setattr(module, "PATIENCE", 0)
+    monkeypatch.setattr("pairswap_sklearn._base.progress.PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found = analyze(pl.from_pandas(DATA), **call, rises_with="age", n_jobs=2)
     assert capsys.readouterr().err.endswith("5/5 tests\n")  # two for the overall test

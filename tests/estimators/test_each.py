@@ -225,7 +225,7 @@ def test_one_column_of_any_kind_is_one_outcome(rng):
 
 @quiet
 def test_progress_is_shown_on_a_terminal(monkeypatch, capsys):
-    monkeypatch.setattr(each, "PATIENCE", 0)
+    monkeypatch.setattr("pairswap_sklearn._base.progress.PATIENCE", 0)
     FITTED.test_each(GENES)
     assert not capsys.readouterr().err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)

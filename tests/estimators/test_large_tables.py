@@ -1,6 +1,5 @@
 """The short cuts for large tables give the answers of the long ways."""
 
-import importlib
 import pickle
 import tracemalloc
 
@@ -93,15 +92,6 @@ def test_too_large_a_total_is_refused_before_rows_are_made():
             ps.analyze(frequencies(2e7), "x", "y", counts="n")
 
     assert peak_bytes(task) < 1e6
-
-
-def test_one_long_analysis_shows_its_progress(monkeypatch, capsys):
-    module = importlib.import_module("pairswap_sklearn._api.analyze")
-    monkeypatch.setattr(module, "_MANY_ROWS", 100)
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    ps.analyze(DATA[:200], "continuous", "y", rises_with="z")
-    shown = capsys.readouterr().err
-    assert "1/3 steps" in shown and shown.endswith("3/3 steps\n")
 
 
 def test_the_lines_of_a_pooled_report_share_their_arrays(rng):

@@ -1,14 +1,12 @@
 """A report says what a reader needs, and the names that it prints are accepted."""
 
-import sys
-
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import pairswap_sklearn as ps
 from pairswap_sklearn import analyze
-from pairswap_sklearn._api.progress import Progress
 
 Z, W, NOISE = np.random.default_rng(2).normal(size=(3, 400))
 DATA = pd.DataFrame({"y": np.arange(400) % 2, "z": Z, "w": W})
@@ -79,12 +77,35 @@ def test_a_doubt_ends_the_guarantee_of_the_check():
     assert not result.guaranteed
 
 
-@pytest.mark.parametrize("is_terminal", [False, True])
-def test_progress_needs_a_terminal_unless_it_is_asked_for(
-    monkeypatch, capsys, is_terminal
+WAVES = pd.DatetimeIndex(["2021-04-01", "2022-04-01"], tz="Europe/Berlin")
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "objects", "arrow"])
+@pytest.mark.parametrize(
+    ("values", "reference", "names"),
+    [
+        ([17031010100, 17031010102], 17031010102, ["17031010100", "17031010102"]),
+        (np.float32([0.1, 0.7]), 0.7, ["0.1", "0.7"]),
+        (np.float32([0.1, 0.7]), np.float32(0.7), ["0.1", "0.7"]),
+        (WAVES, "2022-04-01", ["2021-04-01", "2022-04-01"]),
+        (WAVES, WAVES[1].tz_convert("UTC"), ["2021-04-01", "2022-04-01"]),
+    ],
+)
+def test_values_are_named_and_found_as_they_were_written(
+    library, values, reference, names
 ):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    Progress(1, "tests").advance()
-    assert ("1/1 tests" in capsys.readouterr().err) == is_terminal
-    Progress(1, "tests", is_asked=True).advance()
-    assert "1/1 tests" in capsys.readouterr().err
+    data = DATA[["x"]].assign(
+        level=pd.Series(values).repeat(200).array, aid=[0, 1] * 200
+    )
+    data = {
+        "pandas": lambda: data,
+        "polars": lambda: pl.from_pandas(data),
+        "objects": lambda: data.astype({"level": object}),
+        "arrow": lambda: pl.from_pandas(data).to_pandas(
+            use_pyarrow_extension_array=True
+        ),
+    }[library]()
+    frame = ps.analyze(data, "x", "level", reference=reference).to_frame()
+    assert [n.removesuffix(".0") for n in frame.contrast[0].split(" vs ")] == names
+    frame = ps.analyze(data, "x", "aid", by="level", reference={"level": reference})
+    assert frame.to_frame().subgroup[:2].tolist() == names[::-1]

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._base.arithmetic import rescaled
 from ..._base.parameters import parts_of, seeded
+from ..._base.progress import shows_progress
 from ..._base.storage import Stored
 from ..._base.typing import Data, Floats
 from ..._inputs.roles import complete_rows, read_inputs, read_numbers
@@ -69,6 +70,7 @@ class PlugInMeanModel(Stored, BaseEstimator):
         self.regressor = regressor
         self.variance_regressor = variance_regressor
 
+    @shows_progress
     def fit(self, Y: Data, Z: Data, X: Data) -> Self:
         """Train on rows that will not be tested. They must have no missing values.
 
