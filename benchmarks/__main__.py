@@ -7,6 +7,7 @@ from pathlib import Path
 import joblib
 
 from . import (
+    audit,
     covariates,
     coverage,
     curves,
@@ -50,6 +51,11 @@ EXPERIMENTS = {
     "ties-power": ties.power,
     "ties-bound": ties.bound,
     "ties-speed": ties.speed,
+    "audit-level": audit.level,
+    "audit-rivals": audit.rivals,
+    "audit-power": audit.power,
+    "audit-real": audit.real_models,
+    "audit-speed": audit.speed,
     "pooled-level": pooled.level,
     "pooled-power": pooled.power,
     "pooled-coverage": coverage.coverage,

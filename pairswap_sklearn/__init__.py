@@ -5,6 +5,7 @@ Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baseli
 
 from . import _compat
 from ._api.analyze import analyze
+from ._api.audit.search import audit_model
 from ._api.cv import PairSwapCV
 from ._api.ici import PairSwapICI, pairswap_test
 from ._api.monotonicity import MonotonicityResult, check_monotonicity
@@ -35,6 +36,7 @@ from ._pairswap.matchers import (
 from ._pairswap.matching import Matching
 from ._pairswap.plug_in.model import PlugInMeanModel
 from ._pairswap.statistic import swap_pvalue
+from ._results.audit import ModelAudit
 from ._results.effects import ConfidenceInterval, Effect
 from ._results.outcome_results import OutcomeResults
 from ._results.report import Report
@@ -56,6 +58,7 @@ __all__ = [
     "Matcher",
     "Matching",
     "MaxWeightMatcher",
+    "ModelAudit",
     "MonotonicityResult",
     "NeighborMatcher",
     "Order",
@@ -73,6 +76,7 @@ __all__ = [
     "SignKernel",
     "TruncatedKernel",
     "analyze",
+    "audit_model",
     "check_monotonicity",
     "pairswap_test",
     "swap_pvalue",

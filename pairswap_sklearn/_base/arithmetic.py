@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.optimize import isotonic_regression
 
 from .typing import Floats, Ints
 
@@ -180,3 +181,10 @@ def merged_if_close(values: Floats, gaps: Floats | float) -> Floats:
     reach = np.broadcast_to(gaps, values.shape)[first]
     is_new = np.diff(distinct, prepend=-np.inf) > reach
     return distinct[is_new][np.cumsum(is_new) - 1][places]
+
+
+def isotonic_at(z: NDArray[Any], x: Floats, places: NDArray[Any]) -> Floats:
+    """Fit a nondecreasing function of z to x, and interpolate it at some places."""
+    levels, codes, counts = np.unique(z, return_inverse=True, return_counts=True)
+    fit = isotonic_regression(np.bincount(codes, x) / counts, weights=counts)
+    return np.interp(places, levels, fit.x)

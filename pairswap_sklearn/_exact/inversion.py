@@ -33,7 +33,27 @@ NOT_WITH_COVARIATES = (
 
 
 @dataclass(frozen=True, eq=False)
-class ShiftedTest(OneSidedTest):
+class SlopeTest(OneSidedTest, ABC):
+    """A test of X - b Y, which also allows for unequal spread if there may be any."""
+
+    doubts_spread: bool = field(default=False, kw_only=True)  # whatever the data show
+
+    @property
+    def remarks(self) -> tuple[Note, ...]:
+        return (ExactNote.WIDENED.note(),) if self._is_overdispersed else ()
+
+    @cached_property
+    def _is_overdispersed(self) -> bool:
+        return self.doubts_spread or (
+            len(self.span) > 0 and self._shows_overdispersion()
+        )
+
+    @abstractmethod
+    def _shows_overdispersion(self) -> bool: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftedTest(SlopeTest):
     """One matching's test of X - b Y."""
 
     kernel: Kernel
@@ -50,10 +70,6 @@ class ShiftedTest(OneSidedTest):
     @property
     def is_costly(self) -> bool:
         return self.scheme.as_terms(self.span).is_costly
-
-    @property
-    def remarks(self) -> tuple[Note, ...]:
-        return (ExactNote.WIDENED.note(),) if self._is_overdispersed else ()
 
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)
@@ -73,10 +89,9 @@ class ShiftedTest(OneSidedTest):
             return -np.inf
         return max(float(span.min()), self.largest_rejected(alpha, span))
 
-    @cached_property
-    def _is_overdispersed(self) -> bool:
+    def _shows_overdispersion(self) -> bool:
         """Tell whether the units vary significantly more than a shift allows."""
-        if not len(self.span) or (terms := self._terms(0.0)).unit_means() is terms:
+        if (terms := self._terms(0.0)).unit_means() is terms:
             return False
         return (
             self._terms(falling_root(self.excess, self.span)).dispersion()

@@ -22,7 +22,7 @@ from .quality.text import unparsed
 from .table import Column, ColumnKind, Table
 
 
-def read_table(data: Data, argument: str) -> Table:
+def read_table(data: Data, argument: str, allows_infinity: bool = False) -> Table:
     """Copy the caller's ``data``, passed as ``argument``, into a table."""
     if isinstance(data, Table):
         return data
@@ -58,6 +58,8 @@ def read_table(data: Data, argument: str) -> Table:
             f"{argument} is empty: it has 0 feature(s) (shape=({table.n_rows}, 0)) "
             "while a minimum of 1 is required."
         )
+    for column in () if allows_infinity else table:
+        check_finite(column)
     return table
 
 
@@ -257,7 +259,6 @@ def _classify(blank: Column, values: NDArray[Any]) -> Column:
         whole = values.astype(np.uint64 if kind == "u" else int)
         return replace(blank, values=whole, is_boolean=kind == "b")
     if kind == "f":
-        _check_finite(blank, values)
         wide = np.promote_types(values.dtype, float)
         return replace(blank, values=values.astype(wide))
     if kind in "mM":
@@ -290,7 +291,7 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
         day = dt.date(1970, 1, 1)
         return _classify_objects(blank, [dt.datetime.combine(day, t) for t in items])
     if all_are(Real, Decimal, np.bool_):
-        values = _exact_numbers(blank, items)
+        values = _exact_numbers(items)
         return replace(blank, values=values, is_boolean=all_are(bool, np.bool_))
     if all_are(Complex):
         return _classify(blank, np.array(items, complex))
@@ -316,10 +317,10 @@ def _is_label(item: Any) -> bool:
     return type(item).__hash__ not in (None, object.__hash__)
 
 
-def _check_finite(blank: Column, values: NDArray[Any]) -> None:
-    if count := int(np.isinf(values).sum()):
+def check_finite(column: Column) -> None:
+    if column.values.dtype.kind == "f" and (count := np.isinf(column.values).sum()):
         raise ValueError(
-            f"{blank.title} has infinity in {count} row(s). Replace it with a finite "
+            f"{column.title} has infinity in {count} row(s). Replace it with a finite "
             "value, or with NaN and use nan_policy='omit'."
         )
 
@@ -334,15 +335,16 @@ def _numpy_time(item: Any) -> Any:
     return np.datetime64(item)
 
 
-def _exact_numbers(blank: Column, items: list[Any]) -> NDArray[Any]:
+def _exact_numbers(items: list[Any]) -> NDArray[Any]:
     """Use floats if they keep the values apart, and fractions otherwise."""
     try:
         floats = np.array(items, float)
     except OverflowError:
-        floats = np.array([np.inf])
-    _check_finite(blank, floats)
-    if all(isinstance(item, float) for item in items) or (
-        np.abs(floats).max() < 2**53 and len(np.unique(floats)) == len(set(items))
+        floats = np.full(len(items), np.inf)
+    if (
+        np.isinf(floats).any()
+        or all(isinstance(item, float) for item in items)
+        or (np.abs(floats).max() < 2**53 and len(np.unique(floats)) == len(set(items)))
     ):
         return floats
     exact = [

@@ -13,7 +13,7 @@ from .._base.parameters import as_list
 from .._base.typing import Data, Ints
 from .._base.warnings import warn
 from .censored import as_censored
-from .containers import columns_at, from_values, is_from, read_table
+from .containers import check_finite, columns_at, from_values, is_from, read_table
 from .quality.summary import column_notes
 from .roles import read_response
 from .table import Column, Table, check_aligned
@@ -24,21 +24,31 @@ _MAX_CLASSES = 1000
 class _SparseColumns(Sequence[Column]):
     """Columns that are made dense one at a time, when asked for."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, argument: str, allows_infinity: bool) -> None:
         self.matrix = sparse.csc_matrix(matrix)
+        self.argument, self.allows_infinity = argument, allows_infinity
 
     def __len__(self) -> int:
         return self.matrix.shape[1]
 
     def __getitem__(self, k: Any) -> Any:
         values = self.matrix[:, k].toarray().ravel()
-        return from_values("table", k, values, np.zeros(len(values), bool))
+        column = from_values(self.argument, k, values, np.zeros(len(values), bool))
+        if not self.allows_infinity:
+            check_finite(column)
+        return column
 
 
-def read_features(data: Data) -> Table:
+def read_features(
+    data: Data, argument: str = "table", allows_infinity: bool = False
+) -> Table:
     if sparse.issparse(data) and data.ndim == 2 and min(data.shape):
-        return Table("table", _SparseColumns(data), data.shape[0])
-    table = read_table(data.toarray() if sparse.issparse(data) else data, "table")
+        return Table(
+            argument, _SparseColumns(data, argument, allows_infinity), data.shape[0]
+        )
+    table = read_table(
+        data.toarray() if sparse.issparse(data) else data, argument, allows_infinity
+    )
     if table.columns[0].name is None or (table.library and not table.is_frame):
         raise ValueError("The table must have two dimensions. Reshape your data.")
     return table

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import importlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
@@ -124,6 +124,14 @@ class Column(Stored):
 
     def present_labels(self) -> list[Any]:
         return [self.labels[code] for code in np.unique(self.values[~self.missing])]
+
+    def is_among(self, wanted: Collection[Any]) -> Bools:
+        """Mark the rows whose label, or else whose number, is one of those wanted."""
+        distinct, codes = np.unique(self.values, return_inverse=True)
+        values = (
+            [self.labels[k] for k in distinct] if self.labels else distinct.tolist()
+        )
+        return np.array([value in wanted for value in values])[codes] & ~self.missing
 
     def ranks(self) -> Ints:
         return np.unique(self.values, return_inverse=True)[1]

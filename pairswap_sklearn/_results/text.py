@@ -32,7 +32,8 @@ def printed(
     title: str, header: list[str], rows: list[list[str]], notes: list[str]
 ) -> str:
     below = [textwrap.fill(note, 88) for note in notes]
-    return "\n".join([title, "", *aligned([header, *rows]), "", *below])
+    table = [*aligned([header, *rows]), ""] if rows else []
+    return "\n".join([title, "", *table, *below])
 
 
 def make_frame(data: dict[str, Any]) -> Any:

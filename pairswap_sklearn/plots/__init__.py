@@ -1,4 +1,4 @@
-"""Pictures of a design, a result, the assumption and a selection.
+"""Pictures of a design, a result, the assumption, a selection and an audit.
 
 They need matplotlib, from the ``plot`` extra. Each draws on ``ax``, or on a new figure,
 and returns the axes.
@@ -6,12 +6,14 @@ and returns the axes.
 
 from .._base.storage import publish
 from ._assumption import plot_monotonicity
+from ._audit import plot_audit
 from ._designs import plot_balance, plot_matching
 from ._effects import plot_effects
 from ._pvalues import plot_pvalues
 from ._results import plot_sensitivity, plot_swaps
 
 __all__ = [
+    "plot_audit",
     "plot_balance",
     "plot_effects",
     "plot_matching",

@@ -24,14 +24,26 @@ def axes_for(ax: "Axes | None", n_lines: int | None = None) -> "Axes":
     """Return ``ax`` or new axes, as tall as ``n_lines`` of labels need."""
     if ax is not None:
         return ax
+    size = None if n_lines is None else (6.4, 1.7 + 0.3 * n_lines)
+    return _figure(size).subplots()
+
+
+def new_panels(count: int) -> list["Axes"]:
+    """Return the axes of a new figure, up to three in a row."""
+    across = 2 if count == 4 else min(count, 3)
+    down = -(-count // across)
+    figure = _figure((max(5.0, 4.0 * across), 3.6 * down))
+    return [figure.add_subplot(down, across, k + 1) for k in range(count)]
+
+
+def _figure(size: tuple[float, float] | None) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Install it, or this package's 'plot' extra."
         ) from error
-    size = None if n_lines is None else (6.4, 1.7 + 0.3 * n_lines)
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
 def finish(ax: "Axes", *title: str) -> "Axes":

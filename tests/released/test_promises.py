@@ -33,6 +33,14 @@ SWEEP = dict(cases_of(FORMATS[-1]).sweep())
 # The stored classes that are newer than the last release.
 UNRELEASED = {"CountedOrder", "TiedSets", "TiedTerms"}
 UNRELEASED |= {"TiedShiftedTest", "TiedRatioTest", "TiedSensitivity"}
+UNRELEASED |= {
+    "ModelAudit",
+    "AuditDetails",
+    "Flaw",
+    "Condition",
+    "HasLabel",
+    "BeyondCut",
+}
 # These hung on the seed, and are now checked against the classical exact tests.
 RESEEDED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
 CORRECTED = {  # the places of other numbers that docs/upgrading.md corrects

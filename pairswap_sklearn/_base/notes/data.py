@@ -194,6 +194,11 @@ class DataNote(Kind):
         "{parameter} names {key}, which is not a label of {argument}, whose labels "
         "include integers. It is taken as a position: the column labelled {label!r}."
     )
+    REVERSED_SCORE = Words(
+        "{outcome} significantly decreases with the score, so the model ranks all rows "
+        "backwards. If the scores are for another class, or lower means more, negate "
+        "them."
+    )
     UNREADABLE = Words("Not tested, so p = 1. {error}")
     NOTHING_TO_TEST = Words("{name} is constant or all missing, so p = 1.")
     MANY_OUTCOMES = Words(_many_outcomes)

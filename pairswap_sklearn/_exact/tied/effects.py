@@ -6,15 +6,15 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp, stdtr
 
 from ..._base.arithmetic import exponent, rescaled, sums_by
 from ..._base.notes import ExactNote, Note
 from ..._base.typing import Floats
 from ..._pairswap.units import LARGEST_TILT
-from ..._results.effects import OneSidedTest, refusal
+from ..._results.effects import refusal
 from ..._results.search import falling_root
-from ..inversion import OVERDISPERSION_Z, RatioTest, SensitivityAnalysis
+from ..inversion import OVERDISPERSION_Z, RatioTest, SensitivityAnalysis, SlopeTest
 from .draws import Draws
 from .scheme import TiedSets, TiedTerms
 from .tail import tail_probability
@@ -25,7 +25,7 @@ _CLASSICAL_PRECISION = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
-class TiedShiftedTest(OneSidedTest):
+class TiedShiftedTest(SlopeTest):
     """The test of X - b Y. Each first side has the higher Y, so p rises with b."""
 
     scheme: TiedSets
@@ -46,21 +46,13 @@ class TiedShiftedTest(OneSidedTest):
     def is_costly(self) -> bool:
         return self._terms(0.0).is_costly
 
-    @property
-    def remarks(self) -> tuple[Note, ...]:
-        return (ExactNote.WIDENED.note(),) if self._is_overdispersed else ()
-
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)
         pvalue = terms.test()[0]
         if not self._is_overdispersed:
             return pvalue
-        # The sandwich variance at this slope, which needs no common spread.
-        scheme, sizes = self.scheme, self.scheme.sides.sum(axis=0)
-        squares = self._total((self._coefficients * self._residuals(value)) ** 2)
-        variances = scheme.set_runs.combine(squares * sizes / (sizes - 1))
-        errors = np.sqrt(np.maximum(variances, 1e-300))
-        return max(pvalue, float(ndtr(-self._statistics(value) / errors).max()))
+        errors, df = self._welch
+        return max(pvalue, float(stdtr(df, -self._statistics(value) / errors).max()))
 
     def z_score(self, value: float) -> float:
         a, b = self.scheme.sides
@@ -81,16 +73,39 @@ class TiedShiftedTest(OneSidedTest):
         return self.largest_rejected(alpha, span)
 
     @cached_property
-    def _is_overdispersed(self) -> bool:
+    def _welch(self) -> tuple[Floats, Floats]:
+        """Return Welch's standard errors and Satterthwaite's df, for any spread.
+
+        A side of one row has no variance of its own, so its set gives its squared term.
+        """
+        scheme, (_, sets, is_first) = self.scheme, self.scheme.members
+        sides, smaller = 2 * sets + ~is_first, scheme.sides.min(axis=0)
+        sizes = scheme.sides.T.ravel()[sides]
+        parts = self._coefficients * self._residuals_at_estimate
+        spread = parts - sums_by(sides, scheme.counts * parts)[sides] / sizes
+        variances = np.where(
+            smaller > 1,
+            self._total(spread**2 * sizes / np.maximum(sizes - 1, 1)),
+            self._total(parts) ** 2,
+        )
+        shares, combine = self._total(self._coefficients**2), scheme.set_runs.combine
+        df = combine(shares) ** 2 / combine(shares**2 / np.maximum(smaller - 1, 1))
+        # The estimate takes one degree of freedom, and as much of the variance.
+        df = np.maximum(df - 1, 1)
+        return np.sqrt(np.maximum(combine(variances) * (1 + 1 / df), 1e-300)), df
+
+    @cached_property
+    def _residuals_at_estimate(self) -> Floats:
+        return self._residuals(falling_root(self.excess, self.span))
+
+    def _shows_overdispersion(self) -> bool:
         """Tell whether the smaller sides vary significantly more than the larger.
 
         The sandwich is a linear statistic in the squared residuals, so its mean and
         variance under permutation are known.
         """
-        if not len(self.span):
-            return False
         scheme, sizes = self.scheme, self.scheme.sides.sum(axis=0)
-        residuals = self._residuals(falling_root(self.excess, self.span))
+        residuals = self._residuals_at_estimate
         c, e = (self._within(v**2) for v in (self._coefficients, residuals))
         variances = self._total(c**2) * self._total(e**2) / (sizes - 1)
         is_used = scheme.set_runs.include(scheme.set_runs.count // 2)
