@@ -22,6 +22,5 @@ print(audit, end="\n\n")
 mended = np.c_[inputs, audit.members(table)]
 for name, columns in {"before": inputs, "after": mended}.items():
     model = LinearRegression().fit(columns[used], progression[used])
-    print(
-        f"R squared on fresh rows, {name}: {model.score(columns[fresh], progression[fresh]):.2f}"
-    )
+    score = model.score(columns[fresh], progression[fresh])
+    print(f"R squared on fresh rows, {name}: {score:.2f}")
