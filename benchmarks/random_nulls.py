@@ -9,7 +9,7 @@ from .random_studies import Study, large_effect, pooled_report, pooled_test, sim
 
 _N_STUDIES, _N_CONFIRMED = 300, 10
 # Earlier studies were used to find faults, so the figures come from fresh ones.
-_FIRST = 3000
+_FIRST = 4000
 _SHOWN = ["entry", "survey", "subgroups", "time", "strata", "exposure"]
 _RIVALS = {  # the outcomes that statsmodels' regression takes, and its name for each
     "normal": "continuous",

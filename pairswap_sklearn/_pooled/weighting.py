@@ -12,8 +12,10 @@ from .._base.notes import Note, PooledNote
 from .._base.typing import Floats
 from .._inputs.order import normal_scores
 from .._inputs.outcomes import Outcome
+from .._inputs.ties import refine
 from .checks import PLAIN_PVALUE
 from .design import PooledDesign
+from .models.logistic import LogisticModel
 from .regression import Regression
 
 # With so few exposed rows, those of a large weight may all be missing from the sample.
@@ -34,9 +36,27 @@ def weighting_notes(
     elif count := _few_weighted_rows(regression):
         notes.append(PooledNote.FEW_WEIGHTED_ROWS.note(count=count))
     is_at_risk = _varies_in_small_strata(regression.offset, regression)
-    if is_at_risk and _time_follows_outcome(regression):
+    if is_at_risk and _follows_outcome(regression.offset, regression):
         notes.append(PooledNote.TIMES_IN_SMALL_STRATA.note(outcome=outcome.caption))
+    if _cluster_sizes_bias(regression):
+        notes.append(PooledNote.SIZES_IN_SMALL_STRATA.note(outcome=outcome.caption))
     return notes
+
+
+def _cluster_sizes_bias(regression: Regression) -> bool:
+    """In person-period rows, a subject's number of rows is its time at risk."""
+    model, clusters = regression.model, regression.clusters
+    if clusters is None or not isinstance(model, LogisticModel):
+        return False
+    # Rows of one cluster in one stratum; an ordinal outcome repeats all rows alike.
+    cells = refine(model.strata, clusters)
+    sizes = np.log(np.bincount(cells))[cells]
+    is_small = (model.strata.max() + 1) ** 2 > cells.max() + 1
+    if not is_small or np.ptp(within_strata(sizes, model.strata)) < 1e-9:
+        return False
+    has_one_event_each = np.bincount(cells, model.x).max() == 1
+    is_long = np.mean(sizes) > np.log(2)  # so that one event each is no coincidence
+    return (has_one_event_each and is_long) or _follows_outcome(sizes, regression)
 
 
 def _varies_in_small_strata(values: Floats, regression: Regression) -> bool:
@@ -77,10 +97,10 @@ def _weights_follow_outcome(design: PooledDesign, outcome: Outcome) -> bool:
     return False
 
 
-def _time_follows_outcome(regression: Regression) -> bool:
+def _follows_outcome(log_times: Floats, regression: Regression) -> bool:
     """Run a t test, over the strata, of the products of log time and residual."""
     model, fit = regression.model, regression.center.fit
-    products = within_strata(regression.offset, model.strata) * fit.moments.residual
+    products = within_strata(log_times, model.strata) * fit.moments.residual
     sums = np.bincount(model.strata, model.weights * products)
     t = abs(sums.mean()) / (sums.std(ddof=1) + 1e-12) * len(sums) ** 0.5
     return bool(stdtr(len(sums) - 1, -t) < PLAIN_PVALUE)

@@ -125,3 +125,13 @@ def test_a_difference_regains_the_df_that_large_clusters_cost(rng):
         row = report.to_frame().iloc[-1]
         quantiles.append((row.high - row.low) / 2 / row.standard_error)
     assert quantiles[1] == pytest.approx(quantiles[0], rel=0.03)
+
+
+@pytest.mark.parametrize("n_subjects", [80, 600])
+def test_person_period_rows_in_matched_sets_get_a_warning(rng, n_subjects):
+    y, time = np.arange(n_subjects) % 4 == 0, rng.geometric(0.15, n_subjects)
+    who = np.arange(n_subjects).repeat(np.minimum(time, np.where(y, 2, 12)))
+    event = 1 + np.arange(len(who)) - np.searchsorted(who, who) == time[who]
+    with pytest.warns(PairSwapWarning, match="strata hold few clusters"):
+        pooled(event, y[who], who // 4, monotone=0, clusters=who)
+    assert not pooled(event, y[who], who // 40 % 2, monotone=0, clusters=who).notes

@@ -79,6 +79,12 @@ class PooledNote(Kind):
         "of strata.",
         is_doubt=True,
     )
+    SIZES_IN_SMALL_STRATA = Words(
+        "The strata hold few clusters, and a cluster's number of rows depends on "
+        "{outcome}, as it does in person-period rows. That can bias the test badly. "
+        "Give each subject one row, with its time and event, or merge the strata.",
+        is_doubt=True,
+    )
     TIMES_IN_SMALL_STRATA = Words(
         "Within the strata, person_time depends on {outcome}, as it does when "
         "follow-up ends at the event, and the strata are small. That biases a rate "
