@@ -34,7 +34,7 @@ def draw(rng, n, values, Y):
 
 def power(run):
     values = run.pick([5], [2, 5, 20, 100, 400])
-    table = run.simulate(_power_trial, 300, Y=list(CUTS), values=values)
+    table = run.simulate(_power_trial, 100, Y=list(CUTS), values=values)
     run.report(table, "One-sided power at level 0.05, with ties split or kept whole")
 
 

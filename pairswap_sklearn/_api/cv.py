@@ -11,11 +11,14 @@ from .._base.parameters import check_choice, check_instance, check_n_jobs
 from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, RandomState
+from .._base.warnings import warn
 from .._exact.crossfit import FoldPlan, check_cv
 from .._exact.settings import Settings
 from .._exact.tails import TARGETS, check_distribution
+from .._inputs.censored import as_censored
 from .._inputs.containers import read_table
 from .._inputs.contrasts import Contrast
+from .._inputs.features import labels_as_flag
 from .._inputs.roles import complete_rows, read_inputs, read_response
 from .._inputs.sample import Given
 from .._inputs.table import check_aligned
@@ -130,6 +133,7 @@ class PairSwapCV(Stored, BaseEstimator):
         self.splits_ = [
             (positions[train], positions[test]) for train, test in self._plan.splits
         ]
+        warn(*self._plan.notes)
         return self
 
     @shows_progress
@@ -139,9 +143,11 @@ class PairSwapCV(Stored, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_rows,) or (n_rows, n_responses)
+            The outcome. Of two labels, the later in sorted order is the higher.
         """
         check_is_fitted(self, "splits_")
-        x = read_response(X, *self._plan.sample.tables)
+        x = labels_as_flag(read_table(as_censored(X, "X"), "X"))
+        x = read_response(x, *self._plan.sample.tables)
         route = FoldRoute(replace(self._plan.settings, n_jobs=self.n_jobs))
         return answer_fitted(route, Plan(self._plan, self._direction_check), x)
 

@@ -1,11 +1,13 @@
 """A quick look, on a sample of the rows, for a reversed direction or a turn."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.arithmetic import regress, rescaled, within_strata
+from .._base.arithmetic import mid_ranks, regress, rescaled, within_strata
 from .._base.notes import Note
 from .._base.storage import Stored
 from .._base.typing import Bools, Floats
@@ -15,11 +17,14 @@ from .._inputs.outcomes import Outcome
 from .._inputs.roles import has_direction
 from .._inputs.sample import Sample
 from .._inputs.splines import splines_of
+from .._inputs.ties import refine
 from .._pairswap.matchers import MaxWeightMatcher
 from .._pairswap.matching import Matching, weigh
 from .._pairswap.statistic import Terms
 
 _SIGNIFICANT_Z = 3.5  # standard deviations; chance alone gets there once in 4,000 times
+_CLEAR_Z = 2.0
+_ROWS_OF_LIKE_EXPOSURE = 20
 _CUTS = 0.25, 0.5, 0.75  # quantiles
 _MAX_ROWS, _MAX_PAIRED_ROWS, _MIN_ROWS = 2000, 500, 60
 
@@ -27,40 +32,82 @@ _MAX_ROWS, _MAX_PAIRED_ROWS, _MIN_ROWS = 2000, 500, 60
 class PairedDirectionCheck(Stored):
     """Signs of pairs that are far apart in one ordered column."""
 
+    _at_like_exposure: Sequence[Matching] = ()  # which an older pickle lacks
+
     def __init__(self, sample: Sample) -> None:
         self._matchings = [
             (caption, pairs_along(sample, column))
             for column, caption in enumerate(sample.ordered_captions)
         ]
+        if self._matchings and len(sample.y.columns) == 1:
+            within = _within_like_exposure(sample)
+            columns = range(len(self._matchings))
+            self._at_like_exposure = [pairs_along(within, k) for k in columns]
 
     def reversals(self, x: Outcome) -> list[str]:
         """Return the captions of the confounders that X runs against."""
-        return [
-            caption
-            for caption, matching in self._matchings
-            if Terms(matching.weights * x.signs(matching.pairs)).z_score()
-            > _SIGNIFICANT_Z
-        ]
+        marks = self._marks(lambda m: Terms(m.weights * x.signs(m.pairs)).z_score())
+        return [c for (c, _), mark in zip(self._matchings, marks, strict=True) if mark]
 
     def reversals_of_each(self, outcomes: Floats) -> list[Bools]:
         """Mark, for each ordered column, the outcomes that run against it."""
+        return self._marks(partial(falls_within_pairs, outcomes))
+
+    def _marks(self, fall: Callable[[Matching], Any]) -> list[Any]:
+        overall = [matching for _, matching in self._matchings]
         return [
-            falls_within_pairs(outcomes, matching) for _, matching in self._matchings
+            _is_reversed(fall(every), fall(like), _length(like) / (_length(every) or 1))
+            for every, like in zip(
+                overall, self._at_like_exposure or overall, strict=True
+            )
         ]
 
 
-def falls_within_pairs(outcomes: Floats, matching: Matching) -> Bools:
-    """Mark the complete outcomes, one in each row, that fall significantly."""
+def _is_reversed(overall: Any, at_like_exposure: Any, share_kept: float) -> Any:
+    """Judge the z-scores of a fall over all rows, and among rows of like exposure.
+
+    Under the null X is monotone in Z at each exposure too. A fall over all rows can be
+    the exposure's own effect, so it is excused if rows of like exposure show clearly
+    less of it than their ``share_kept`` of the z-score.
+    """
+    least = np.minimum(_CLEAR_Z, share_kept * overall - _CLEAR_Z)
+    is_confirmed = (overall > _SIGNIFICANT_Z) & (at_like_exposure > least)
+    return is_confirmed | (at_like_exposure > _SIGNIFICANT_Z)
+
+
+def _length(matching: Matching) -> float:
+    return float(np.linalg.norm(matching.weights))
+
+
+def _within_like_exposure(sample: Sample) -> Sample:
+    ranks = sample.y.columns[0].take(sample.positions).ranks()
+    bins = mid_ranks(np.bincount(ranks)) // _ROWS_OF_LIKE_EXPOSURE
+    strata = refine(sample.order.strata, bins.astype(np.intp)[ranks])
+    return replace(sample, order=replace(sample.order, strata=strata))
+
+
+def falls_within_pairs(outcomes: Floats, matching: Matching) -> Floats:
+    """Return the z-score of a fall, for complete outcomes that are one in each row."""
     first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
-    totals = np.einsum("ij,j->i", np.sign(first - second), matching.weights)
-    some, marks = np.flatnonzero(totals > 0), np.zeros(len(outcomes), bool)
-    squares = np.einsum("ij,j->i", first[some] != second[some], matching.weights**2)
-    marks[some] = totals[some] > _SIGNIFICANT_Z * np.sqrt(squares)
+    signs = np.sign(first - second)
+    totals = np.einsum("ij,j->i", signs, matching.weights)
+    squares = np.einsum("ij,j->i", np.abs(signs), matching.weights**2)
+    return totals / np.sqrt(np.maximum(squares, 1e-300))
+
+
+def may_turn(outcomes: Floats, turns: list[list[Matching]]) -> Bools:
+    """Mark the outcomes that fall significantly in both matchings of some turn."""
+    marks = np.zeros(len(outcomes), bool)
+    for first, second in turns:
+        some = np.flatnonzero(falls_within_pairs(outcomes, first) > _SIGNIFICANT_Z)
+        marks[some] |= falls_within_pairs(outcomes[some], second) > _SIGNIFICANT_Z
     return marks
 
 
 class AdjustedDirectionCheck(Stored):
     """Partial slopes with robust errors: pairs lose too much to covariates."""
+
+    _exposure: Floats | None = None  # which an older pickle lacks
 
     def __init__(self, sample: Sample) -> None:
         self._captions, self._positions = sample.ordered_captions, sample.positions
@@ -71,21 +118,40 @@ class AdjustedDirectionCheck(Stored):
             parts = [np.delete(parts[0], turn.column, axis=1), spline.columns()]
         if w := sample.adjustment:
             parts.append(w.basis[sample.positions])
-        self._columns = np.hstack(parts)
+        self._columns, self._exposure = np.hstack(parts), _exposure_of(sample)
 
     def reversals(self, x: Outcome) -> list[str]:
         known = ~x.table.missing[self._positions]
         if not self._captions or known.sum() < 3 * self._columns.shape[1]:
             return []
         values = x.scores(self._positions[known])
-        both = np.c_[rescaled(values - values[0]), self._columns[known]]
+        y = np.zeros(len(values)) if self._exposure is None else self._exposure[known]
+        both = np.c_[rescaled(values - values[0]), self._columns[known], y]
         both = within_strata(both, number_by_appearance(self._strata[known]))
-        z_scores = robust_z_scores(both[:, 0], both[:, 1:])
+        values, designs = both[:, 0], (both[:, 1:-1], both[:, 1:])
+        overall, at_like = (-robust_z_scores(values, columns) for columns in designs)
         return [
-            c
-            for c, z in zip(self._captions, z_scores, strict=False)
-            if z < -_SIGNIFICANT_Z
+            caption
+            for k, caption in enumerate(self._captions)
+            if _is_reversed(overall[k], at_like[k], _share_kept(*designs, k))
         ]
+
+
+def _share_kept(without: Floats, with_exposure: Floats, column: int) -> float:
+    """Return the share of a slope's precision that is left given the exposure."""
+    before, after = (
+        np.linalg.norm(regress(c[:, column], np.delete(c, column, axis=1), True)[1])
+        for c in (without, with_exposure)
+    )
+    return float(after / (before or 1))
+
+
+def _exposure_of(sample: Sample) -> Floats:
+    """Return the exposure on a scale near 1, or 0 if it has no direction."""
+    if not (sample.y.columns and has_direction(y := sample.y.take(sample.positions))):
+        return np.zeros(len(sample))
+    exposure = y.columns[0].offset_floats()
+    return rescaled(exposure - exposure[0])
 
 
 DirectionCheck: TypeAlias = PairedDirectionCheck | AdjustedDirectionCheck
@@ -174,10 +240,7 @@ class _TwoLines:
             parts.append(w.basis[rows])
         self._given = np.column_stack(parts)
         # An exposure that has an effect can make the outcome turn, with no harm.
-        self._exposure = np.zeros(len(rows))
-        if sample.y.columns and has_direction(y := sample.y.take(rows)):
-            exposure = y.columns[0].offset_floats()
-            self._exposure = rescaled(exposure - exposure[0])
+        self._exposure = _exposure_of(sample)
 
     def turn(self, is_before: Bools, given_exposure: bool = True) -> int:
         """Return the sign of the first slope, if both are plain and they differ."""

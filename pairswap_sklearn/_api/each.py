@@ -8,7 +8,7 @@ from sklearn.utils.parallel import delayed
 
 from .._base.notes import DataNote, Note
 from .._base.progress import counting, streaming
-from .._base.typing import Bools, Floats, Ints
+from .._base.typing import Ints
 from .._exact.many_outcomes import ManyEngine
 from .._exact.remarks import too_few_pairs
 from .._inputs.outcome_matrix import Outcomes
@@ -21,7 +21,7 @@ from .._inputs.ties import TiePermuter
 from .._pairswap.matching import Matching
 from .._results.findings import Finding
 from .._results.outcome_results import OutcomeResults, collect
-from .direction_check import PairedDirectionCheck, falls_within_pairs, turn_pairs
+from .direction_check import PairedDirectionCheck, may_turn, turn_pairs
 from .questions import Plan, Route, answer, fitted_question
 
 _ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2**19, 512  # of a dense chunk, and its columns
@@ -122,7 +122,7 @@ class _Tester:
             for own in values:
                 permuter.permute_ties(own)
         pvalues, directions, is_untied = engine.run(values)
-        needs_no_closer_look = is_untied & ~self._may_turn(values)
+        needs_no_closer_look = is_untied & ~may_turn(values, self.turns)
         is_suspect = may_hold_codes(low[positions], high[positions])
         assert isinstance(self.plan.direction_check, PairedDirectionCheck)
         reversals = self.plan.direction_check.reversals_of_each(values)
@@ -145,10 +145,3 @@ class _Tester:
                 n_dropped_rows=sample.y.n_rows - len(sample),
             )
         return findings
-
-    def _may_turn(self, values: Floats) -> Bools:
-        marks = np.zeros(len(values), bool)
-        for first, second in self.turns:
-            some = np.flatnonzero(falls_within_pairs(values, first))
-            marks[some] |= falls_within_pairs(values[some], second)
-        return marks

@@ -34,6 +34,7 @@ from .._results.rows import Arms
 from .direction_check import DirectionCheck, direction_notes, make_direction_check
 
 AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
+CheckData: TypeAlias = Callable[[Sample, Outcome], list[Note]]
 
 _CHANGED = "method was changed to or from 'pooled' after fit. Fit again."
 
@@ -275,7 +276,7 @@ def answer(
     question: Question,
     route: Route,
     plan: Plan | None = None,
-    check_data: Callable[[Sample, Outcome], list[Note]] = sample_notes,
+    check_data: CheckData = sample_notes,
     of_interest: float = 1.0,
 ) -> PairSwapResult:
     """Run the test with its checks. The warnings are in the result, and not yet issued.

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
-from typing import TypeAlias
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -16,24 +16,34 @@ from .._base.typing import Data, Ints
 from .._exact.remarks import no_pairs
 from .._inputs.contrasts import Contrast
 from .._inputs.covariates import Covariates, absorbed_column, read_covariates
-from .._inputs.features import Roles, read_targets
+from .._inputs.features import (
+    MAX_LABELS,
+    ROWS_A_LABEL,
+    Roles,
+    label_flags,
+    read_targets,
+)
 from .._inputs.outcomes import Outcome, outcome_of
 from .._inputs.quality.records import class_code_notes
 from .._inputs.quality.summary import column_notes, exposure_notes, sample_notes
-from .._inputs.roles import complete_rows, study_values
+from .._inputs.roles import complete_rows, has_direction
 from .._inputs.sample import Given, given_caption
 from .._inputs.sampling import Sampling
 from .._inputs.table import Table
 from .._pairswap.kernels import split_kernel
 from .._results.findings import Finding
 from .direction_check import direction_notes
-from .questions import FoldRoute, Question, Route, answer, make_plan
+from .questions import CheckData, FoldRoute, Question, Route, answer, make_plan
 
 _LARGEST_BATCH = 16
 _OF_INTEREST = 0.05  # a column with a larger p-value is seldom selected by any seed
 
-# A column, and its place among the covariates if it is one of them.
-Task: TypeAlias = tuple[Table, int | None]
+
+class Unit(NamedTuple):
+    """What gets one p-value: a column, or indicators that determine each other."""
+
+    columns: Table
+    places: list[int]  # among the covariates, if they are covariates too
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,68 +66,114 @@ class Screen:
             names.append(self.given.covariates.caption)
         return outcome, given_caption(*names)
 
+    def groups(self, roles: Roles) -> list[list[int]]:
+        """Return the tested columns, in groups that are kept or dropped together."""
+        groups = {k: [k] for k in roles.tested}
+        if isinstance(w := self.given.w, Covariates):
+            for places in w.dependent_indicators():
+                if (members := [roles.covariates[k] for k in places])[0] in groups:
+                    groups = {k: g for k, g in groups.items() if k not in members[1:]}
+                    groups[members[0]] = members
+        return list(groups.values())
+
     def run(
-        self, table: Table, roles: Roles, n_jobs: int | None, verbose: bool
+        self,
+        table: Table,
+        roles: Roles,
+        groups: list[list[int]],
+        n_jobs: int | None,
+        verbose: bool,
     ) -> list[Finding]:
+        """Test each group. An error ends the run only if no group escapes it."""
         places = {k: place for place, k in enumerate(roles.covariates)}
-        columns = (
-            (_part(table, [k], "table", self.rows), places.get(k)) for k in roles.tested
+        units = (
+            Unit(
+                _part(table, group, "table", self.rows),
+                [places[k] for k in group if k in places],
+            )
+            for group in groups
         )
-        total = len(roles.tested)
+        total = len(groups)
         size = int(np.clip(total // (4 * effective_n_jobs(n_jobs)), 1, _LARGEST_BATCH))
         batches = streaming(n_jobs)(
-            delayed(self._test_batch)(list(islice(columns, size)))
+            delayed(self._test_batch)(list(islice(units, size)))
             for _ in range(0, total, size)
         )
-        findings = (finding for batch in batches for finding in batch)
-        return list(counting(findings, total, "columns", is_asked=verbose))
+        each = (one for batch in batches for one in batch)
+        found = list(counting(each, total, "columns", is_asked=verbose))
+        errors = [one for one in found if isinstance(one, ValueError)]
+        if errors and not any(
+            isinstance(one, Finding) and one.was_run for one in found
+        ):
+            raise errors[0]
+        return [one if isinstance(one, Finding) else _refused(one) for one in found]
 
-    def _test_batch(self, columns: list[Task]) -> list[Finding]:
-        return [self._test_column(*task) for task in columns]
+    def _test_batch(self, units: list[Unit]) -> list[Finding | ValueError]:
+        found: list[Finding | ValueError] = []
+        for unit in units:
+            try:
+                found.append(self._test_unit(unit))
+            except ValueError as error:
+                found.append(error)
+        return found
 
-    def _test_column(self, y: Table, place: int | None) -> Finding:
-        given = self.given.with_covariates(self._covariates_for(y, place))
-        contrast, x = Contrast(y), self.targets[0].table
-        rows = complete_rows("omit", y, x, *given.tables)
-        if reason := self._why_unusable(y.take(rows)):
+    def _test_unit(self, unit: Unit) -> Finding:
+        """Test each label against the rest, for each class, and merge by Bonferroni."""
+        y, x = unit.columns, self.targets[0].table
+        given = self.given.with_covariates(self._covariates_for(unit))
+        used = y.take(complete_rows("omit", y, x, *given.tables))
+        if reason := self._why_unusable(used):
             return Finding.not_run(reason, *column_notes(y))
-        plan = make_plan(self.route, contrast, given, x, checks_direction=False)
-        check = partial(exposure_notes, is_linear=place is not None)
-        results = [
-            answer(
-                Question(target, contrast, given),
-                self.route,
-                plan,
-                check,
-                of_interest=_OF_INTEREST,
-            )
-            for target in self.targets
+        is_modelled = self.route.settings.mean_model is not None and len(y.columns) == 1
+        exposures = [y] if is_modelled or has_direction(used) else label_flags(y, used)
+        if not exposures:
+            facts = {"column": y.caption, "most": MAX_LABELS, "rows": ROWS_A_LABEL}
+            return Finding.not_run(DataNote.RARE_LABELS.note(**facts))
+        check = partial(exposure_notes, is_linear=bool(unit.places))
+        findings = [
+            self._test_exposure(Contrast(one), given, check) for one in exposures
         ]
-        best = int(np.argmin([result.pvalue for result in results]))
-        finding = Finding.of(results[best], self.notes)
-        if len(results) == 1:
-            return finding
-        pvalue = min(1.0, len(results) * finding.pvalue)  # by Bonferroni
-        return replace(finding, pvalue=pvalue, target=self.targets[best].caption)
+        best = min(chain(*findings), key=lambda one: (one.pvalue, not one.was_run))
+        by_class = zip(*findings, strict=True)
+        notes = map(str, column_notes(y) if len(exposures) > 1 else [])
+        return replace(
+            best,
+            direction=best.direction * (len(y.columns) == 1),
+            pvalue=min(1.0, len(exposures) * len(self.targets) * best.pvalue),
+            notes=tuple(dict.fromkeys([*best.notes, *notes])),
+            lacks_a_class=not all(any(one.was_run for one in c) for c in by_class),
+        )
 
-    def _covariates_for(self, y: Table, place: int | None) -> Table | Covariates | None:
-        """Reuse the shared factorisation wherever it holds for this column."""
+    def _test_exposure(
+        self, contrast: Contrast, given: Given, check: CheckData
+    ) -> list[Finding]:
+        """Return a finding for each class, which all share one design."""
+        x, findings = self.targets[0].table, []
+        plan = make_plan(self.route, contrast, given, x, checks_direction=False)
+        for target in self.targets:
+            question = Question(target, contrast, given)
+            result = answer(question, self.route, plan, check, _OF_INTEREST)
+            caption = target.caption if len(self.targets) > 1 else None
+            findings.append(replace(Finding.of(result, self.notes), target=caption))
+        return findings
+
+    def _covariates_for(self, unit: Unit) -> Table | Covariates | None:
+        """Reuse the shared factorisation wherever it holds for these columns."""
         if not isinstance(w := self.given.w, Covariates):
             return None
         if absorbed_column(w.table):
-            others = [k for k in range(len(w.table.columns)) if k != place]
+            others = [k for k in range(len(w.table.columns)) if k not in unit.places]
             return w.table.select(others, w.table.argument) if others else None
-        if place is not None:
-            return w.without(place)
-        return w.table if y.missing.any() else w  # its rank may be lower on fewer rows
+        if unit.places:
+            return w.without(unit.places)
+        # Its rank may be lower on fewer rows.
+        return w.table if unit.columns.missing.any() else w
 
     def _why_unusable(self, y: Table) -> Note | None:
         if not y.n_rows:
             return no_pairs(ExactNote.ALL_MISSING.note())
         try:
             y.check_readable()
-            if self.route.settings.mean_model is None:
-                study_values(y)
         except ValueError as error:
             return DataNote.UNREADABLE.note(error=str(error))
         return no_pairs(ExactNote.CONSTANT_COLUMN.note()) if y.is_constant() else None
@@ -172,9 +228,13 @@ def prepare_screen(
         ),
         outcomes,
         given.with_covariates(shared.covariates),
-        notes + class_code_notes(x),
+        [*notes, *class_code_notes(x), *roles.notes],
         rows,
     )
+
+
+def _refused(error: ValueError) -> Finding:
+    return Finding.not_run(DataNote.UNREADABLE.note(error=str(error)))
 
 
 def _part(table: Table, columns: list[int], argument: str, rows: Ints | None) -> Table:

@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base.parameters import check_between, check_instance, check_n_jobs
+from .._base.parameters import check_between, check_choice, check_instance, check_n_jobs
 from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Bools, Data
@@ -27,13 +26,16 @@ from .ici import PairSwapICI
 from .questions import FoldRoute, Route, route_of
 from .screening import prepare_screen
 
+_PROBE = object()
+
 
 class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     r"""Keep the columns that still matter for the target, given the confounders.
 
     Each column is tested on its own, given the confounders and any covariates. Those
     that are named always pass through. Here, as everywhere in scikit-learn, ``X`` is
-    the table and ``y`` is the outcome.
+    the table and ``y`` is the outcome. A column of labels gets one p-value: each
+    label is tested against the rest, with Bonferroni's correction.
 
     In a Pipeline, no earlier step may use the outcome, as ``SelectKBest`` and
     ``TargetEncoder`` do. That voids the guarantee, and cannot be detected here.
@@ -49,13 +51,18 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         plain independence.
     covariates : str, int, list of them or "rest", optional
         Columns to adjust for linearly. With ``"rest"`` each column is tested given all
-        the others, so that a mere proxy is not selected.
+        the others, and columns that determine each other, as a one-hot encoder's do,
+        are kept or dropped as one group. A proxy that is nearly linear in the others is
+        then not selected, but a noisy rule of several columns is. To ask what adds to a
+        model, use ``audit_model``.
     alpha : float, default=0.05
         The largest adjusted p-value that is selected.
     correction : {"holm", "bh", "by", None}, default="holm"
         Holm guarantees the family-wise error rate, and Benjamini-Yekutieli the false
         discovery rate. Benjamini-Hochberg needs a positive dependence among the
         p-values that is not guaranteed here.
+    untested : {"drop", "keep"}, default="drop"
+        Whether to pass on the columns that could not be tested, as under separation.
     n_jobs : int, optional
         Batches of columns to run at once, through joblib. No result depends on it.
     verbose : bool, default=False
@@ -96,6 +103,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     True
     """
 
+    untested: str = "drop"  # for a subclass, or a pickle, that is older than it
+
     def __init__(
         self,
         estimator: PairSwapICI | PairSwapCV | None = None,
@@ -104,6 +113,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         covariates: Any = None,
         alpha: float = 0.05,
         correction: str | None = "holm",
+        untested: str = "drop",
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -112,6 +122,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.covariates = covariates
         self.alpha = alpha
         self.correction = correction
+        self.untested = untested
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -153,13 +164,17 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             survey_strata=survey_strata,
         )
         screen = prepare_screen(table, y, roles, route, sampling)
-        findings = screen.run(table, roles, self.n_jobs, self.verbose)
+        groups = screen.groups(roles)
+        found_by_group = screen.run(table, roles, groups, self.n_jobs, self.verbose)
+        numbers = {k: number for number, group in enumerate(groups) for k in group}
+        findings = [found_by_group[numbers[k]] for k in roles.tested]
 
         self.details_ = Findings(
             dict(zip(roles.tested, findings, strict=True)),
             [column.caption for column in table],
             screen.captions(roles),
             read_correction(self.correction),
+            tuple(numbers[k] for k in roles.tested),
         )
         found, tested = self.details_.table, roles.tested
         self.pvalues_, self.adjusted_pvalues_ = np.full((2, len(table.columns)), np.nan)
@@ -173,16 +188,17 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
     def transform(self, X: Data) -> Data:
         """Keep the confounders and the selected columns of the table.
 
-        Sparse input stays sparse. A polars frame with text or dates stays a frame.
+        Sparse input stays sparse, and a frame of sparse columns becomes a sparse
+        matrix. A polars frame with text or dates stays a frame.
         """
         kept = self.get_support(indices=True).tolist()
+        if X is _PROBE:
+            return np.zeros((1, len(kept)))
         if not kept:
             warnings.warn("No features were selected.", UserWarning, stacklevel=3)
         if is_frame(X):
             validate_data(self, X, reset=False, skip_check_array=True)
-            chosen = getattr(self, "_sklearn_output_config", {})
-            output = chosen.get("transform", get_config()["transform_output"])
-            return keep_columns(X, kept, output)
+            return keep_columns(X, kept, self._output())
         if isinstance(X, np.ndarray) and X.dtype.names:
             return X[[X.dtype.names[k] for k in kept]]
         if isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
@@ -215,13 +231,25 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Bools:
         check_is_fitted(self, "pvalues_")
-        return np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
+        mask = np.isnan(self.pvalues_) | (self.adjusted_pvalues_ <= self.alpha)
+        if self.untested == "keep":
+            for k, one in self.details_.by_column.items():
+                mask[k] |= one.lacks_a_class or not one.was_run
+        return mask
+
+    def _output(self) -> str:
+        """Return the container that ``set_output`` asks for, by trying it."""
+        library = type(PairSwapSelector.transform(self, _PROBE)).__module__.split(".")[
+            0
+        ]
+        return library if library in ("pandas", "polars") else "default"
 
     def _route(self) -> Route:
         """Check the parameters, and return the route of each column's test."""
         check_instance("estimator", self.estimator, (PairSwapICI, PairSwapCV))
         check_between("alpha", self.alpha, 0, 1)
         read_correction(self.correction)
+        check_choice("untested", self.untested, ("drop", "keep"))
         check_n_jobs(self.n_jobs)
         if isinstance(self.estimator, PairSwapCV):
             settings = replace(fold_settings(self.estimator), n_jobs=None)

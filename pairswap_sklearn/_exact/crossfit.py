@@ -62,6 +62,11 @@ def plan_folds(
 ) -> FoldPlan:
     if groups is not None and not hasattr(cv, "split"):
         raise ValueError("groups is used only when cv is a splitter, like GroupKFold.")
+    if is_integer(cv) and cv > sample.y.n_rows:
+        raise ValueError(
+            f"cv={cv} asks for more folds than there are rows (n_samples="
+            f"{sample.y.n_rows}). Five folds are usually enough."
+        )
     if isinstance(settings.matcher, PrecomputedMatcher):
         sample = replace(sample, ties=None)
     notes = _dependence_notes(cv, None if groups is None else groups[sample.positions])
@@ -83,10 +88,9 @@ def plan_folds(
 
 def _dependence_notes(cv: Any, groups: Ints | None) -> tuple[Note, ...]:
     if groups is not None and np.bincount(groups).max(initial=0) > 1:
-        return (ExactNote.DEPENDENT_ROWS.note(sign="groups", units="the groups"),)
+        return (ExactNote.DEPENDENT_ROWS.note(),)
     if isinstance(cv, TimeSeriesSplit):
-        facts = {"sign": "TimeSeriesSplit", "units": "long periods"}
-        return (ExactNote.DEPENDENT_ROWS.note(**facts),)
+        return (ExactNote.TRAINS_ON_LATER_ROWS.note(),)
     return ()
 
 

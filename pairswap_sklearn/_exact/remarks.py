@@ -8,6 +8,7 @@ from .._base.typing import Floats, Ints
 from .._inputs.confounders import Shape
 from .._inputs.order import number_by_appearance
 from .._inputs.outcomes import Outcome
+from .._inputs.quality.summary import probability_notes
 from .._inputs.table import Table
 from .._pairswap.kernels import LinearKernel
 from .._pairswap.plug_in.sketch import Sketch
@@ -101,7 +102,7 @@ def hints(design: Design, outcome: Outcome, scheme: Pairs) -> list[Note]:
     n_ordered = sum(
         one.shape in (Shape.RISES, Shape.FALLS) for one in sample.confounders
     )
-    if n_ordered > 1:
+    if n_ordered > 1 and not probability_notes(sample):
         pairable = min(1, 2 * (1 - np.unique(y, return_counts=True)[1].max() / len(y)))
         if scheme.n_rows < pairable * sample.n_rows / 2:
             found.append(ExactNote.FEW_COMPARABLE.note(n_ordered=n_ordered))

@@ -84,6 +84,14 @@ def is_from(data: Data, module: str, *classes: str) -> bool:
 def _read_array(data: Data, argument: str) -> Table:
     # Left to guess a dtype, NumPy would round large integers and turn None to text.
     is_list = isinstance(data, list | tuple)
+    if hasattr(data, "shape") and not (
+        hasattr(data, "__array__") or isinstance(data, Sequence)
+    ):
+        # NumPy would take it apart row by row, which for an AnnData never ends.
+        raise ValueError(
+            f"{argument} must be a list, array, Series or frame; got "
+            f"{type(data).__name__}. Load its values into memory as one of those."
+        )
     array = np.asarray(data, object) if is_list else np.asarray(data)
     if array.ndim not in (1, 2):
         found = f"shape {array.shape}" if array.ndim else type(data).__name__
@@ -116,8 +124,11 @@ def _read_pandas(data: Data, argument: str) -> Table:
 def _pandas_column(values: Data, argument: str, name: Hashable) -> Column:
     pandas = sys.modules["pandas"]
     series = pandas.Series(values)
-    if hasattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered"):
+    arrow_type = getattr(series.dtype, "pyarrow_dtype", None)
+    if hasattr(arrow_type, "ordered"):
         series = series.array.__arrow_array__().to_pandas()
+    elif str(arrow_type).endswith("_view"):  # which pandas can hold, but not compute on
+        series = pandas.Series(series.array.__arrow_array__().to_pylist(), dtype=object)
     if isinstance(series.dtype, pandas.CategoricalDtype):
         codes, labels = series.cat.codes.to_numpy(), series.cat.categories.tolist()
         return from_categories(argument, name, codes, labels, series.cat.ordered)
@@ -132,6 +143,10 @@ def _pandas_column(values: Data, argument: str, name: Hashable) -> Column:
     missing = series.isna().to_numpy()
     present = series.array[~missing] if missing.any() else series.array
     column = from_values(argument, name, present.to_numpy(), missing)
+    if isinstance(series.dtype, pandas.SparseDtype) and missing.any():
+        has_no_zero = column.kind == "number" and column.values[~missing].all()
+        is_suspect = has_no_zero and pandas.isna(series.dtype.fill_value)
+        return replace(column, has_nan_for_zero=bool(is_suspect))
     return column if zone is None else replace(column, zone=zone)
 
 
@@ -178,10 +193,18 @@ def numeric_positions(frame: Data) -> list[int]:
     return [k for k, t in enumerate(frame.dtypes) if t.kind in "iufm"]
 
 
+def without_wide_integers(frame: Data) -> Data:
+    """Turn the 128-bit integers of polars, which NumPy lacks, into floats."""
+    return type(frame)(
+        [s.cast(float) if str(s.dtype).endswith("Int128") else s for s in frame]
+    )
+
+
 def plain_numbers(frame: Data) -> tuple[list[int], Floats]:
     """Return the columns that convert to floats as a block, after their positions."""
     if is_from(frame, "polars", "DataFrame"):
         kept = [k for k, t in enumerate(frame.dtypes) if t.is_integer() or t.is_float()]
+        frame = without_wide_integers(frame)
         options: dict[str, Any] = {}
     else:
         kept = [k for k, t in enumerate(frame.dtypes) if t.kind in "biuf"]

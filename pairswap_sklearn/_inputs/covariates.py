@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.sparse.csgraph import connected_components
 
 from .._base.arithmetic import rescaled, within_strata
 from .._base.storage import Stored
@@ -49,14 +51,43 @@ class Covariates(Stored):
     def differences(self, pairs: Ints) -> Floats:
         return self.basis[pairs[:, 0]] - self.basis[pairs[:, 1]]
 
-    def without(self, position: int) -> "Covariates":
-        """Leave one column out, reusing the factorisation of all of them."""
-        kept = self.owners != position
+    def without(self, positions: list[int]) -> "Covariates":
+        """Leave some columns out, reusing the factorisation of all of them."""
+        kept = ~np.isin(self.owners, positions)
         rotation, loadings = _factorised(self.loadings[:, kept])
-        others = [k for k in range(len(self.table.columns)) if k != position]
-        owners = self.owners[kept] - (self.owners[kept] > position)
+        others = [k for k in range(len(self.table.columns)) if k not in positions]
+        owners = np.searchsorted(others, self.owners[kept])
         table = self.table.select(others, self.table.argument)
         return Covariates(table, self.basis @ rotation, loadings, owners)
+
+    def dependent_indicators(self) -> list[list[int]]:
+        """Return the groups of two-valued columns that determine each other.
+
+        Such are the columns of a one-hot encoder. Each group is one block of the
+        projection on the null space of all two-valued columns.
+        """
+        flags = np.flatnonzero([self.table.columns[k].is_binary() for k in self.owners])
+        # With as many columns as rows, all would depend on each other by chance.
+        if not len(flags) or not 0 < self.given_rank < self.table.n_rows / 2:
+            return []
+        null = null_space(self.loadings[:, flags], _RANK_TOLERANCE)
+        count, blocks = connected_components(np.abs(null @ null.T) > 1e-8)
+        groups = (self.owners[flags[blocks == k]].tolist() for k in range(count))
+        return [group for group in groups if len(group) > 1]
+
+
+def why_no_covariate(column: Column) -> str | None:
+    """Return the error that a column would cause as a covariate, if any."""
+    present = column.take(np.flatnonzero(~column.missing))
+    if (count := _n_labels(column)) > max(_MAX_PLAIN_LABELS, len(present.values) / 2):
+        return str(_too_many_labels(column, count))
+    try:
+        absorbed_column(Table(column.argument, (column,), len(column.values)))
+        if not column.labels:
+            encoded(present)
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def read_covariates(data: Data, *others: Table) -> Table | None:

@@ -1,7 +1,7 @@
 """The selector's table and target: sparse columns, classes, and what is kept."""
 
 import importlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,16 +9,28 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._base.notes import DataNote, Note
 from .._base.parameters import as_list
 from .._base.typing import Data, Ints
 from .._base.warnings import warn
 from .censored import as_censored
-from .containers import check_finite, columns_at, from_values, is_from, read_table
+from .containers import (
+    check_finite,
+    columns_at,
+    from_values,
+    is_from,
+    read_table,
+    without_wide_integers,
+)
+from .covariates import why_no_covariate
 from .quality.summary import column_notes
 from .roles import read_response
 from .table import Column, Table, check_aligned
 
 _MAX_CLASSES = 1000
+# Fewer rows can hardly reach p = 0.05, and would only add to the correction.
+ROWS_A_LABEL = 6
+MAX_LABELS = 200  # each takes a test
 
 
 class _SparseColumns(Sequence[Column]):
@@ -60,14 +72,18 @@ class Roles(NamedTuple):
     confounders: list[int]
     covariates: list[int]
     tested: list[int]
+    notes: tuple[Note, ...] = ()
 
 
 def locate_roles(table: Table, confounders: Any, covariates: Any) -> Roles:
     ordered = table.locate(as_list(confounders, table.names), "confounders")
     others = sorted(set(range(len(table.columns))) - set(ordered))
     if isinstance(covariates, str) and covariates == "rest":
-        usable = {k for k, c in enumerate(table) if not (c.defect or c.missing.all())}
-        return Roles(ordered, [k for k in others if k in usable], others)
+        columns = {k: table.columns[k] for k in others}
+        usable = [k for k, c in columns.items() if not (c.defect or c.missing.all())]
+        errors = {k: error for k in usable if (error := why_no_covariate(columns[k]))}
+        notes = (DataNote.NOT_ADJUSTED_FOR.note(error=one) for one in errors.values())
+        return Roles(ordered, [k for k in usable if k not in errors], others, (*notes,))
     linear = table.locate(as_list(covariates, table.names), "covariates")
     if both := set(linear) & set(ordered):
         raise ValueError(
@@ -87,56 +103,101 @@ def read_targets(
         target = target.take(rows)
     column, *others = target
     labels = column.present_labels() if column.kind == "unordered" else []
-    if others or set(labels) <= {0, 1}:
-        return [replace(read_response(target, argument="y"), index=None)]
-    if len(labels) > 2:
-        column.check_readable()
-        if len(labels) > min(_MAX_CLASSES, max(20, table.n_rows / 2)):
-            raise ValueError(
-                f"{column.title} has {len(labels):,} classes in {table.n_rows:,} rows, "
-                "too many to test each against the rest. If it names the rows, pass "
-                "the outcome in its place. Otherwise merge some classes."
-            )
-        if is_ordered:
-            raise ValueError(
-                f"{column.title} has {len(labels)} unordered classes, such as "
-                f"{labels[:3]}. Their chances sum to 1, so they cannot all rise with "
-                "a confounder. Test one class (y == label), declare an order with "
-                "pd.Categorical(y, categories=[...], ordered=True), or use monotone=0."
-            )
+    if others or len(labels) <= 2:
+        return [
+            replace(read_response(labels_as_flag(target), argument="y"), index=None)
+        ]
+    column.check_readable()
+    if len(labels) > min(_MAX_CLASSES, max(20, table.n_rows / 2)):
+        raise ValueError(
+            f"{column.title} has {len(labels):,} classes in {table.n_rows:,} rows, "
+            "too many to test each against the rest. If it names the rows, pass "
+            "the outcome in its place. Otherwise merge some classes."
+        )
+    if is_ordered:
+        raise ValueError(
+            f"{column.title} has {len(labels)} unordered classes, such as "
+            f"{labels[:3]}. Their chances sum to 1, so they cannot all rise with "
+            "a confounder. Test one class (y == label), declare an order with "
+            "pd.Categorical(y, categories=[...], ordered=True), or use monotone=0."
+        )
     warn(*column_notes(target))
-    return [
-        indicator(target, label, f"{column.caption} = {label!r}")
-        for label in (labels if len(labels) > 2 else labels[-1:])
-    ]
+    return [indicator(target, label) for label in labels]
 
 
-def indicator(table: Table, label: Any, name: Hashable) -> Table:
+def indicator(table: Table, label: Any) -> Table:
     """Turn a table of one column of labels into 1 for ``label`` and else 0."""
     (column,) = table
     values = (column.values == column.labels.index(label)) & ~column.missing
+    name = f"{column.caption} = {label!r}"
     made = Column(
         column.argument, name, "number", values.astype(np.int8), column.missing
     )
     return replace(table, columns=(made,), index=None)
 
 
+def label_flags(y: Table, used: Table) -> list[Table]:
+    """Return an indicator of each common label, for labels or one-hot columns.
+
+    ``used`` has the rows that count.
+    """
+    if len(y.columns) > 1:
+        sizes = [np.bincount(column.ranks()).min() for column in used]
+        kept = [k for k, size in enumerate(sizes) if size >= ROWS_A_LABEL]
+        # Two columns that determine each other are one test.
+        return [y.select([k], y.argument) for k in kept[len(sizes) == 2 :]]
+    (column,) = y
+    codes = np.flatnonzero(np.bincount(used.columns[0].values) >= ROWS_A_LABEL)
+    flags = (
+        replace(
+            column,
+            values=((column.values == code) & ~column.missing).astype(np.int8),
+            labels=("the rest", column.labels[code]),
+        )
+        for code in (codes if len(codes) <= MAX_LABELS else ())
+    )
+    return [replace(y, columns=(flag,)) for flag in flags]
+
+
+def labels_as_flag(table: Table) -> Table:
+    """Turn one column of two labels into 1 for the later of them, and else 0."""
+    column, *others = table
+    labels = column.present_labels() if column.kind == "unordered" else []
+    if others or len(labels) > 2 or set(labels) <= {0, 1}:
+        return table
+    warn(*column_notes(table))
+    return replace(indicator(table, labels[-1]), index=table.index)
+
+
 def keep_columns(frame: Data, positions: list[int], output: str) -> Data:
-    """Return some columns of a frame, in the container that ``set_output`` names."""
+    """Return some columns of a frame, for ``"pandas"``, ``"polars"`` or the default."""
     kept = columns_at(frame, positions)
     if is_from(frame, "polars", "DataFrame"):
-        if output == "pandas":
-            arrays = {series.name: series.to_numpy() for series in kept}
-            return importlib.import_module("pandas").DataFrame(
-                arrays, range(len(frame))
-            )
-        if output == "polars" or not all(dtype.is_numeric() for dtype in frame.dtypes):
+        if output == "polars":
             return kept
-        return kept.to_numpy() if positions else np.empty((len(frame), 0))
-    if output == "polars":
-        return importlib.import_module("polars").from_pandas(kept)
+        if output == "default" and not all(
+            dtype.is_numeric() for dtype in frame.dtypes
+        ):
+            return kept
+        kept = without_wide_integers(kept)
+        if output == "default":
+            return kept.to_numpy() if positions else np.empty((len(frame), 0))
+        arrays = {series.name: series.to_numpy() for series in kept}
+        return importlib.import_module("pandas").DataFrame(arrays, range(len(frame)))
     if output == "pandas":
         return kept.copy()
+    fills = [getattr(dtype, "fill_value", None) for dtype in kept.dtypes]
+    if (
+        output == "default"
+        and fills
+        and all(str(v) in ("0", "0.0", "False") for v in fills)
+    ):
+        return kept.sparse.to_coo().tocsr()
+    kept = kept.copy()
+    for k in np.flatnonzero([fill is not None for fill in fills]).tolist():
+        kept.isetitem(k, kept.iloc[:, k].sparse.to_dense())
+    if output == "polars":
+        return importlib.import_module("polars").from_pandas(kept)
     if positions and all(dtype.kind in "biuf" for dtype in kept.dtypes):
         return check_array(kept, dtype=None, ensure_all_finite=False)
     return kept.to_numpy(object if positions else float)

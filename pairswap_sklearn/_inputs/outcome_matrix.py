@@ -40,8 +40,7 @@ class Outcomes:
     def numbers(self) -> Floats:
         """Return a row for each column, which is NaN unless it holds plain numbers."""
         if sparse.issparse(data := self.data) and data.dtype.kind in "biuf":
-            # Without the copy, a change of type would sort the caller's entries.
-            found = data.T.copy().astype(float).toarray()
+            found = data.T.toarray(order="C").astype(float, copy=False)
         elif isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
             found = np.ma.filled(data.T.astype(float, order="C"), np.nan)
         else:
@@ -77,6 +76,8 @@ class Outcomes:
 
 def read_outcomes(X: Data, *others: Table) -> Outcomes:
     """Check that the rows are those of the other tables, without reading the values."""
+    if all(hasattr(X, name) for name in ("X", "obs_names", "var_names")):
+        return _read_annotated(X, *others)
     data = as_censored(X, "X")
     if isinstance(data, list | tuple):
         data = np.asarray(data, object)
@@ -100,6 +101,21 @@ def read_outcomes(X: Data, *others: Table) -> Outcomes:
     )
     check_aligned(Table("X", (), _n_rows(data), index), *others)
     return Outcomes(data, names)
+
+
+def _read_annotated(adata: Data, *others: Table) -> Outcomes:
+    """Read an AnnData object, whose rows are cells and whose columns are genes."""
+    if getattr(adata, "isbacked", False) or not (
+        sparse.issparse(matrix := adata.X) or isinstance(matrix, np.ndarray)
+    ):
+        raise ValueError(
+            "X is an AnnData object whose .X is empty or not in memory. Pass "
+            "adata.to_memory(), or for some genes adata[:, genes].to_memory()."
+        )
+    # Default row numbers say nothing of which cell is which.
+    named = [t for t in others if not is_from(t.index, "pandas", "RangeIndex")]
+    check_aligned(Table("X", (), matrix.shape[0], adata.obs_names), *named)
+    return replace(read_outcomes(matrix, *others), names=list(adata.var_names))
 
 
 def _n_rows(data: Data) -> int:

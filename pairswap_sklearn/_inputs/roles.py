@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.notes import DataNote
 from .._base.parameters import check_choice
 from .._base.typing import Data, Floats, Ints
 from .censored import as_censored
@@ -62,6 +63,8 @@ def complete_rows(
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     for column in (column for table in tables for column in table):
         if nan_policy == "raise" and (count := column.missing.sum()):
+            if column.has_nan_for_zero:
+                raise ValueError(DataNote.NAN_FOR_ZERO.note(column=column.title).text)
             raise ValueError(
                 f"{column.title} has {count} missing value(s) (NaN, None, NA or NaT). "
                 + fix

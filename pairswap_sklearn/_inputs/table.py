@@ -58,6 +58,7 @@ class Column(Stored):
     defect: str | None = None
     first_label: Any = None  # of declared categories, before they were sorted
     is_boolean: bool = False  # its 0 and 1 came as False and True
+    has_nan_for_zero: bool = False  # or so it seems: it is sparse, and filled with NaN
     zone: dt.tzinfo | None = None  # of dates, whose values are in UTC
 
     @property

@@ -26,6 +26,7 @@ _MIN_DF = 1.5  # two exposed clusters give about 1, and three about 2
 _MIN_SEEN = 0.5  # a single exposed cluster is fitted exactly, and shows no variance
 _LEAST_WITHIN = 0.1  # of the exposure's variance, within the strata of a survey
 PLAIN_PVALUE = 2.5e-4  # one-sided, so that clean data almost never get a warning
+_CLEAR_PVALUE = 0.025
 # A fall along half of the rows has a standard error of 4 or more, in units of the noise
 # over the root of the rows. A smaller fall than this cannot be plain, and is not
 # tested.
@@ -155,9 +156,12 @@ def reversed_columns(regression: Regression) -> dict[int, int]:
 
 
 def _falls_significantly(regression: Regression, column: int, rise: Floats) -> bool:
+    """The fall must remain given the exposure, whose own effect can look like one."""
     cones = range(len(regression.cones))
     return all(
-        regression.null.fall_pvalue(column, rise, k) < PLAIN_PVALUE for k in cones
+        regression.null.fall_pvalue(column, rise, k) < PLAIN_PVALUE
+        and regression.center.fall_pvalue(column, rise, k) < _CLEAR_PVALUE
+        for k in cones
     )
 
 

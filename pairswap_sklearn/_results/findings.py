@@ -47,6 +47,7 @@ class Finding(Stored):
     is_approximate: bool = False
     was_run: bool = True  # or else a warning says why p = 1
     remarks: tuple[str, ...] = ()
+    lacks_a_class: bool = False  # for which no test could be run
     is_reversed: bool = False  # the outcome significantly breaks a declared shape
 
     @classmethod
@@ -105,10 +106,14 @@ class FindingTable:
     names: Sequence[str]
     findings: Sequence[Finding]
     correction: str | None
+    groups: Sequence[int] = ()  # if some findings are one test, which counts once
 
     @property
     def adjusted_pvalues(self) -> Floats:
-        return adjust(np.array([one.pvalue for one in self.findings]), self.correction)
+        pvalues = np.array([one.pvalue for one in self.findings])
+        groups = self.groups or range(len(pvalues))
+        _, leads, places = np.unique(groups, return_index=True, return_inverse=True)
+        return adjust(pvalues[leads], self.correction)[places]
 
     @property
     def verdict(self) -> Verdict:

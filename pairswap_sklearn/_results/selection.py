@@ -1,9 +1,11 @@
 """What the selector found, as text and as a frame."""
 
 import textwrap
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from .._base.notes.phrases import shortened
 from .._base.storage import Stored
 from .._base.typing import Bools
 from .corrections import CORRECTIONS
@@ -25,11 +27,14 @@ class Findings(Stored):
     names: list[str]  # of all columns
     captions: tuple[str, str]  # of the outcome and the confounders
     correction: str | None
+    groups: tuple[int, ...] = ()  # by tested column: the number of its group
 
     @property
     def table(self) -> FindingTable:
         names = [repr(self.names[k]) for k in self.by_column]
-        return FindingTable(names, list(self.by_column.values()), self.correction)
+        return FindingTable(
+            names, list(self.by_column.values()), self.correction, self.groups
+        )
 
     def summary(self, selected: Bools, alpha: float) -> str:
         table = self.table
@@ -56,6 +61,10 @@ class Findings(Stored):
             lines.append(
                 f"Up to {n_dropped:,} rows per test were left out for missing values."
             )
+        for lead in (k for k, size in Counter(self.groups).items() if size > 1):
+            pairs = zip(self.by_column, self.groups, strict=True)
+            names = [self.names[k] for k, own in pairs if own == lead]
+            lines.append(f"Tested as one group: {shortened(names)}.")
         if table.verdict in VERDICTS:
             lines.append(VERDICTS[table.verdict])
         lines += table.caveats

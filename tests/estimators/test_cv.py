@@ -103,7 +103,9 @@ def test_splitters_get_shuffled_rows_and_their_groups_or_classes():
     _, Y, Z = make_additive(90)
     groups = np.arange(90) // 10
     assert PairSwapCV(cv=KFold(3)).fit(Y, Z).splits_[0][1].max() > 30
-    for train, test in PairSwapCV(cv=GroupKFold(3)).fit(Y, Z, groups=groups).splits_:
+    with pytest.warns(PairSwapWarning, match="depend on each other"):
+        fitted = PairSwapCV(cv=GroupKFold(3)).fit(Y, Z, groups=groups)
+    for train, test in fitted.splits_:
         assert set(groups[train]).isdisjoint(groups[test])
     for _, test in PairSwapCV(cv=StratifiedKFold(3)).fit(groups < 3, Z).splits_:
         assert np.sum(groups[test] < 3) == 10
@@ -178,8 +180,25 @@ def test_n_jobs_changes_nothing_even_with_an_unseeded_regressor():
     assert one == two
 
 
-@pytest.mark.parametrize("n_rows", [1, 3, 12])
+@pytest.mark.parametrize("n_rows", [5, 12])
 def test_too_few_rows_are_reported(n_rows):
     X, Y, Z = make_additive(n_rows, effect=3)
     with pytest.warns(PairSwapWarning, match="No usable pairs|cannot reach"):
         assert PairSwapCV().fit(Y, Z).test(X).pvalue > 0.05
+
+
+def test_two_labels_are_an_outcome_and_folds_need_rows(rng):
+    x, y, z = rng.normal(size=(3, 200))
+    test = PairSwapCV().fit(y, z)
+    result = test.test(np.where(x + y > 0, "yes", "no"))
+    assert result.pvalue == test.test(x + y > 0).pvalue and "X = 'yes'" in str(result)
+    with pytest.raises(ValueError, match="cv=201 asks for more folds than"):
+        PairSwapCV(cv=201).fit(y, z)
+
+
+def test_both_columns_of_predict_proba_get_advice_that_fits(rng):
+    x, y, z = rng.random((3, 200))
+    with pytest.warns(PairSwapWarning) as caught:
+        result = PairSwapICI().fit(y, np.c_[1 - z, z]).test(x)
+    assert any("such as Z[:, 1]" in str(one.message) for one in caught)
+    assert "covariates" not in str(result)

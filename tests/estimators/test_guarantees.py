@@ -27,8 +27,9 @@ X, Y, Z, W = np.random.default_rng(0).normal(size=(4, 300))
 )
 @pytest.mark.filterwarnings("error")
 def test_a_splitter_for_dependent_rows_voids_the_guarantee(cv, groups):
-    test = PairSwapCV(cv=cv).fit(Y, Z, groups=groups)
-    with pytest.warns(PairSwapWarning, match="depend on each other.*as clusters"):
+    with pytest.warns(PairSwapWarning, match="independent rows.*as clusters"):
+        test = PairSwapCV(cv=cv).fit(Y, Z, groups=groups)
+    with pytest.warns(PairSwapWarning, match="depend on each other|on later rows"):
         assert not test.test(X).guaranteed
 
 

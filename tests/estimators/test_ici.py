@@ -217,7 +217,7 @@ def test_result_is_frozen_and_prints_a_summary():
         ([1], [1], [1], {}, "fewer than two rows"),
         ([1, 2, 3], [5, 5, 5], [1, 2, 3], {}, "Y is constant"),
         ([4, 4, 4], [3, 2, 1], [1, 1, 1], {}, "X is constant"),
-        ([1, 2], [1, 2], [[0, 1], [1, 0]], {}, "comparable"),
+        ([1, 2], [1, 2], [[1, 2], [2, 1]], {}, "comparable"),
         ([1, 2], [1, 2], [0, 1], {"monotone": 0}, "alone in its stratum"),
     ],
 )

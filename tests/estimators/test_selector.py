@@ -88,12 +88,15 @@ def test_family_wise_error_holds(rng):
 def test_unusable_columns_get_one_and_a_warning(study):
     table, y = study
     table = table.assign(
-        flat=1, void=np.nan, city=list("abc") * 100, weight=["1 kg", "2 kg"] * 150
+        flat=1,
+        void=np.nan,
+        city=[f"c{k // 2}" for k in range(300)],
+        weight=["1 kg", "2 kg"] * 150,
     )
     with pytest.warns(PairSwapWarning) as caught:
         selector = PairSwapSelector(confounders="age").fit(table, y)
     assert_array_equal(selector.pvalues_[-4:], 1)
-    reasons = ["constant", "missing", "PairSwapCV", "as text"]
+    reasons = ["constant", "missing", "Merge its labels", "as text"]
     for warning, name, reason in zip(caught, table.columns[-4:], reasons, strict=True):
         assert str(warning.message).startswith(repr(name))
         assert reason in str(warning.message)

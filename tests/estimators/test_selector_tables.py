@@ -7,11 +7,17 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from pairswap_sklearn import PairSwapSelector, PairSwapWarning, pairswap_test
+from pairswap_sklearn import (
+    PairSwapICI,
+    PairSwapSelector,
+    PairSwapWarning,
+    pairswap_test,
+)
 from pairswap_sklearn.datasets import make_additive
 
 from ..references import quiet
@@ -97,3 +103,88 @@ def test_a_position_among_integer_labels_and_lost_names_are_explained():
     steps = make_pipeline(StandardScaler(), PairSwapSelector(confounders="z"))
     with pytest.raises(ValueError, match=r"set_output\(transform=.pandas.\)"):
         steps.fit(TABLE, X)
+
+
+POOLED = PairSwapICI(method="pooled")
+
+
+def jobs(rng, effect, n=300):
+    table = pd.DataFrame({"job": rng.choice(list("abcd"), n), "w": rng.normal(size=n)})
+    return table, table.w + effect * (table.job == "b") + rng.normal(size=n)
+
+
+@pytest.mark.parametrize("test", [PairSwapICI(), POOLED])
+@pytest.mark.parametrize("covariates", [None, "rest"])
+def test_labels_get_the_least_pvalue_against_the_rest(rng, test, covariates):
+    table, y = jobs(rng, 2)
+    table.loc[:2, "job"] = "too rare to count"
+    selector = PairSwapSelector(test, covariates=covariates).fit(table, y)
+    alone = test.fit(table.job == "b", covariates=covariates and table.w).test(y)
+    assert selector.pvalues_[0] == pytest.approx(4 * alone.pvalue, rel=1e-3)
+    assert selector.get_support().all() and "+ for 'b'" in selector.summary()
+
+
+def test_one_hot_columns_are_one_test_in_the_correction(rng):
+    table, y = jobs(rng, 1)
+    table["idle"] = rng.choice(["no", "yes"], len(y))
+    selector = PairSwapSelector(POOLED, covariates="rest")
+    expected = selector.fit(table, y).adjusted_pvalues_[[1, 0, 0, 0, 0, 2, 2]]
+    coded = pd.get_dummies(table)
+    for columns in (coded, StandardScaler().fit_transform(coded)):
+        assert selector.fit(columns, y).adjusted_pvalues_ == pytest.approx(expected)
+    assert selector.get_support().tolist() == [True] * 5 + [False] * 2
+    assert "one group: idle_no and idle_yes" in selector.fit(coded, y).summary()
+
+
+def test_awkward_columns_are_named_and_the_others_are_tested():
+    tiny = np.exp(-100 * np.abs(Z))
+    table = TABLE.assign(tiny=tiny / tiny.max(), name=[f"p{k}" for k in range(200)])
+    with pytest.warns(PairSwapWarning) as caught:
+        selector = PairSwapSelector(covariates="rest").fit(table, X)
+    said = " ".join(str(one.message) for one in caught)
+    assert said.count("not adjusted for") == 2 and "names the rows" in said
+    assert selector.get_feature_names_out().tolist() == ["z", "y"]
+    with pytest.raises(ValueError, match="Use method='pooled'"):  # which concerns all
+        selector.fit(TABLE, X > 0)
+
+
+def test_an_error_in_one_columns_test_does_not_end_the_fit():
+    def model(y, z):
+        return np.where(np.asarray(y).ravel() > 50, np.nan, np.asarray(y).ravel())
+
+    selector = PairSwapSelector(PairSwapICI(mean_model=model), confounders="z")
+    with pytest.warns(PairSwapWarning, match="'far': Not tested.*returned NaN"):
+        selector.fit(TABLE.assign(far=100 + Y), X)
+    assert selector.get_support().tolist() == [True, True, False]
+
+
+@quiet
+def test_columns_that_separate_the_classes_can_be_kept():
+    wine, kind = load_wine(return_X_y=True)
+    selector = PairSwapSelector(POOLED, covariates="rest")
+    assert not selector.fit(wine, pd.Categorical(kind)).get_support().all()
+    assert selector.set_params(untested="keep").get_support().all()
+    assert selector.fit(TABLE, Z + np.sin(np.arange(200))).get_support().tolist() == [
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda t: t.astype(pd.SparseDtype(int, 0)),
+        lambda t: t.astype({"y": pd.SparseDtype(int, 0)}),
+        lambda t: t.astype(pd.SparseDtype(float, 1.0)),
+        lambda t: t.astype("int64[pyarrow]"),
+        lambda t: pl.from_pandas(t).cast(pl.Int128),
+    ],
+)
+def test_sparse_and_wide_columns_are_transformed_also_by_a_clone(convert, output):
+    table = TABLE.round().astype(int)
+    selector = clone(PairSwapSelector(confounders="z").set_output(transform=output))
+    found = selector.fit_transform(convert(table), X)
+    assert output == "default" or type(found).__module__.startswith(output)
+    found = found.toarray() if sparse.issparse(found) else found
+    assert_array_equal(found.rows() if hasattr(found, "rows") else found, table)

@@ -199,6 +199,17 @@ class DataNote(Kind):
         "backwards. If the scores are for another class, or lower means more, negate "
         "them."
     )
+    NAN_FOR_ZERO = Words(
+        "{column} is sparse, and holds NaN wherever it stores no value. pandas 3 does "
+        "that to the zeros of a sparse matrix, and leaving them out gives a wrong "
+        "result. Pass the matrix itself, or call .fillna(0) on the frame.",
+        is_doubt=True,
+    )
+    NOT_ADJUSTED_FOR = Words("The other columns are not adjusted for this one: {error}")
+    RARE_LABELS = Words(
+        "Not tested, so p = 1. {column} must have from 1 to {most} labels with at "
+        "least {rows} rows each. Merge its labels, or drop it if it names the rows."
+    )
     UNREADABLE = Words("Not tested, so p = 1. {error}")
     NOTHING_TO_TEST = Words("{name} is constant or all missing, so p = 1.")
     MANY_OUTCOMES = Words(_many_outcomes)

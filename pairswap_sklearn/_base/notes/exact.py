@@ -127,10 +127,23 @@ class ExactNote(Kind):
         is_doubt=True,
     )
     DEPENDENT_ROWS = Words(
-        "{sign} says that the rows depend on each other, but this test needs "
+        "groups says that the rows depend on each other, but this test needs "
         "independent rows, however they are split. The p-value can be far too small. "
-        "Use PairSwapICI(method='pooled') with {units} as clusters, or test one row "
+        "Use PairSwapICI(method='pooled') with the groups as clusters, or test one row "
         "from each.",
+        is_doubt=True,
+    )
+    PROBABILITIES_AS_Z = Words(
+        "The {count} columns of Z sum to 1, as those of predict_proba do, so the "
+        "outcome cannot rise with them all. Pass the probability of one class, such as "
+        "Z[:, 1].",
+        is_doubt=True,
+    )
+    TRAINS_ON_LATER_ROWS = Words(
+        "TimeSeriesSplit says that the rows are a time series, but this test needs "
+        "independent rows, so the p-value can be far too small. It also shuffles the "
+        "rows, and so trains on later rows than it tests. Use "
+        "PairSwapICI(method='pooled') with long periods as clusters.",
         is_doubt=True,
     )
     TOO_FEW_PAIRS = Words(

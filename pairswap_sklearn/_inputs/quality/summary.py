@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.notes import DataNote, Note
+from ..._base.notes import DataNote, ExactNote, Note
+from ..confounders import Shape
 from ..outcomes import CensoredTime, Outcome
 from ..sample import Sample
-from ..table import CensoredColumn, Table
+from ..table import CensoredColumn, Column, Table
 from .aggregates import rate_notes
 from .codes import code_notes, may_hold_codes, sampling_code_notes
 from .records import censoring_notes, vector_notes
@@ -20,8 +21,28 @@ def column_notes(*tables: Table, is_linear: bool = False) -> list[Note]:
         note
         for table in tables
         for column in table
-        for note in (*label_notes(column), *code_notes(column, is_linear))
+        for note in (
+            *label_notes(column),
+            *code_notes(column, is_linear),
+            *_gap_notes(column),
+        )
     ]
+
+
+def _gap_notes(column: Column) -> list[Note]:
+    return [DataNote.NAN_FOR_ZERO.note(column=column.title)] * column.has_nan_for_zero
+
+
+def probability_notes(sample: Sample) -> list[Note]:
+    """The classes' probabilities sum to 1, so the outcome cannot rise with them all."""
+    rising = [one.position for one in sample.confounders if one.shape is Shape.RISES]
+    columns = [sample.z.columns[k] for k in rising if k is not None]
+    if len(columns) < 2 or not len(sample):
+        return []
+    values = np.array([c.take(sample.positions[:100]).floats() for c in columns])
+    if values.min() < 0 or not np.allclose(values.sum(axis=0), 1):
+        return []
+    return [ExactNote.PROBABILITIES_AS_Z.note(count=len(columns))]
 
 
 def exposure_notes(sample: Sample, outcome: Outcome, is_linear: bool) -> list[Note]:
@@ -40,6 +61,7 @@ def one_of_many_notes(sample: Sample, outcome: Outcome) -> list[Note]:
     x, values = outcome.table, outcome.values[~outcome.table.missing]
     is_suspect = (
         bool(x.columns[0].labels)
+        or x.columns[0].has_nan_for_zero
         or may_hold_codes(values.min(keepdims=True), values.max(keepdims=True))[0]
     )
     return (column_notes(x) if is_suspect else []) + _outcome_notes(sample, outcome)
@@ -53,7 +75,7 @@ def design_notes(sample: Sample) -> list[Note]:
         w = sample.covariates.table
         labelled = replace(w, columns=[column.as_labels() for column in w])
         notes += column_notes(labelled, is_linear=True)
-    return notes + _sampling_notes(sample)
+    return notes + _sampling_notes(sample) + probability_notes(sample)
 
 
 def _outcome_notes(sample: Sample, outcome: Outcome) -> list[Note]:

@@ -1,0 +1,96 @@
+"""``test_each`` on the containers of single cells, and its check of the direction."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from scipy import sparse
+
+from pairswap_sklearn import FullMatcher, PairSwapICI, PairSwapWarning, pairswap_test
+
+from ..references import quiet
+
+RNG = np.random.default_rng(0)
+IS_SHALLOW = RNG.random(700) < 0.2
+DEPTH = RNG.lognormal(-0.6 * IS_SHALLOW, 0.3)
+COUNTS = RNG.poisson(np.outer(DEPTH, [1, 2, 3]))
+CELLS = pd.DataFrame({"guide": IS_SHALLOW, "depth": DEPTH}).rename("cell {}".format)
+GENES = pd.DataFrame(index=["CD4", "CD8A", "LYZ"])
+FITTED = PairSwapICI(FullMatcher()).fit(CELLS.guide, CELLS.depth)
+EXPECTED = FITTED.test_each(COUNTS).pvalues.tolist()
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix])
+def test_an_anndata_object_is_named_by_its_genes(kind, tmp_path):
+    adata = anndata.AnnData(kind(COUNTS), CELLS, GENES)
+    frame = FITTED.test_each(adata[:, 1:]).to_frame()
+    assert frame.outcome.tolist() == ["CD8A", "LYZ"]
+    assert frame.pvalue.tolist() == EXPECTED[1:]
+    with pytest.raises(ValueError, match="different pandas indexes"):
+        FITTED.test_each(adata[::-1])
+    with pytest.raises(ValueError, match="got AnnData"):
+        FITTED.test(adata)
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    with pytest.raises(ValueError, match=r"adata\.to_memory\(\)"):
+        FITTED.test_each(backed)
+    assert FITTED.test_each(backed.to_memory()).pvalues.tolist() == EXPECTED
+
+
+def test_wide_integers_and_string_views_are_read():
+    wide = pl.DataFrame(COUNTS).cast(pl.Int128)
+    assert FITTED.test_each(wide).pvalues.tolist() == EXPECTED
+    text = [None, *np.where(IS_SHALLOW, "b", "a")[1:].tolist()]
+    view = pd.arrays.ArrowExtensionArray(pa.array(text, pa.string_view()))
+    found, expected = (
+        pairswap_test(COUNTS[:, 0], y, DEPTH, nan_policy="omit")
+        for y in (pd.Series(view), text)
+    )
+    assert found == expected
+
+
+def test_duplicates_in_a_boolean_matrix_are_still_true():
+    once = sparse.csc_array(COUNTS > 1)
+    repeats = 1 + np.arange(once.nnz) % 2
+    starts = np.r_[0, np.cumsum(repeats)][once.indptr]
+    parts = once.data.repeat(repeats), once.indices.repeat(repeats), starts
+    twice = sparse.csc_array(parts, once.shape)
+    assert (FITTED.test_each(twice).pvalues == FITTED.test_each(once).pvalues).all()
+    assert twice.nnz == repeats.sum()
+
+
+def test_a_sparse_frame_with_nan_for_its_zeros_is_explained():
+    frame = pd.DataFrame(COUNTS, CELLS.index).replace(0, np.nan).astype("Sparse[float]")
+    with pytest.raises(ValueError, match=r"fillna\(0\)") as refusal:
+        FITTED.test_each(frame)
+    assert "omit" not in str(refusal.value)
+    assert FITTED.test_each(frame.fillna(0)).pvalues.tolist() == EXPECTED
+    omits = PairSwapICI(nan_policy="omit").fit(IS_SHALLOW, DEPTH)
+    with pytest.warns(PairSwapWarning):
+        assert omits.test_each(frame).to_frame().notes.str.contains("fillna").all()
+
+
+@quiet
+@pytest.mark.parametrize("how", ["sets", "covariates", "pooled"])
+def test_a_marker_is_not_reversed_but_a_falling_gene_is(rng, how):
+    marker = rng.poisson(DEPTH * np.where(IS_SHALLOW, 20, 1))
+    test = {
+        "sets": lambda: FITTED,
+        "covariates": lambda: PairSwapICI().fit(
+            IS_SHALLOW, DEPTH, covariates=rng.random(700)
+        ),
+        "pooled": lambda: PairSwapICI(method="pooled").fit(IS_SHALLOW, DEPTH),
+    }[how]()
+    genes = np.c_[marker, rng.poisson(3 / DEPTH), marker + rng.poisson(20 / DEPTH)]
+    assert test.test_each(genes).to_frame().reversed.tolist() == [False, True, True]
+    assert [bool(test.test(gene).notes) for gene in genes.T[1:]] == [True, True]
+    assert "direction" not in " ".join(test.test(marker).notes)
+
+
+@quiet
+def test_a_fall_is_not_excused_where_the_exposure_determines_the_confounder(rng):
+    z = rng.integers(2, size=300)
+    result = pairswap_test(rng.normal(size=300) - 2 * z, 1 - z, z)
+    assert "direction declared" in " ".join(result.notes)
