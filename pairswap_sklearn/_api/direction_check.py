@@ -10,7 +10,8 @@ import numpy as np
 from .._base.arithmetic import mid_ranks, regress, rescaled, within_strata
 from .._base.notes import Note
 from .._base.storage import Stored
-from .._base.typing import Bools, Floats
+from .._base.typing import Bools, Floats, Sparse
+from .._exact.many_outcomes import pair_differences
 from .._inputs.confounders import Turn
 from .._inputs.order import RelationOrder, is_total, normal_scores, number_by_appearance
 from .._inputs.outcomes import Outcome
@@ -49,7 +50,7 @@ class PairedDirectionCheck(Stored):
         marks = self._marks(lambda m: Terms(m.weights * x.signs(m.pairs)).z_score())
         return [c for (c, _), mark in zip(self._matchings, marks, strict=True) if mark]
 
-    def reversals_of_each(self, outcomes: Floats) -> list[Bools]:
+    def reversals_of_each(self, outcomes: Sparse) -> list[Bools]:
         """Mark, for each ordered column, the outcomes that run against it."""
         return self._marks(partial(falls_within_pairs, outcomes))
 
@@ -86,21 +87,20 @@ def _within_like_exposure(sample: Sample) -> Sample:
     return replace(sample, order=replace(sample.order, strata=strata))
 
 
-def falls_within_pairs(outcomes: Floats, matching: Matching) -> Floats:
-    """Return the z-score of a fall, for complete outcomes that are one in each row."""
-    first, second = (outcomes.take(rows, axis=1) for rows in matching.pairs.T)
-    signs = np.sign(first - second)
-    totals = np.einsum("ij,j->i", signs, matching.weights)
-    squares = np.einsum("ij,j->i", np.abs(signs), matching.weights**2)
-    return totals / np.sqrt(np.maximum(squares, 1e-300))
+def falls_within_pairs(outcomes: Sparse, matching: Matching) -> Floats:
+    """Return the z-score of a fall in each column."""
+    signs = pair_differences(outcomes, matching.pairs)
+    signs.data = np.nan_to_num(np.sign(signs.data))
+    squares = matching.weights**2 @ abs(signs)
+    return matching.weights @ signs / np.sqrt(np.maximum(squares, 1e-300))
 
 
-def may_turn(outcomes: Floats, turns: list[list[Matching]]) -> Bools:
-    """Mark the outcomes that fall significantly in both matchings of some turn."""
-    marks = np.zeros(len(outcomes), bool)
+def may_turn(outcomes: Sparse, turns: list[list[Matching]]) -> Bools:
+    """Mark the columns that fall significantly in both matchings of some turn."""
+    marks = np.zeros(outcomes.shape[1], bool)
     for first, second in turns:
-        some = np.flatnonzero(falls_within_pairs(outcomes, first) > _SIGNIFICANT_Z)
-        marks[some] |= falls_within_pairs(outcomes[some], second) > _SIGNIFICANT_Z
+        if (falls := falls_within_pairs(outcomes, first) > _SIGNIFICANT_Z).any():
+            marks |= falls & (falls_within_pairs(outcomes, second) > _SIGNIFICANT_Z)
     return marks
 
 
@@ -258,12 +258,15 @@ class _TwoLines:
 
 
 def turn_pairs(sample: Sample) -> list[list[Matching]]:
-    """Return, for each turn that is looked for, the pairs that must confirm it."""
+    """Return, for each turn that is looked for, the pairs that must confirm it.
+
+    The side on which it breaks the declared direction comes first, as it seldom does.
+    """
     if len(sample) < _MIN_ROWS or isinstance(sample.order, RelationOrder):
         return []
     some = sample.head(_MAX_ROWS)
     return [
-        _pairs_on_both_sides(some, column, is_before, sign)
+        _pairs_on_both_sides(some, column, is_before, sign)[::-sign]
         for column, scores in enumerate(normal_scores(some.order).T)
         for is_before in _splits(scores)
         for sign in (1, -1)

@@ -1,6 +1,7 @@
 """Testing many outcomes against one fitted design, in chunks that joblib can ship."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -8,7 +9,7 @@ from sklearn.utils.parallel import delayed
 
 from .._base.notes import DataNote, Note
 from .._base.progress import counting, streaming
-from .._base.typing import Ints
+from .._base.typing import Floats, Ints, Sparse
 from .._exact.many_outcomes import ManyEngine
 from .._exact.remarks import too_few_pairs
 from .._inputs.outcome_matrix import Outcomes
@@ -24,8 +25,9 @@ from .._results.outcome_results import OutcomeResults, collect
 from .direction_check import PairedDirectionCheck, may_turn, turn_pairs
 from .questions import Plan, Route, answer, fitted_question
 
-_ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2**19, 512  # of a dense chunk, and its columns
+_ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2**20, 512  # of a dense chunk, and its columns
 _EXACT_INTEGERS = 2.0**53  # past it, floats may merge values
+_FEW_UNITS = 30
 # Columns in a worker's task, so that sending the design takes little of its time.
 _TUNED_TASK, _PLAIN_TASK = 1024, 32
 
@@ -49,11 +51,30 @@ def results_for_each(
     n_jobs, largest = route.settings.n_jobs, _TUNED_TASK if engine else _PLAIN_TASK
     n_workers = effective_n_jobs(n_jobs)
     size = min(-(-len(outcomes) // (4 * n_workers - 3)), largest)
+    if n_workers == 1:  # nothing is sent, and small steps keep the bar true
+        size = _chunk_size(sample.y.n_rows) if engine else 1
     batches = streaming(n_jobs)(map(delayed(tester.test), outcomes.chunks(size)))
     batches = counting(batches, len(outcomes), "outcomes", len)
     findings = [finding for batch in batches for finding in batch]
     captions = sample.y.caption, sample.given
     return collect(outcomes.names, findings, correction, captions, shared)
+
+
+def _ranges(columns: Sparse) -> tuple[Floats, Floats, Ints]:
+    """Return each column's least and greatest value, and its number of NaN."""
+    n_stored = np.diff(columns.indptr)
+    low = np.where(n_stored < columns.shape[0], 0.0, np.nan)
+    high, n_gaps = low.copy(), np.zeros(len(low), np.intp)
+    some = np.flatnonzero(n_stored)
+    starts = columns.indptr[some]
+    low[some] = np.fmin(low[some], np.fmin.reduceat(columns.data, starts))
+    high[some] = np.fmax(high[some], np.fmax.reduceat(columns.data, starts))
+    n_gaps[some] = np.add.reduceat(np.isnan(columns.data), starts, dtype=np.intp)
+    return low, high, n_gaps
+
+
+def _chunk_size(n_rows: int) -> int:
+    return int(np.clip(_ENTRIES_AT_ONCE // n_rows, 1, _MOST_AT_ONCE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +87,30 @@ class _Tester:
     turns: list[list[Matching]]
 
     def test(self, outcomes: Outcomes) -> list[Finding]:
-        sample, permuter, findings = self.plan.design.sample, None, []
-        if self.engine and sample.ties is not None:
-            permuter = TiePermuter(sample.ties, sample.positions, sample.shuffle_seed)
-        size = _ENTRIES_AT_ONCE // sample.y.n_rows
-        for chunk in outcomes.chunks(int(np.clip(size, 1, _MOST_AT_ONCE))):
-            tuned = self._tuned(chunk, self.engine, permuter) if self.engine else {}
+        sample, findings = self.plan.design.sample, []
+        for chunk in outcomes.chunks(_chunk_size(sample.y.n_rows)):
+            tuned = self._tuned(chunk, self.engine) if self.engine else {}
             findings += [
                 tuned.get(k) or self._plain(chunk, k) for k in range(len(chunk))
             ]
         return findings
+
+    @cached_property
+    def _permuter(self) -> TiePermuter | None:
+        """It is made in each worker, since a digest cannot be pickled."""
+        sample = self.plan.design.sample
+        if sample.ties is None:
+            return None
+        rows = sample.positions, sample.y.n_rows
+        return TiePermuter(sample.ties, *rows, sample.shuffle_seed)
+
+    @cached_property
+    def _most_gaps(self) -> int:
+        """Each can cost a unit, and with few units left a column needs a warning."""
+        if self.engine is None or self.route.settings.nan_policy != "omit":
+            return 0
+        n_units = min(scheme.units.max() for scheme in self.engine.schemes)
+        return max(n_units - _FEW_UNITS, 0)
 
     def _plain(self, chunk: Outcomes, position: int) -> Finding:
         """Test one column as ``test`` does. If that refuses it, the others go on."""
@@ -101,14 +136,14 @@ class _Tester:
             return Finding.not_run(DataNote.UNREADABLE.note(error=str(error)))
         return Finding.of(result, self.shared)
 
-    def _tuned(
-        self, chunk: Outcomes, engine: ManyEngine, permuter: TiePermuter | None
-    ) -> dict[int, Finding]:
+    def _tuned(self, chunk: Outcomes, engine: ManyEngine) -> dict[int, Finding]:
         """Test the columns that are plain numbers and need no closer look."""
         sample, values = self.plan.design.sample, chunk.numbers()
-        values = values if self.rows is None else values[:, self.rows]
-        low, high = values.min(axis=1), values.max(axis=1)
-        is_exact = np.maximum(-low, high) < _EXACT_INTEGERS
+        values = values if self.rows is None else values[self.rows]
+        low, high, n_gaps = _ranges(values)
+        is_exact = (np.maximum(-low, high) < _EXACT_INTEGERS) & (
+            n_gaps <= self._most_gaps
+        )
         positions = np.flatnonzero(is_exact & (low < high))
         findings = {
             k: Finding.not_run(DataNote.NOTHING_TO_TEST.note(name=chunk.caption(k)))
@@ -116,11 +151,11 @@ class _Tester:
         }
         if not len(positions):
             return findings
-        if len(positions) < len(values):
-            values = values[positions]
-        if permuter is not None:
-            for own in values:
-                permuter.permute_ties(own)
+        if len(positions) < len(chunk):
+            values = values[:, positions]
+        if self._permuter is not None:
+            self._permuter.permute_ties(values)
+        values = values.tocsr()
         pvalues, directions, is_untied = engine.run(values)
         needs_no_closer_look = is_untied & ~may_turn(values, self.turns)
         is_suspect = may_hold_codes(low[positions], high[positions])

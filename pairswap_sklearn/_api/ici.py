@@ -249,7 +249,7 @@ class PairSwapICI(Stored, BaseEstimator):
         Parameters
         ----------
         X : array, frame, sparse matrix or AnnData of shape (n_rows, n_outcomes)
-            A sparse matrix is made dense only a few columns at a time. Of an AnnData
+            A sparse matrix stays sparse. Of an AnnData
             object, ``.X`` is tested, and the outcomes are named by its genes.
         correction : {"holm", "bh", "by", None}, default="holm"
             Holm guarantees the family-wise error rate, and Benjamini-Yekutieli the

@@ -12,3 +12,4 @@ Bools: TypeAlias = NDArray[np.bool_]
 # What a caller may pass: a list, an array, a pandas or polars Series or frame.
 Data: TypeAlias = Any
 RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+Sparse: TypeAlias = Any  # one of SciPy's sparse arrays, of floats

@@ -4,20 +4,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._base.arithmetic import rescaled, stable_order
-from .._base.typing import Bools, Floats, Ints
-from .._pairswap.kernels import LinearKernel, evaluate, is_shift_invariant
+from .._base.typing import Bools, Floats, Ints, Sparse
+from .._pairswap.kernels import Kernel, LinearKernel, evaluate, is_shift_invariant
+from .._pairswap.matching import select_pairs
 from .._pairswap.units import Units
 from .batch_bound import separate_bounds
 from .design import Design
 from .groups import Groups
-from .schemes import Pairs
+from .schemes import Pairs, scheme_of
 
 _TIGHT = 1.028  # a bound that is at most this factor above its lower estimate stands
 _SMALL_PVALUE = 0.12  # so does any bound whose lower estimate is above this
 # Below this z-score a side's p-value is above 0.05, by Cantelli's inequality.
 _Z_THAT_CANNOT_REJECT = -0.23
+# Below this one it is above a half, so that a two-sided p-value is 1.
+_Z_THAT_CANNOT_HALVE = -1.0
 # Below this z-score a p-value is seldom under 0.1, so a bound within 5% is enough.
 _Z_FOR_ROUGH_BOUND = 1.0
 
@@ -42,105 +46,91 @@ class ManyEngine:
         )
         return cls(design, method) if is_tuned else None
 
-    def run(self, outcomes: Floats) -> tuple[Floats, Ints, Bools]:
-        """Test each row of ``outcomes``, which is complete and has its ties permuted.
+    def run(self, outcomes: Sparse) -> tuple[Floats, Ints, Bools]:
+        """Test each column, whose ties have been permuted. NaN is missing.
 
         Return the p-values, the directions, and where any pair was untied.
         """
-        signs, sides = list(self.design.matchings), self.schemes
-        centred = outcomes - outcomes.mean(axis=1, keepdims=True)
-        squared = centred**2
-        z_bounds = np.array(
-            [_z_score_bound(scheme, centred, squared) for scheme in sides]
-        )
-        pvalues, z_scores = np.ones(z_bounds.shape), np.full(z_bounds.shape, -np.inf)
-        is_first = np.arange(len(sides))[:, None] == z_bounds.argmax(axis=0)
-        # Leaving a side out can only raise the p-value, and never one below 0.1.
-        may_reject = z_bounds >= _Z_THAT_CANNOT_REJECT
-        if type(self.design.kernel) is not LinearKernel:
-            may_reject[:] = True
-        for k, scheme in enumerate(sides):
-            if len(rows := np.flatnonzero(is_first[k] | may_reject[k])):
-                pvalues[k, rows], z_scores[k, rows] = self._side(scheme, outcomes[rows])
+        signs, count = list(self.design.matchings), outcomes.shape[1]
+        has_gaps = np.bincount(outcomes.indices, np.isnan(outcomes.data), count) > 0
+        sides = [_groups(s, self.design.kernel, outcomes) for s in self.schemes]
+        z_scores = np.full((len(sides), count), -np.inf)
+        for own, (groups, columns) in zip(z_scores, sides, strict=True):
+            own[columns] = -groups.moments[0] / np.sqrt(groups.moments[1])
+        # Leaving a side out can only raise the p-value, and never one below 0.1. An
+        # outcome with gaps is held to the precision of ``test`` at every p-value.
+        least_z = np.where(has_gaps, _Z_THAT_CANNOT_HALVE, _Z_THAT_CANNOT_REJECT)
+        is_needed = z_scores >= np.minimum(least_z, z_scores.max(axis=0))
+        is_rough = (z_scores < _Z_FOR_ROUGH_BOUND) & ~has_gaps
+        small = np.where(has_gaps, 1, _SMALL_PVALUE) / len(sides)
+
+        pvalues = np.ones(z_scores.shape)
+        for k, (groups, columns) in enumerate(sides):
+            if not len(kept := np.flatnonzero(is_needed[k, columns])):
+                continue
+            groups, columns = _merged(groups.take(kept)), columns[kept]
+            upper, lower = separate_bounds(groups, is_rough[k, columns])
+            pvalues[k, columns] = upper
+            for column in columns[(lower < small[columns]) & (upper > _TIGHT * lower)]:
+                x = outcomes[:, [column]].toarray().ravel()
+                pvalues[k, column] = self._pvalue(self.schemes[k], x)
         least = pvalues.min(axis=0)
         is_clear = (least < 0.5) & ((pvalues == least).sum(axis=0) == 1)
         directions = np.array(signs)[pvalues.argmin(axis=0)] * is_clear
-        is_untied = np.isfinite(z_scores).any(axis=0)
+        is_untied = z_scores.max(axis=0) > -np.inf
         return np.minimum(len(sides) * least, 1), directions, is_untied
 
     @cached_property
     def schemes(self) -> list[Pairs]:
         return self.design.schemes
 
-    def _side(self, scheme: Pairs, outcomes: Floats) -> tuple[Floats, Floats]:
-        """Return the one-sided p-values, and the z-scores of those that have terms."""
-        pvalues, z_scores = np.ones(len(outcomes)), np.full(len(outcomes), -np.inf)
-        if not len((terms := self._terms(scheme, outcomes))[0]):
-            return pvalues, z_scores
-        groups, rows = _groups(scheme, terms)
-        groups = _merged(groups)
-        means, variances = groups.moments
-        z_scores[rows] = -means / np.sqrt(variances)
-        pvalues[rows], lower = separate_bounds(
-            groups, z_scores[rows] < _Z_FOR_ROUGH_BOUND
-        )
-        is_small = len(self.schemes) * lower < _SMALL_PVALUE
-        for row in rows[is_small & (pvalues[rows] > _TIGHT * lower)]:
-            pvalues[row] = self._pvalue(scheme, outcomes[row])
-        return pvalues, z_scores
-
-    def _terms(self, scheme: Pairs, outcomes: Floats) -> tuple[Floats, Ints, Ints]:
-        """Return the terms that are not zero, with the outcome and the unit of each."""
-        order = stable_order(scheme.units)
-        first, second = (
-            outcomes.take(rows, axis=1) for rows in scheme.matching.pairs[order].T
-        )
-        places = np.flatnonzero(first != second)
-        values = np.column_stack([first.take(places), second.take(places)])
-        rows, pairs = np.divmod(places, len(order))
-        weights = rescaled(scheme.matching.weights)[order]
-        terms = weights[pairs] * evaluate(self.design.kernel, values)
-        kept = np.flatnonzero(terms) if not terms.all() else slice(None)
-        return terms[kept], rows[kept], scheme.units[order][pairs[kept]]
-
     def _pvalue(self, scheme: Pairs, x: Floats) -> float:
         """Compute one side as ``test`` does."""
+        if (is_lost := np.isnan(scheme.differences(x))).any():
+            scheme = scheme_of(select_pairs(scheme.matching, ~is_lost))
         psi = evaluate(self.design.kernel, x[scheme.matching.pairs])
         return scheme.terms(psi, x).test(self.method)[0]
 
 
-def _z_score_bound(scheme: Pairs, centred: Floats, squared: Floats) -> Floats:
-    """Return the z-scores for the linear kernel, or numbers nearer to 0.
-
-    The mean is exact. A unit's variance is at most the mean square of its rows, about
-    any one number, times its squared weight.
-    """
-    (first, second), n_rows = scheme.matching.pairs.T, centred.shape[1]
-    sizes = np.bincount(scheme.units)[scheme.units] + 1
-    weights = rescaled(scheme.matching.weights)
-    linear, squares = np.zeros((2, n_rows))
-    for rows, sign in [(first, 1), (second, -1)]:
-        linear += sign * np.bincount(rows, weights / sizes, n_rows)
-        squares[rows] = weights**2 / sizes
-    variances = np.einsum("ij,j->i", squared, squares)
-    errors = np.sqrt(np.maximum(variances, 1e-300))
-    return np.einsum("ij,j->i", centred, linear) / errors
+def pair_differences(outcomes: Sparse, pairs: Ints) -> Sparse:
+    """Return each pair's first row less its second, stored by column, without zeros."""
+    parts = (
+        np.tile([1.0, -1.0], len(pairs)),
+        pairs.ravel(),
+        2 * np.arange(len(pairs) + 1),
+    )
+    return (sparse.csr_array(parts, (len(pairs), outcomes.shape[0])) @ outcomes).tocsc()
 
 
-def _groups(scheme: Pairs, found: tuple[Floats, Ints, Ints]) -> tuple[Groups, Ints]:
+def _groups(scheme: Pairs, kernel: Kernel, outcomes: Sparse) -> tuple[Groups, Ints]:
     """Return a group for each outcome that has terms, and which outcomes those are."""
-    terms, rows, sets = found
-    is_new_row = np.diff(rows, prepend=-1) > 0
-    is_new = is_new_row | (np.diff(sets, prepend=-1) != 0)
-    owners, groups = np.cumsum(is_new) - 1, np.cumsum(is_new_row) - 1
-    starts, row_starts = np.flatnonzero(is_new), np.flatnonzero(is_new_row)
+    order, sizes = stable_order(scheme.units), np.bincount(scheme.units) + 1.0
+    found = pair_differences(outcomes, scheme.matching.pairs[order])
+    columns = np.arange(found.shape[1]).repeat(np.diff(found.indptr))
+    # Each unit of each outcome has a key, and the keys are in rising order.
+    keys = columns * len(sizes) + scheme.units[order][found.indices]
+    is_lost = np.isnan(found.data)
+    terms = np.where(is_lost, 0.0, found.data)
+    if type(kernel) is not LinearKernel:
+        terms = evaluate(kernel, np.c_[terms, np.zeros(len(terms))])
+    terms *= rescaled(scheme.matching.weights)[order][found.indices]
+    lost = keys[is_lost]
+    if not terms.all():
+        terms, keys, columns = (part[terms != 0] for part in (terms, keys, columns))
+
+    is_new, is_new_group = (np.diff(k, prepend=-1) > 0 for k in (keys, columns))
+    owners, groups = np.cumsum(is_new) - 1, np.cumsum(is_new_group) - 1
+    starts, group_starts = np.flatnonzero(is_new), np.flatnonzero(is_new_group)
     # Each outcome is scaled by its own power of 2, so that no square leaves the range.
-    powers = np.frexp(np.maximum.reduceat(np.abs(terms), row_starts))[1]
+    powers = np.frexp(np.maximum.reduceat(np.abs(terms), group_starts))[1]
     terms = np.ldexp(terms, -powers[groups])
-    sizes = (np.bincount(scheme.units) + 1.0)[sets[starts]]
+    keys = keys[starts]
+    sizes = sizes[keys - columns[starts] * len(sizes)]
+    if len(lost):  # a pair that misses the outcome leaves its set
+        sizes -= np.searchsorted(lost, keys, "right") - np.searchsorted(lost, keys)
     unswapped = (sizes - np.diff(starts, append=len(terms))) / sizes
     units = Units(terms, (1 / sizes)[owners], owners, unswapped, np.ones(len(sizes)))
-    return Groups(units, groups[starts], len(row_starts)), rows[row_starts]
+    return Groups(units, groups[starts], len(group_starts)), columns[group_starts]
 
 
 def _merged(groups: Groups) -> Groups:

@@ -207,7 +207,11 @@ def plain_numbers(frame: Data) -> tuple[list[int], Floats]:
         frame = without_wide_integers(frame)
         options: dict[str, Any] = {}
     else:
-        kept = [k for k, t in enumerate(frame.dtypes) if t.kind in "biuf"]
+        kept = [
+            k
+            for k, t in enumerate(frame.dtypes)
+            if t.kind in "biuf" and str(getattr(t, "fill_value", 0)) != "nan"
+        ]
         options = {"dtype": float, "na_value": np.nan}
     if not kept:
         return kept, np.empty((len(frame), 0))

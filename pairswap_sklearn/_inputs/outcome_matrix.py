@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._base.typing import Data, Floats
+from .._base.typing import Data, Sparse
 from .censored import as_censored
 from .containers import columns_at, is_frame, is_from, plain_numbers, read_table
 from .roles import read_response
@@ -37,18 +37,25 @@ class Outcomes:
                 block = replace(block, data=block.data.tocsc())
             yield from (block._part(k, k + size) for k in range(0, len(block), size))
 
-    def numbers(self) -> Floats:
-        """Return a row for each column, which is NaN unless it holds plain numbers."""
+    def numbers(self) -> Sparse:
+        """Return the columns as floats. One is all NaN unless it has plain numbers."""
         if sparse.issparse(data := self.data) and data.dtype.kind in "biuf":
-            found = data.T.toarray(order="C").astype(float, copy=False)
-        elif isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
-            found = np.ma.filled(data.T.astype(float, order="C"), np.nan)
+            found = sparse.csc_array(data, copy=True)
+            found.sum_duplicates()  # in their own type, where True and True make True
+            found.eliminate_zeros()
+            return found.astype(float)
+        if isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
+            dense = np.ma.filled(data.T.astype(float, order="C"), np.nan)
         else:
-            found = np.full((len(self), _n_rows(data)), np.nan)
+            dense = np.full((len(self), _n_rows(data)), np.nan)
             if is_frame(data):
                 kept, values = plain_numbers(data)
-                found[kept] = values.T
-        return found
+                dense[kept] = values.T
+        rows = [np.flatnonzero(column != 0) for column in dense]
+        parts = [column[own] for column, own in zip(dense, rows, strict=True)]
+        starts = np.cumsum([0, *map(len, rows)])
+        stored = np.concatenate(parts), np.concatenate(rows), starts
+        return sparse.csc_array(stored, dense.T.shape)
 
     def caption(self, position: int) -> str:
         empty = np.empty(0)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._base.arithmetic import stable_order
 from .._base.parameters import stream
-from .._base.typing import Floats, Ints
+from .._base.typing import Floats, Ints, Sparse
 
 
 def dense(ranks: Ints) -> Ints:
@@ -88,39 +88,52 @@ def _scrambled(values: Ints) -> NDArray[np.uint64]:
 
 
 class TiePermuter:
-    """Does for many complete columns just what ``Sample.permute_ties`` does for one.
+    """Does for many columns just what ``Sample.permute_ties`` does for one.
 
-    Sparse counts are mostly at their least value. So only the other values are sorted,
+    Sparse counts are mostly zero. So only the other values are sorted,
     and only the classes that have any are permuted.
     """
 
-    def __init__(self, classes: Ints, rows: Ints, seed: int) -> None:
+    def __init__(self, classes: Ints, rows: Ints, n_rows: int, seed: int) -> None:
         """``rows`` has the caller's row behind each place of ``classes``."""
-        self._rows, self._classes, self._sizes = rows, classes, np.bincount(classes)
+        self._rows, self._sizes = rows, np.bincount(classes)
         self._labels = classes.astype(np.min_scalar_type(len(self._sizes)))
+        self._by_row = np.full(n_rows, -1)
+        self._by_row[rows] = classes
         self._ends = np.cumsum(self._sizes)
         self._digest = _digest(hashlib.sha256(str(seed).encode()), np.sort(classes))
 
-    def permute_ties(self, values: Floats) -> None:
-        """Exchange the values of tied rows, in place."""
-        own = values.take(self._rows)
-        higher = np.flatnonzero(own > (least := own.min()))
-        found = own.take(higher)
-        distinct = np.unique(np.append(found, least))
-        keys = self._classes.take(higher) * len(distinct) + distinct.searchsorted(found)
-        classes, ranks = np.divmod(np.sort(keys), len(distinct))
-        # In the sorted table, these values come last in their classes.
+    def permute_ties(self, columns: Sparse) -> None:
+        """Exchange the values of tied rows, in place. NaN is missing."""
+        # A missing value ranks just above 0, as it does in a column.
+        ranked = np.where(np.isnan(columns.data), np.nextafter(0, 1), columns.data)
+        for own in map(slice, columns.indptr[:-1], columns.indptr[1:]):
+            rows, values = columns.indices[own], ranked[own]
+            if len(used := np.flatnonzero(self._by_row.take(rows) >= 0)):
+                order, places = self._moves(self._by_row.take(rows[used]), values[used])
+                rows[used[order]] = self._rows.take(places)
+        columns.has_sorted_indices = False
+
+    def _moves(self, classes: Ints, values: Floats) -> tuple[Ints, Ints]:
+        """Return the order of the stored values, and the place that each goes to."""
+        has_zeros = len(values) < len(self._rows)
+        distinct = np.unique(np.append(values, [0.0] * has_zeros))
+        ranks = distinct.searchsorted(values)
+        order = np.argsort(classes * len(distinct) + ranks)
+        classes, ranks = classes.take(order), ranks.take(order)
+        # In the sorted table, a class's zeros lie between its other values.
         counts = np.bincount(classes, minlength=len(self._sizes))
         from_end = np.cumsum(counts).take(classes) - np.arange(len(classes))
-        table = np.zeros(len(own), np.int64)
+        if values.min() < 0:
+            from_end += (values.take(order) < 0) * (self._sizes - counts).take(classes)
+        table = np.full(len(self._rows), distinct.searchsorted(0.0), np.int64)
         table[self._ends.take(classes) - from_end] = ranks
-        shuffle = _shuffle(_digest(self._digest.copy(), table), len(own))
+        shuffle = _shuffle(_digest(self._digest.copy(), table), len(table))
         is_permuted, labels = counts > 0, self._labels.take(shuffle)
         kept = np.flatnonzero(is_permuted.take(labels))
         places = shuffle.take(kept.take(labels.take(kept).argsort(kind="stable")))
         ends = np.cumsum(self._sizes * is_permuted).take(classes)
-        values[self._rows.take(higher)] = least
-        values[self._rows.take(places.take(ends - from_end))] = distinct.take(ranks)
+        return order, places.take(ends - from_end)
 
 
 def _digest(digest: Any, *salt: Ints) -> Any:

@@ -94,3 +94,16 @@ def test_a_fall_is_not_excused_where_the_exposure_determines_the_confounder(rng)
     z = rng.integers(2, size=300)
     result = pairswap_test(rng.normal(size=300) - 2 * z, 1 - z, z)
     assert "direction declared" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("matcher", [None, FullMatcher()])
+def test_gaps_and_negative_values_take_the_tuned_path(rng, matcher, monkeypatch):
+    z = DEPTH.round(1)
+    z[:5] = np.nan
+    genes = rng.poisson(1 + 0.2 * IS_SHALLOW[:, None], (700, 12)) - np.arange(12.0) % 3
+    genes[rng.random(genes.shape) < 0.03] = np.nan
+    test = PairSwapICI(matcher, nan_policy="omit").fit(IS_SHALLOW, z)
+    expected = [test.test(gene).pvalue for gene in genes.T]
+    monkeypatch.delattr("pairswap_sklearn._api.each.answer")
+    for kind in (np.array, sparse.csr_array):
+        assert test.test_each(kind(genes)).pvalues == pytest.approx(expected, rel=0.02)
