@@ -86,6 +86,7 @@ EXPERIMENTS = {
     "rival-speed": rivals.times,
     "scale": scale.rows,
     "registry": registry.speed,
+    "corners": registry.corners,
     "selection": selection.auc,
     "screening": scale.columns,
     "other-version": speed.other_version,

@@ -98,8 +98,10 @@ def null_study(rng, name, null):
     if study.is_class:
         chances = {
             "a step": np.where(is_high, 0.6, 0.1),
-            "rare or uneven": expit(logit(score) - 2.5),
-            "rare or uneven, skewed": expit(3 * logit(score) - 2),
+            "rare or uneven": 0.03 * score / score.mean(),
+            "rare or uneven, skewed": np.minimum(
+                0.03 * score**3 / np.mean(score**3), 1
+            ),
         }
         return study, 1.0 * (rng.random(n) < chances.get(null, score))
     errors = rng.exponential(size=n) - 1 if "skewed" in null else rng.normal(size=n)

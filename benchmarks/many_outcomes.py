@@ -140,27 +140,40 @@ def speed(run):
         tasks["real: SCEPTRE"] = partial(sceptre, counts, perturbed, cells)
     seconds = quietly(median_seconds, tasks, run.pick(1, 5))
 
-    n_cells, n_genes = run.pick((400, 40), (10_000, 20_000))
-    genes, perturbed, depth = simulated_cells(n_cells, n_genes, rng)
-    print(f"share of zeros: {1 - genes.nnz / np.prod(genes.shape):.3f}")
-    fewer = n_cells // 10
+    for n_cells, n_genes in run.pick([(400, 40)], [(10_000, 1500), (10_000, 20_000)]):
+        genes, perturbed, depth = simulated_cells(n_cells, n_genes, rng)
+        tasks = {
+            "fit and test_each": partial(_each, genes, perturbed, depth),
+            "Mann-Whitney": partial(_rank_test, genes, perturbed),
+        }
+        if find_spec("scanpy") and run.full:
+            tasks["scanpy"] = _scanpy_test(genes, perturbed)
+        found = quietly(median_seconds, tasks, run.pick(1, 3))
+        seconds |= {f"{n_genes} genes: {name}": one for name, one in found.items()}
+    peak = quietly(peak_megabytes, tasks["fit and test_each"])
+
+    dense = rng.normal(size=(n_cells, run.pick(10, 300))) + np.log(depth)[:, None]
+    gaps = dense.copy()
+    gaps[rng.integers(n_cells, size=len(gaps.T)), np.arange(len(gaps.T))] = np.nan
+    test = PairSwapICI(FullMatcher(), nan_policy="omit").fit(perturbed, depth)
     tasks = {
-        "simulated: fit and test_each": partial(_each, genes, perturbed, depth),
-        "simulated: Mann-Whitney": partial(_rank_test, genes, perturbed),
-        "simulated: a tenth of the genes": partial(
-            _each, genes[:, : n_genes // 10], perturbed, depth
-        ),
-        "simulated: a tenth of the cells": partial(
-            _each, genes[:fewer], perturbed[:fewer], depth[:fewer]
-        ),
-        "simulated: two workers": partial(
-            _each, genes, perturbed, depth, n_jobs=run.pick(1, 2)
-        ),
+        "dense: complete": partial(test.test_each, dense),
+        "dense: one missing value in each": partial(test.test_each, gaps),
     }
     seconds |= quietly(median_seconds, tasks, run.pick(1, 3))
     table = pd.DataFrame({"task": list(seconds), "seconds": list(seconds.values())})
     ours = table.groupby(table.task.str.split(":").str[0]).seconds.transform("first")
-    table["over test_each"] = table.seconds / ours
+    table["over the first"] = table.seconds / ours
     run.report(table, "Seconds on one thread")
-    peak = quietly(peak_megabytes, tasks["simulated: fit and test_each"])
-    print(f"megabytes beyond the simulated input: {peak:.0f}")
+    print(f"megabytes beyond the largest input: {peak:.0f}")
+
+
+def _scanpy_test(genes, perturbed):
+    """Return Wilcoxon's test as scanpy runs it by default, without a tie correction."""
+    import scanpy
+
+    cells = pd.DataFrame({"guide": pd.Categorical(perturbed.astype(str))}).rename(str)
+    adata = scanpy.AnnData(sparse.csr_matrix(genes).log1p(), cells)
+    return partial(
+        scanpy.tl.rank_genes_groups, adata, "guide", groups=["True"], method="wilcoxon"
+    )

@@ -12,7 +12,7 @@ from scipy.special import expit
 from pairswap_sklearn import Censored, FullMatcher, analyze, pairswap_test
 
 from . import pooled
-from .harness import median_seconds, peak_megabytes
+from .harness import median_seconds, peak_megabytes, quietly
 
 COVARIATES = [f"w{k}" for k in range(20)]
 
@@ -128,3 +128,41 @@ def speed(run):
         "analyze over the bare test, or over statsmodels if pooled. Growth is from a "
         "tenth of the rows",
     )
+
+
+def _corners(n_labelled, n_weak):
+    """Return, by name, a call that could be slow and the call to compare it with."""
+    rng, d = np.random.default_rng(0), table(n_weak)
+    d["site"], d["group"] = rng.integers([200, 4], size=(n_weak, 2)).T
+    some, few = d[:n_labelled], d[:200].assign(site=d.site % 40)
+    call = partial(analyze, exposure="y", clusters="site")
+    timed = partial(call, few, "censored", event="event", by="group")
+    exact = partial(analyze, d, exposure="y", rises_with="z")
+    labelled = (
+        some.assign(y=pd.Categorical(rng.integers(k, size=len(some)))) for k in (50, 5)
+    )
+    shapes, methods = ({"peaks_with": "z"}, {"rises_with": "z"}), ("auto", "bound")
+    return {
+        "50 labels over 5": [
+            partial(call, t, "binary", rises_with="z") for t in labelled
+        ],
+        "peak over rise": [partial(call, few, "continuous", **s) for s in shapes],
+        "peak over rise, censored in subgroups": [partial(timed, **s) for s in shapes],
+        "weak design, censored": [
+            partial(exact, "censored", event="event", method=m) for m in methods
+        ],
+        "weak design, 500 labels": [
+            partial(exact, "continuous", covariates="clinic", method=m) for m in methods
+        ],
+    }
+
+
+def corners(run):
+    rows = []
+    for name, calls in _corners(*run.pick((2000, 3000), (10_000, 100_000))).items():
+        tasks = dict(enumerate(partial(quietly, call) for call in calls))
+        slow, plain = median_seconds(tasks, run.pick(1, 3)).values()
+        rows.append({"corner": name, "seconds": slow, "time": slow / plain})
+        if "weak" in name:
+            rows[-1]["memory"] = np.divide(*map(peak_megabytes, tasks.values()))
+    run.report(pd.DataFrame(rows), "Ratios to the plain call")

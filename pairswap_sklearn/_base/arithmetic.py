@@ -170,6 +170,8 @@ def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
     """Return the weighted sums of the rows of a matrix, one row per group."""
     if not groups.any():
         return (weights @ columns)[None]
+    if columns.ndim == 2 and columns.shape[1] == 1:  # which needs no sparse matrix
+        return sums_by(groups, weights * columns[:, 0])[:, None]
     one_in_each_column = weights, groups, np.arange(len(groups) + 1)
     shape = groups.max() + 1, len(groups)
     return sparse.csc_array(one_in_each_column, shape) @ columns

@@ -191,7 +191,7 @@ class Cut(NamedTuple):
             np.ones(len(free), np.intp),
             np.diff(second.blocks),
         )
-        return np.r_[first.x, free, second.x], np.concatenate(sizes)
+        return np.concatenate([first.x, free, second.x]), np.concatenate(sizes)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,10 @@ from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from .._base.arithmetic import rescaled, within_strata
+from .._base.notes import DataNote
 from .._base.storage import Stored
 from .._base.typing import Data, Floats, Ints
+from .._base.warnings import warn
 from .containers import read_table
 from .quality.codes import far_values
 from .table import Column, Table, check_aligned
@@ -19,7 +21,8 @@ from .ties import dense, refine
 _MAX_PLAIN_LABELS = 50
 _MAX_INDICATORS = 1000
 _LEAST_LEFT = 0.05  # of the exposure's variance, below which only stray rows differ
-_MAX_CELLS = 10**8  # rows times indicators
+_MAX_CELLS, _COSTLY_CELLS = 10**8, 2 * 10**7  # rows times indicators
+_BYTES_A_CELL = 32  # at the peak, as measured
 _RANK_TOLERANCE, _WELL_CONDITIONED = 1e-10, 0.01
 _LEAST_SPREAD = 1e-8  # of the bulk, as a share of the range
 
@@ -126,10 +129,14 @@ def can_be_absorbed(column: Column, y: Table, rows: Ints, strata: Ints) -> bool:
 
 
 def check_width(table: Table, n_rows: int, absorbed: Column | None) -> None:
-    """Refuse indicators that would not fit in memory."""
+    """Refuse indicators that would not fit in memory, and warn of costly ones."""
     widths = [0 if column is absorbed else _n_labels(column) for column in table]
     if max(widths) > _MAX_INDICATORS or sum(widths) * n_rows > _MAX_CELLS:
         raise _too_many_labels(table.columns[int(np.argmax(widths))], max(widths))
+    if (n_cells := sum(widths) * n_rows) > _COSTLY_CELLS:
+        widest, size = table.columns[int(np.argmax(widths))], _BYTES_A_CELL * n_cells
+        facts = {"count": sum(widths), "column": widest.title, "gigabytes": size / 1e9}
+        warn(DataNote.COSTLY_INDICATORS.note(**facts))
 
 
 def span_of(

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arithmetic import stable_order
-from .._base.notes import ExactNote, Note
+from .._base.notes import DataNote, ExactNote, Note
 from .._base.parameters import draw_seed, stream
 from .._base.storage import Stored
 from .._base.typing import Bools, Floats, Ints, RandomState
+from .._base.warnings import warn
 from .confounders import Confounder, Confounders, Monotone, Turn, read_confounders
 from .covariates import (
     Covariates,
@@ -33,6 +34,9 @@ from .ties import (
     refine,
     shuffled_by_class,
 )
+
+# Past both of these, the pooled test takes over ten seconds.
+_MANY_ORDERED, _COSTLY_RANKS = 20, 500_000
 
 # When the caller's seed shuffles the rows: for a design that is meant to be random,
 # only if some rows are tied, or never. Otherwise the shuffle is that of the seed 0.
@@ -231,6 +235,9 @@ def prepare_sample(
         absorbed = None
     if isinstance(w, Table):
         check_width(w, len(rows), absorbed)
+    n_ordered = z.order.ranks.shape[1]
+    if n_ordered > _MANY_ORDERED and n_ordered * len(rows) > _COSTLY_RANKS:
+        warn(DataNote.COSTLY_CONFOUNDERS.note(count=n_ordered, n_rows=len(rows)))
     ranks = ((c.take(rows).ranks() for c in table) for table in tables)
     classes = canonical_classes(z.ranks(rows), z.order.strata[rows], *ranks)
     seed = draw_seed(random_state)

@@ -37,6 +37,7 @@ class Fit:
         self.moments, self.columns, self.coefficients = moments, columns, coefficients
         self.model = model = moments.model
         self.converged = False
+        self._last_loadings = np.empty(0), np.empty(0)
         if projection is None:
             weights = np.maximum(model.weights * moments.curvature, _LEAST_WEIGHT)
             projection = Projection(columns, model.strata, weights)
@@ -165,7 +166,12 @@ class Fit:
         return fit
 
     def _loadings_of(self, c: Floats) -> Floats:
-        return self.moments.loadings(c[:, None])[:, 0]
+        """Several steps ask about one direction in turn, so the last is remembered."""
+        last, loadings = self._last_loadings
+        if c is not last:
+            loadings = self.moments.loadings(c[:, None])[:, 0]
+            self._last_loadings = c, loadings
+        return loadings
 
     @cached_property
     def _baseline_score(self) -> Floats | None:

@@ -55,6 +55,10 @@ class Score:
     cone: int = 0
     others: tuple["Score", ...] = ()  # those of the other cones, if a confounder turns
 
+    def least_favorable_cones(self, shift: float, count: int) -> list[int]:
+        alone = replace(self, others=()), *self.others
+        return [s.cone for s in sorted(alone, key=lambda s: -s.pvalue(shift))[:count]]
+
     def pvalue(self, shift: float) -> float:
         """Return the p-value for a coefficient that is larger by ``shift``."""
         efficient = self.efficient - shift * self.efficient_slope
@@ -142,7 +146,9 @@ class Regression(Stored):
         if is_simple_sample and self.model.has_known_variance:
             return ModelVariance()
         fit = self.center.fit
-        return SandwichVariance(fit, self.clusters, self.has_estimate, self.survey)
+        return SandwichVariance(
+            fit, self.clusters, self.has_estimate, self.survey, bool(self.turn)
+        )
 
     @cached_property
     def dependent_rows(self) -> Ints | None:
@@ -211,18 +217,24 @@ class Regression(Stored):
         found = [k for k, z in z_scores.items() if z > _SIGNIFICANT_Z]
         return sorted(found, key=lambda k: -z_scores[k])
 
-    def at(self, value: float) -> "Scores":
-        """Return the scores with the exposure's coefficient fixed at ``value``."""
+    def at(self, value: float, cones: Sequence[int] | None = None) -> "Scores":
+        """Return the scores with the exposure's coefficient fixed at ``value``.
+
+        With only some ``cones`` they are no test, and can merely guide a search.
+        """
         if not value:
             return self.null
-        return Scores(self, self.center.fit.with_value(value).maximised())
+        return Scores(self, self.center.fit.with_value(value).maximised(), cones)
 
 
 class Scores:
     """The tests of one value of the coefficient, with all else fitted."""
 
-    def __init__(self, regression: Regression, fit: Fit) -> None:
+    def __init__(
+        self, regression: Regression, fit: Fit, cones: Sequence[int] | None = None
+    ) -> None:
         self.regression, self.fit = regression, fit
+        self._cones = cones or range(len(regression.cones))
         self._linear = fit.projection.first(regression.columns.n_linear)
         self._by_sign: dict[int, Score | None] = {}
 
@@ -268,7 +280,7 @@ class Scores:
     def _worst(self, sign: int) -> Score | None:
         """Return the score with the largest p-value, which keeps the others."""
         scores = []
-        for cone in range(len(self.regression.cones)):
+        for cone in self._cones:
             if (score := self._side(sign, cone)) is None:
                 return None
             scores.append(score)

@@ -108,3 +108,13 @@ def test_the_lines_of_a_pooled_report_share_their_arrays(rng):
     last = twenty.results[-1]
     assert "matrix" not in vars(last.details.inversion.sides[1].regression)
     assert last.effect().low == twenty.to_frame().low.iloc[-1]
+
+
+def test_costly_input_is_warned_of_before_the_work(rng):
+    """The warning is an error here, so neither call gets to its work."""
+    y, labels = rng.normal(size=30_000), rng.integers(900, size=(30_000, 2))
+    crossed = pd.DataFrame(labels).astype("category")
+    with pytest.raises(ps.PairSwapWarning, match=r"900 indicators.*about 0\.9 GB"):
+        ps.PairSwapICI(method="pooled").fit(y, covariates=crossed)
+    with pytest.raises(ps.PairSwapWarning, match="100 ordered confounders"):
+        ps.PairSwapICI().fit(y[:6000], rng.normal(size=(6000, 100)))

@@ -205,6 +205,17 @@ class DataNote(Kind):
         "result. Pass the matrix itself, or call .fillna(0) on the frame.",
         is_doubt=True,
     )
+    COSTLY_INDICATORS = Words(
+        "The covariates need {count:,} indicators, which will take about "
+        "{gigabytes:.1f} GB and perhaps minutes. To save that, merge labels of "
+        "{column}, or make it a stratum."
+    )
+    COSTLY_CONFOUNDERS = Words(
+        "{count:,} ordered confounders in {n_rows:,} rows can take minutes and "
+        "gigabytes, since the pooled test fits ten columns for each, and the exact "
+        "test finds hardly any comparable rows. Keep the one or two that matter most, "
+        "and pass the rest as covariates."
+    )
     NOT_ADJUSTED_FOR = Words("The other columns are not adjusted for this one: {error}")
     RARE_LABELS = Words(
         "Not tested, so p = 1. {column} must have from 1 to {most} labels with at "

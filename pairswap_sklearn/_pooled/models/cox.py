@@ -20,6 +20,7 @@ from ..._inputs.ties import refine
 from .base import MAX_PREDICTOR, Moments, WorkingModel
 from .risk_sets import Periods, RiskSets
 
+_ENTRIES_AT_ONCE = 2**17
 _ROUNDING = 1e-9
 
 
@@ -103,6 +104,12 @@ class CoxModel(WorkingModel):
         return RiskSets(self._periods, self.compared, self.weights)
 
     @cached_property
+    def events_by_stratum(self) -> tuple[Ints, Floats, Floats]:
+        """Each event's stratum, its share of the weight, and the weight's root."""
+        strata, weights = self.strata[self.risk_sets.events], self.risk_sets.weights
+        return strata, weights / np.bincount(strata, weights)[strata], np.sqrt(weights)
+
+    @cached_property
     def _periods(self) -> Periods:
         return Periods(self.x, self.strata, self.entry)
 
@@ -123,12 +130,15 @@ class CoxMoments(Moments):
 
     def loadings(self, columns: Floats) -> Floats:
         """Return the means of the risk sets, centred within strata."""
-        sets, means = self.model.risk_sets, self._risk_set_means(columns)
-        strata = self.model.strata[sets.events]
-        totals = np.bincount(strata, sets.weights)
-        means -= (group_sums(means, strata, sets.weights) / totals[:, None])[strata]
-        means *= np.sqrt(sets.weights)[:, None]
-        return means
+        strata, shares, roots = self.model.events_by_stratum
+        found = np.empty((len(strata), columns.shape[1]), order="F")
+        # A few columns at a time, since each step makes a copy of them.
+        step = max(1, _ENTRIES_AT_ONCE // len(columns))
+        for some in (slice(k, k + step) for k in range(0, columns.shape[1], step)):
+            means = self._risk_set_means(columns[:, some])
+            means -= group_sums(means, strata, shares)[strata]
+            found[:, some] = means * roots[:, None]
+        return found
 
     def trend_in_time(self, values: Floats) -> float:
         """Return a z-score for a hazard ratio of ``values`` that changes with time.

@@ -6,6 +6,8 @@ from scipy import sparse
 from ..._base.arithmetic import place_in_group, stable_order
 from ..._base.typing import Bools, Floats, Ints
 
+_LONG_STRATUM = 200  # periods
+
 
 class Periods:
     """The distinct times at which rows leave, by stratum and with later times first.
@@ -23,11 +25,13 @@ class Periods:
             ends = _places(keys, strata * len(times) + _places(times, -entry))
             is_late = np.r_[stratum, -1][ends] == strata
             self._rows -= _by_period(ends * is_late, 1.0 * is_late, self.count)
-        # Strata of one length are summed together, and no sum runs across two strata.
+        # No sum runs across two strata. Short ones of one length are summed together.
         lengths = np.bincount(stratum)
-        starts = np.cumsum(lengths) - lengths
+        starts, is_long = np.cumsum(lengths) - lengths, lengths > _LONG_STRATUM
+        self._long = list(map(slice, starts[is_long], (starts + lengths)[is_long]))
         self._runs = [
-            starts[lengths == k, None] + np.arange(k) for k in np.unique(lengths)
+            starts[lengths == k, None] + np.arange(k)
+            for k in np.unique(lengths[~is_long])
         ]
 
     def at_risk(self, values: Floats) -> Floats:
@@ -39,6 +43,8 @@ class Periods:
         return self._rows.T @ self._cumulated(values, -1)
 
     def _cumulated(self, values: Floats, step: int) -> Floats:
+        for stratum in self._long:
+            np.cumsum(own := values[stratum][::step], axis=0, out=own)
         for run in self._runs:
             values[run[:, ::step]] = np.cumsum(values[run[:, ::step]], axis=1)
         return values

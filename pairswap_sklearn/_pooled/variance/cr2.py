@@ -26,8 +26,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._base.arithmetic import group_sums, row_chunks, sums_by
-from ..._base.typing import Floats, Ints
+from ..._base.arithmetic import (
+    group_sums,
+    place_in_group,
+    row_chunks,
+    stable_order,
+    sums_by,
+)
+from ..._base.typing import Floats, Ints, Sparse
 from ..._inputs.ties import refine
 from ..projection import Projection, inverse_root
 
@@ -39,6 +45,7 @@ _LOOSEST_TOLERANCE = 0.02
 _MAX_LANCZOS_STEPS = 30
 # Past this, the off-diagonal part of P moves a 95% quantile by a quarter of a percent.
 _AMPLE_DF = 500
+_SMALL_CLUSTER, _MAX_BLOCK_ENTRIES = 64, 10**6  # rows, and entries of all blocks
 _MAX_DENSE_ENTRIES = 30_000  # below this, a sparse matrix costs more than it saves
 
 
@@ -63,12 +70,13 @@ class CR2:
         weights: Floats,
         clusters: Ints | None,
         copies: Floats | float = 1.0,
+        is_reused: bool = False,
     ) -> None:
         """``weights`` is W: the projection's weights times the errors' variances.
 
         Those are the working variances of residual / curvature. By the model's own, W
         holds just the sampling weights. A row may stand for several ``copies``, which
-        without clusters are independent.
+        without clusters are independent. ``is_reused`` if it serves many directions.
         """
         strata, rows = projection.strata, np.arange(len(weights))
         self._weights = weights
@@ -86,7 +94,9 @@ class CR2:
         self._projection = projection
         is_shared = np.bincount(self._cell_stratum) > 1
         self._sparse = self._roots * (is_shared / np.sqrt(projection.totals))[strata]
-        self._strata = strata
+        self._strata, self._roots_of_blocks = strata, None
+        if is_reused and clusters is not None:
+            self._roots_of_blocks = _inverse_roots(self._blocks_times, clusters)
 
     def _dense(self, rows: slice = slice(None)) -> Floats:
         """Return some rows of the dense columns of Z."""
@@ -94,13 +104,21 @@ class CR2:
 
     @cached_property
     def _all_dense(self) -> Floats:
-        """Only single rows need them all at once."""
-        return self._dense()
+        return np.ascontiguousarray(self._dense())
+
+    @cached_property
+    def _by_cluster(self) -> Sparse:
+        """Z with each cluster's dense columns apart from those of the others."""
+        rows = np.arange(len(self._clusters) + 1)
+        return sparse.bsr_array((self._all_dense[:, None], self._clusters, rows))
 
     def adjust(self, c: Floats) -> Adjusted:
         """Prepare the score in the direction c for the sandwich."""
         q = self._weights * self._roots * c
-        if self._is_clustered:
+        if self._roots_of_blocks is not None:
+            u, kept = (matrix @ q for matrix in self._roots_of_blocks)
+            seen = sums_by(self._clusters, q * kept)
+        elif self._is_clustered:
             u, seen = _inverse_roots_times(self._blocks_times, q, self._clusters)
         else:
             is_left = self._diagonal > _FITTED
@@ -163,10 +181,15 @@ class CR2:
 
     @cached_property
     def _diagonal(self) -> Floats:
-        if self._is_weighted:
-            fitted = 1 - self._blocks_times(np.ones(len(self._weights)))
-        else:
-            fitted = self._projection.leverage() + self._sparse**2
+        if not self._is_weighted:
+            return 1 - (self._projection.leverage() + self._sparse**2) / self._copies
+        dense, mixed, strata = self._squared_weights
+        fitted = self._sparse**2 * (2 * self._weights - strata[self._strata])
+        for rows in row_chunks(self._projection.columns):
+            z = self._dense(rows)
+            rest = 2 * self._weights[rows, None] * z - z @ dense
+            rest -= 2 * self._sparse[rows, None] * mixed[self._strata[rows]]
+            fitted[rows] += np.einsum("ij,ij->i", z, rest)
         return 1 - fitted / self._copies
 
     def _blocks_times(self, u: Floats) -> Floats:
@@ -216,27 +239,15 @@ class CR2:
         """Return Z_g'u_g for every g."""
         if not self._is_clustered:
             return _Coordinates(self._all_dense * u[:, None], self._sparse * u)
-        # Summing first, and then centring and whitening, never forms Z.
-        projection, clusters, scaled = self._projection, self._clusters, self._roots * u
-        sums = np.array([sums_by(clusters, scaled * c) for c in projection.columns.T]).T
-        means = projection.means[self._cell_stratum]
-        sums -= group_sums(means, self._cell_cluster, sums_by(self._cells, scaled))
-        cells = sums_by(self._cells, self._sparse * u)
-        return _Coordinates(sums @ projection.whitener, cells)
+        dense = group_sums(self._all_dense, self._clusters, u)
+        return _Coordinates(dense, sums_by(self._cells, self._sparse * u))
 
     def _expand(self, a: _Coordinates) -> Floats:
         """Return Z_g a_g for every g."""
         from_strata = self._sparse * a.cells[self._cells]
         if not self._is_clustered:
             return np.einsum("ij,ij->i", self._all_dense, a.dense) + from_strata
-        projection = self._projection
-        slopes = projection.whitener @ a.dense.T
-        means = projection.means[self._cell_stratum]
-        at_means = np.einsum("ij,ji->i", means, slopes[:, self._cell_cluster])
-        dense = -at_means[self._cells]
-        for column, by_cluster in zip(projection.columns.T, slopes, strict=True):
-            dense += column * by_cluster[self._clusters]
-        return self._roots * dense + from_strata
+        return self._by_cluster @ a.dense.ravel() + from_strata
 
     def _weighted_coordinates(
         self, u: Floats, a: _Coordinates, share: float
@@ -279,6 +290,38 @@ def _inner(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float
     """Return the sum of the entries of  (ab' + ba') * (cd' + dc')."""
     (a, b), (c, d) = first, second
     return 2 * float(((a.T @ c) * (b.T @ d)).sum() + ((a.T @ d) * (b.T @ c)).sum())
+
+
+def _inverse_roots(
+    times: Callable[[Floats], Floats], clusters: Ints
+) -> tuple[Sparse, Sparse] | None:
+    """Return every B_g^(-1/2), and the projections on what they keep, if all are small.
+
+    One product gives the k-th column of all blocks at once.
+    """
+    sizes, order = np.bincount(clusters), stable_order(clusters)
+    if (width := sizes.max()) > _SMALL_CLUSTER or len(
+        sizes
+    ) * width**2 > _MAX_BLOCK_ENTRIES:
+        return None
+    rows = np.full((len(sizes), width), -1)
+    rows[clusters[order], place_in_group(clusters[order])] = order
+    is_entry = (rows >= 0)[:, :, None] & (rows >= 0)[:, None]
+    probes = (np.isin(np.arange(len(clusters)), kth).astype(float) for kth in rows.T)
+    blocks = np.stack([times(probe)[rows] for probe in probes], axis=2) * is_entry
+    values, vectors = np.linalg.eigh(blocks)
+    first, second = (
+        np.broadcast_to(r, blocks.shape) for r in (rows[:, :, None], rows[:, None])
+    )
+
+    def matrix(factors: Floats) -> Sparse:
+        entries = (vectors * factors[:, None]) @ vectors.transpose(0, 2, 1)
+        return sparse.csr_array(
+            (entries[is_entry], (first[is_entry], second[is_entry]))
+        )
+
+    is_kept = (values > _FITTED).astype(float)
+    return matrix(is_kept / np.sqrt(np.maximum(values, _FITTED))), matrix(is_kept)
 
 
 def _inverse_roots_times(

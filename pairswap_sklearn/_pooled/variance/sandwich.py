@@ -40,6 +40,7 @@ class SandwichVariance:
         clusters: Ints | None,
         has_estimate: bool,
         survey: SurveyStrata | None = None,
+        is_reused: bool = False,
     ) -> None:
         """With no estimate, as when one arm has no event, ``full`` is the null fit."""
         self._full, self._clusters, self._has_estimate = full, clusters, has_estimate
@@ -49,7 +50,9 @@ class SandwichVariance:
         # estimated (Imbens and Kolesar, 2016, Review of Economics and Statistics 98).
         variances = self._covariance.relative_variances(full, full.exposure[1])
         weights = full.model.sampling_weights * variances
-        self._cr2 = CR2(full.projection, weights, clusters, full.model.copies)
+        self._cr2 = CR2(
+            full.projection, weights, clusters, full.model.copies, is_reused
+        )
         self._max_df = math.inf if survey is None else max(survey.df, _LEAST_DF)
         # A model that fits the strata's means has centred the residuals already.
         is_fitted = survey is None or survey.are_fitted_by(full.projection, clusters)
