@@ -42,7 +42,7 @@ from ._results.outcome_results import OutcomeResults
 from ._results.report import Report
 from ._results.result import PairSwapResult
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "AdaptiveMatcher",

@@ -96,7 +96,7 @@ def analyze(
         than two leave few rows comparable.
     peaks_with, dips_with : name, optional
         One confounder with which the outcome first rises and then falls, or the
-        reverse. The place of the turn need not be known, and may be at either end, so
+        reverse. Its location need not be known, and may be at either end, so
         this also serves if you do not know the direction.
     strata : name or list, optional
         Confounders of any effect. Only rows that agree in them are compared.
@@ -216,10 +216,11 @@ def analyze(
         lines,
         confidence_level,
         correction,
-        assumed(lines, [choice.why_pooled for choice in choices]),
+        assumed(lines),
         tuple(dict.fromkeys(note.text for c in contrasts for note in c.advice)),
         comparisons=tuple(comparisons),
         by=studies[0].by,
+        why_pooled=tuple(dict.fromkeys(why for c in choices for why in c.why_pooled)),
         names_outcomes=as_list(outcome, list(data.columns)) != [outcome],
     )
     warn(*table.warnings())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from .._base.notes import Note, PooledNote
+from .._base.notes import PooledNote
 from .._exact.design import check_paired
 from .._exact.full_matcher import FullMatcher, keeps_ties
 from .._exact.settings import Settings
@@ -44,12 +44,12 @@ class Choice:
     pooled: Route
     has_rival: bool = False  # a weak exact design is told of the pooled test
     switches: bool = False  # to the pooled test, in place of only showing its result
-    why_pooled: Note | None = None
+    why_pooled: tuple[str, ...] = ()  # what no exact test takes
 
     @classmethod
     def of(cls, study: Study, settings: Settings, method: str) -> "Choice":
         pooled = PooledRoute(replace(settings, method="pooled"))
-        why = _why_no_exact_test(study, settings) if method in _FREE_METHODS else None
+        why = _why_no_exact_test(study, settings) if method in _FREE_METHODS else ()
         if why or method == "pooled":
             return cls(None, pooled, why_pooled=why)
         study.given.sampling.require_none()
@@ -59,13 +59,17 @@ class Choice:
         return cls(Route(settings), pooled, has_rival, method == "either")
 
     def answer(self, task: Task, level: float) -> Answer:
-        question, pooled = task.question, None
+        question, rival = task.question, None
+        pooled: PairSwapResult | None
         if self.exact is None:
             result = pooled = answer(question, self.pooled)
         else:
-            result, pooled = self._by_design(question, self.exact, level)
+            result, pooled, rival = self._by_design(question, self.exact, level)
         line = _line(result, question, level)
         line = replace(line, subgroup=task.subgroup, arms=question.arms())
+        if rival is not None and rival.finding.was_run:
+            row = replace(rival, subgroup=task.subgroup, arms=line.arms).row
+            line = replace(line, rival=row)
         if not task.is_compared:
             return Answer(line)
         two_sided = replace(self.pooled.settings, alternative="two-sided")
@@ -77,24 +81,29 @@ class Choice:
 
     def _by_design(
         self, question: Question, exact: Route, level: float
-    ) -> tuple[PairSwapResult, PairSwapResult | None]:
+    ) -> tuple[PairSwapResult, PairSwapResult | None, ReportLine | None]:
         """Make the exact design, and judge it before the outcome's values are read.
 
-        Return the result to report, and that of the pooled test if it ran.
+        Return the result to report, that of the pooled test if it ran, and the latter's
+        line if both are to be shown.
         """
         own, exact, plan = _exact_plan(question, exact)
         share = 1.0
         if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
         if share >= WEAK_SHARE:
-            return answer(own, exact, plan), None
+            return answer(own, exact, plan), None, None
         if self.switches:
             pooled = answer(question, self.pooled)
-            return with_hints(pooled, [PooledNote.SWITCHED.note(share=share)]), pooled
+            return (
+                with_hints(pooled, [PooledNote.SWITCHED.note(share=share)]),
+                pooled,
+                None,
+            )
         pooled = answer(question, self.pooled)
-        hint = _line(pooled, question, level).beside_weak_design(share, level)
-        result = answer(own, exact, plan)
-        return with_hints(result, [hint]), pooled
+        rival = _line(pooled, question, level)
+        hint = rival.beside_weak_design(share, level)
+        return with_hints(answer(own, exact, plan), [hint]), pooled, rival
 
 
 def _exact_plan(question: Question, route: Route) -> tuple[Question, Route, Plan]:
@@ -120,17 +129,13 @@ def _line(result: PairSwapResult, question: Question, level: float) -> ReportLin
     return replace(line, outcome=outcome.table.columns[0].name)
 
 
-def _why_no_exact_test(study: Study, settings: Settings) -> Note | None:
+def _why_no_exact_test(study: Study, settings: Settings) -> tuple[str, ...]:
     x, given = study.outcome, study.given
-    arguments = [table.argument for table in given.sampling.tables]
-    scale = kind = None
+    causes = [table.argument for table in given.sampling.tables]
     if isinstance(x, StartStop):
-        arguments.insert(0, "entry")
+        causes.insert(0, "entry")
     elif not x.supports("pairs"):
-        scale = None if given.sampling.person_time else settings.scale
+        causes += [] if given.sampling.person_time else [f"scale={settings.scale!r}"]
     elif not x.supports("blocks") and given.has_covariates():
-        kind = x.kind
-    if not (arguments or scale or kind):
-        return None
-    facts = {"arguments": arguments, "scale": scale, "kind": kind}
-    return PooledNote.WHY_POOLED.note(outcome=x.caption, **facts)
+        causes.append(f"covariates when the outcome is {x.kind}")
+    return tuple(causes)

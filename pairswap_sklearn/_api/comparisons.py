@@ -90,7 +90,7 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
         effect=NO_EFFECT,
         shown=(first.shown[0], NO_EFFECT),
         finding=finding,
-        n_rows=sum(one.line.result.n_rows for one in answers),
+        n_rows=sum((one.pooled or one.line.result).n_rows for one in answers),
         n_rows_used=sum(fit.n_paired_rows for fit in fits),
     )
 

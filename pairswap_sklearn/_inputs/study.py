@@ -15,6 +15,7 @@ from .names import SAMPLING, by_outcome, read_roles
 from .outcomes import Outcome, outcome_of
 from .quality.aggregates import aggregate_notes
 from .quality.codes import sampling_code_notes
+from .quality.spreadsheets import shift_notes, summary_row_notes, total_notes
 from .quality.start_stop import start_column_notes
 from .quality.text import label_notes
 from .roles import complete_rows, read_response
@@ -93,7 +94,15 @@ def _study(
     is_one_of_many: bool,
 ) -> Study:
     scale = arguments.pop("scale")
-    parts, index = _read_parts(data, read_roles(data, arguments))
+    roles, shifts = read_roles(data, arguments), shift_notes(data)
+    try:
+        parts, index = _read_parts(data, roles)
+        if shifts and any(c.missing.all() for table in parts.values() for c in table):
+            raise ValueError("A column has no values.")
+    except ValueError as error:
+        raise ValueError(" ".join(map(str, [error, *shifts]))) from None
+    is_complete = ~np.any([table.missing for table in parts.values()], axis=0)
+    file_notes = shifts + summary_row_notes(data, is_complete)
     sampling = read_sampling(
         parts["outcome"],
         parts["exposure"],
@@ -102,6 +111,7 @@ def _study(
     if (rows := sampling.weighted_rows()) is not None:
         parts, sampling, index = _take(parts, rows), sampling.take(rows), index[rows]
     parts["outcome"], notes = _outcome_or_blank(parts, index, is_one_of_many)
+    notes += file_notes
     is_spared = is_one_of_many and parts["outcome"].missing.all()
     complete_rows(
         nan_policy, *(t for r, t in parts.items() if r != "outcome" or not is_spared)
@@ -189,6 +199,7 @@ def _take(parts: dict[str, Table], rows: Ints) -> dict[str, Table]:
 def _count_notes(parts: dict[str, Table]) -> list[Note]:
     (outcome,), (counts,) = parts["outcome"], parts["counts"]
     notes = sampling_code_notes(counts)
+    notes += total_notes([parts["counts"]], np.flatnonzero(~outcome.missing))
     if parts["event"].columns:
         return notes
     others = [c for role in parts.keys() - {"outcome", "counts"} for c in parts[role]]

@@ -23,7 +23,7 @@ from .models.choice import Modelled, working_model
 from .regression import Regression
 from .variance.survey import SurveyStrata
 
-_ROWS_PER_TERM = 15  # the usual rule for a regression (Harrell, 2015, section 4.4)
+_ROWS_PER_TERM = 15  # the usual rule for a regression (Harrell, 2015)
 
 
 @dataclass(frozen=True, eq=False)

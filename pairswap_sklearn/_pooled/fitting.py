@@ -1,6 +1,6 @@
 """Maximum likelihood by Newton's method, with the exposure's coefficient fixed or free.
 
-Each step is a weighted least squares fit (McCullagh and Nelder, 1989, section 2.5).
+Each step is a weighted least squares fit (McCullagh and Nelder, 1989).
 """
 
 import math

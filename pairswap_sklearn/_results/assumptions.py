@@ -12,11 +12,10 @@ from .rows import ReportLine
 _ANY_OUTCOME = "the outcome"
 
 
-def assumed(lines: list[ReportLine], why_pooled: list[Note | None]) -> str:
+def assumed(lines: list[ReportLine]) -> str:
     """State the null's assumptions, for each test and each outcome that has its own."""
     is_many = len({line.outcome for line in lines}) > 1
-    reasons = (_general(why) if is_many else why for why in why_pooled if why)
-    sentences = list(dict.fromkeys(map(str, reasons)))
+    sentences = []
     # A test that was not run may lack some, and subgroups may each add their own.
     fullest: dict[tuple[str, object], Details] = {}
     for line in [one for one in lines if one.finding.was_run] or lines:
@@ -28,11 +27,11 @@ def assumed(lines: list[ReportLine], why_pooled: list[Note | None]) -> str:
         text = _clauses(_about_any_outcome(details) if is_many else details)
         outcomes[test, text].append(str(outcome))
     for (test, text), names in outcomes.items():
-        opening = "Assumes"
+        opening, noun = "Assumes", "exact test" if test == "PairSwap-ICI" else test
         if len(outcomes) > 1:
-            opening = f"Rows marked {test!r} assume"
+            opening = f"The {noun} assumes"
             if is_many:
-                opening = f"For {shortened(names)}, the test ({test}) assumes"
+                opening = f"For {shortened(names)}, the {noun} assumes"
         sentences.append(f"{opening} that {text}")
     return " ".join(sentences)
 

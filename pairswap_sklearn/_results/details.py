@@ -115,9 +115,7 @@ def _sample_lines(sample: Sample, rows: Ints) -> list[Note]:
     lines, sampling = [], sample.sampling
     if (w := sample.covariates) and w.was_searched:
         names = [column.caption for column in w.added]
-        lines.append(
-            SummaryNote.ADDED_TERMS.note(names=names, exposure=sample.y.caption)
-        )
+        lines.append(SummaryNote.ADDED_TERMS.note(names=names))
     if (clusters := sampling.clusters_of(rows)) is not None:
         count, name = int(clusters.max(initial=-1)) + 1, sampling.labels[-1].caption
         lines.append(SummaryNote.CLUSTERS.note(count=count, name=name))
@@ -144,7 +142,8 @@ def _common_assumptions(sample: Sample, outcome: Outcome) -> list[Note]:
     if w := sample.covariates:
         clauses.append(
             SummaryNote.LINEAR_COVARIATES.note(
-                names=[column.caption for column in w.table],
+                names=[column.caption for column in w.table if not column.labels],
+                labelled=[column.caption for column in w.table if column.labels],
                 outcome=outcome.caption,
                 model=outcome.model,
                 added=bool(w.added),

@@ -34,7 +34,10 @@ class Effect(NamedTuple):
 NO_EFFECT = Effect("", np.nan, np.nan, np.nan)
 
 
-NO_UNIT = "a unit of a categorical outcome, or of a vector, has no meaning"
+NO_UNIT = (
+    "a unit of an ordinal outcome, or of a vector, has no meaning. An "
+    "ordinal one has an odds ratio, with scale='odds ratio'"
+)
 
 
 class ConfidenceInterval(NamedTuple):

@@ -1,68 +1,15 @@
 """A table with its notes as LaTeX or Markdown, in which all names stay plain text."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 
+from .latex_text import latex_text
+from .text import one_line
+
 _ROWS_ON_A_PAGE = 30
-_LATEX_SYMBOLS = {
-    **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
-    # In braces, so that none is read as an option of the command before it.
-    **{symbol: f"{{{symbol}}}" for symbol in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "'": r"\textquotesingle{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "\u2264": r"$\leq$",
-    "\u2265": r"$\geq$",
-    "\u2212": "$-$",
-}
-# The Greek letters that pdfLaTeX has in mathematics, and not in text.
-_GREEK = [
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "epsilon",
-    "zeta",
-    "eta",
-    "theta",
-    "iota",
-    "kappa",
-    "lambda",
-    "mu",
-    "nu",
-    "xi",
-    "pi",
-    "rho",
-    "sigma",
-    "tau",
-    "upsilon",
-    "phi",
-    "chi",
-    "psi",
-    "omega",
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-]
-for _name in _GREEK:
-    _case = "SMALL" if _name.islower() else "CAPITAL"
-    _unicode_name = f"GREEK {_case} LETTER {_name.upper().replace('MBD', 'MD')}"
-    _LATEX_SYMBOLS[unicodedata.lookup(_unicode_name)] = f"$\\{_name}$"
+_LABEL = re.compile(r"[A-Za-z0-9:._/+ -]+")
+# The table shrinks to the width of the text if it is wider, and never grows.
+_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 # Anything that Markdown, or its usual extensions, could take for markup. An underscore
 # inside a word is none.
@@ -76,34 +23,48 @@ def as_latex(
     title: str,
     header: Sequence[str],
     rows: Sequence[Sequence[str]],
-    notes: Iterable[str],
+    notes: Sequence[str],
+    label: str | None = None,
 ) -> str:
     """Return a float, or for many rows a ``longtable``, with the rules of booktabs."""
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(_latex_text, cells)) + r" \\"
-
-    columns, caption = "l" * len(header), f"\\caption{{{_latex_text(title)}}}"
-    head, body = [r"\toprule", line(header), r"\midrule"], list(map(line, rows))
-    below = [r"\par\smallskip", r"{\footnotesize\raggedright"]
-    below += [f"{_latex_text(note)}\\par" for note in notes] + ["}"]
-    if len(rows) > _ROWS_ON_A_PAGE:
-        start = [
-            r"{\scriptsize\setlength{\tabcolsep}{3pt}",
-            rf"\begin{{longtable}}{{{columns}}}",
-        ]
-        start += [caption + r" \\", *head, r"\endfirsthead", *head, r"\endhead"]
-        parts = [*start, *body, r"\bottomrule", r"\end{longtable}}", *below]
+    caption = f"\\caption{{{_latex_text(title)}}}"
+    if label is not None:
+        if not (isinstance(label, str) and _LABEL.fullmatch(label)):
+            raise ValueError(
+                f"label must be a plain key such as 'tab:effects'; got {label!r}."
+            )
+        caption += f"\\label{{{label}}}"
+    head, *body = [list(map(_latex_text, row)) for row in (header, *rows)]
+    below = [f"{_latex_text(note)}\\par" for note in notes]
+    if below:
+        below = [r"\par\smallskip", r"{\footnotesize\raggedright", *below, "}"]
+    if len(rows) <= _ROWS_ON_A_PAGE:
+        start = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip"]
+        parts = [*start, *_tabular(head, body), *below, r"\end{table}"]
     else:
-        # The table shrinks to the width of the text if it is wider, and never grows.
-        fit = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        start = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", fit]
-        start += [rf"\begin{{tabular}}{{{columns}}}", *head]
-        end = [r"\bottomrule", r"\end{tabular}}", *below, r"\end{table}"]
-        parts = [*start, *body, *end]
+        # A longtable cannot shrink, so each of its rows is a table that can. All get
+        # room for each column's longest cell, and so shrink alike.
+        longest = [max(column, key=len) for column in zip(header, *rows, strict=True)]
+        head = [
+            cell
+            if name == widest
+            else rf"\rlap{{{cell}}}\hphantom{{{_latex_text(widest)}}}"
+            for cell, name, widest in zip(head, header, longest, strict=True)
+        ]
+        size = -(-len(body) // -(-len(body) // _ROWS_ON_A_PAGE))
+        parts = [r"\begin{longtable}{@{}c@{}}", caption + r" \\*"]
+        for first in range(0, len(body), size):
+            parts += [*_tabular(head, body[first : first + size]), r"\tabularnewline"]
+        parts += [r"\end{longtable}", *below]
     return "\n".join(
         [r"% Needs \usepackage{booktabs, graphicx, longtable}", *parts, ""]
     )
+
+
+def _tabular(head: list[str], body: list[list[str]]) -> list[str]:
+    first, *others = [" & ".join(cells) + r" \\" for cells in (head, *body)]
+    start = [_FIT, rf"\begin{{tabular}}{{{'l' * len(head)}}}", r"\toprule"]
+    return [*start, first, r"\midrule", *others, r"\bottomrule", r"\end{tabular}}"]
 
 
 def as_markdown(
@@ -123,17 +84,9 @@ def as_markdown(
     )
 
 
-def _one_line(text: str) -> str:
-    """Turn breaks and control characters into single spaces."""
-    visible = (" " if unicodedata.category(c) == "Cc" else c for c in text)
-    return " ".join(unicodedata.normalize("NFC", "".join(visible)).split())
-
-
 def _latex_text(text: str) -> str:
-    text = "".join(_LATEX_SYMBOLS.get(c, c) for c in _one_line(text))
-    text = re.sub(r"([-,])(?=\1)", r"\1{}", text)  # which would form a ligature
-    return re.sub(r"(?<!\S)-(?=\d|inf\b)", "$-$", text)
+    return latex_text(one_line(text))
 
 
 def _markdown_text(text: str) -> str:
-    return _MARKDOWN_SYMBOL.sub(r"\\\g<0>", _one_line(text))
+    return _MARKDOWN_SYMBOL.sub(r"\\\g<0>", one_line(text))

@@ -106,7 +106,7 @@ class OutcomeResults(Stored):
             notes.append(verdict)
         notes += details.table.caveats
         title = f"Does {exposure} matter for each of {count:,} outcomes, given {given}?"
-        header = ["outcome", "p-value", "adjusted", "leans to", "guaranteed"]
+        header = ["outcome", "p-value", "adjusted", "direction", "guaranteed"]
         return title, header, rows, notes + [f"Warning: {text}" for text in self.notes]
 
 

@@ -1,32 +1,23 @@
-"""What ``analyze`` returns, and the cells and notes that it prints."""
+"""What ``analyze`` returns, and the cells of its table."""
 
-from typing import Any
+import re
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.notes import SummaryNote, of_kind
+from .._base.parameters import check_instance
 from .._base.storage import Stored
-from .corrections import CORRECTIONS
-from .findings import Verdict, at_most, grouped
+from .footnotes import footnotes
 from .markup import as_latex, as_markdown
-from .rows import Row, Term
+from .rows import Row
 from .table import ReportTable
-from .text import DIRECTION_NAMES, as_html, make_frame, number, printed
+from .text import DIRECTION_NAMES, as_html, make_frame, number, printed, typeset
 
+_Parts: TypeAlias = tuple[str, list[str], list[list[str]], list[str]]
+
+_PVALUE = re.compile(r"(?:p =|p runs from \S+ to|below) \S+")
 _MAX_PRINTED = 60  # rows; of more, those with the smallest p-values are printed
-
-_MAX_OVERALL = 8
-_VERDICTS = {
-    Verdict.NOT_RUN: "No test was run: see the warning below.",
-    Verdict.PARTLY_APPROXIMATE: (
-        "The rows of the pooled test are not guaranteed, as it is a large-sample "
-        "approximation. The others are, under those assumptions, unless they have a "
-        "warning."
-    ),
-    Verdict.APPROXIMATE: "Not guaranteed: this is a large-sample approximation.",
-    Verdict.IN_DOUBT: "Not guaranteed: see the warning below.",
-    Verdict.GUARANTEED: "Guaranteed at this sample size under those assumptions.",
-}
 
 
 class Report(Stored):
@@ -68,82 +59,118 @@ class Report(Stored):
         """
         return make_frame(self.details.columns())
 
-    def to_markdown(self) -> str:
-        """Return the printed table, with all its rows and its notes, as Markdown."""
-        return as_markdown(*self._parts(len(self.details.rows)))
+    def to_markdown(self, *, caption: str | None = None, notes: bool = True) -> str:
+        """Return all the rows as a Markdown table for a paper.
 
-    def to_latex(self) -> str:
-        """Return the printed table, with all its rows and its notes, as LaTeX.
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text, in place of the report's title.
+        notes : bool, default=True
+            Whether to add the warnings, the assumptions and the guarantee. Advice on
+            arguments is always left out.
+        """
+        return as_markdown(*self._for_a_paper(caption, notes))
+
+    def to_latex(
+        self,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        notes: bool = True,
+    ) -> str:
+        """Return all the rows as a LaTeX table for a paper, which fits the page.
 
         The document needs the packages ``booktabs``, ``graphicx`` and ``longtable``.
         Names in scripts other than Latin and Greek need XeLaTeX or LuaLaTeX.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text, in place of the report's title. Any markup is escaped.
+        label : str, optional
+            The key by which the paper refers to the table.
+        notes : bool, default=True
+            As for ``to_markdown``.
         """
-        return as_latex(*self._parts(len(self.details.rows)))
+        return as_latex(*self._for_a_paper(caption, notes), label)
 
     def __repr__(self) -> str:
-        return printed(*self._parts(_MAX_PRINTED))
+        return printed(*self._for_a_screen())
 
     def _repr_html_(self) -> str:
-        return as_html(*self._parts(_MAX_PRINTED))
+        return as_html(*self._for_a_screen())
 
-    def _parts(self, limit: int) -> tuple[str, list[str], list[list[str]], list[str]]:
-        table, places = self.details, self.details.leading(limit)
-        header, *rows = cells(table, places)
+    def _for_a_screen(self) -> _Parts:
+        table, places = self.details, self.details.leading(_MAX_PRINTED)
+        header, *rows = cells(table, places, str)
         return table.title, header, rows, footnotes(table, len(places))
 
+    def _for_a_paper(self, caption: str | None, has_notes: bool) -> _Parts:
+        check_instance("caption", caption, (str,))
+        check_instance("notes", has_notes, (bool, np.bool_))
+        table, count = self.details, len(self.details.rows)
+        header, *rows = cells(table, list(range(count)), typeset)
+        notes = footnotes(table, count, has_advice=False) if has_notes else []
+        title = table.title if caption is None else caption
+        return (
+            title,
+            header,
+            rows,
+            [_PVALUE.sub(lambda p: typeset(p[0]), n) for n in notes],
+        )
 
-def cells(table: ReportTable, places: list[int]) -> list[list[str]]:
-    """Return the rows at these places, after a header."""
-    rows, columns = [table.rows[k] for k in places], {}
+
+def cells(
+    table: ReportTable, places: list[int], style: Callable[[str], str]
+) -> list[list[str]]:
+    """Return the rows at these places, after a header. ``style`` sets the numbers."""
+    shown: list[tuple[Row, float]] = []
+    for k in places:
+        shown.append((table.rows[k], table.adjusted_pvalues[k]))
+        if k < len(table.lines) and (rival := table.lines[k].rival):
+            shown.append((rival, np.nan))
+    rows, columns = [row for row, _ in shown], {}
     if table.names_outcomes:
         columns["outcome"] = [row.captions[0] for row in rows]
-    columns["exposure"] = [row.captions[1] for row in rows]
-    columns["contrast"] = [row.shown[0] for row in rows]
+    if not table.names_its_question:
+        columns["exposure"] = [row.captions[1] for row in rows]
+        columns["contrast"] = [row.shown[0] for row in rows]
     if table.by:
         columns[f"by {table.by}"] = [row.subgroup for row in rows]
     if nouns := {row.arms.noun for row in rows if row.arms}:
         columns[max(nouns)] = [_arms(row) for row in rows]
-    names = table.effect_names
+    names = list(dict.fromkeys(filter(None, (row.effect_name for row in rows))))
     if len(names) > 1:
         columns["scale"] = [row.effect_name or "-" for row in rows]
     columns[names[0] if len(names) == 1 else "effect"] = [
-        number(row.shown[1].estimate, row.is_ratio) for row in rows
+        style(number(row.shown[1].estimate, row.is_ratio)) for row in rows
     ]
-    columns[f"{100 * table.level:g}% interval"] = [_interval(row) for row in rows]
-    columns["p-value"] = [f"{row.finding.pvalue:.2g}" for row in rows]
-    if lacks_effects(table):
-        columns["leans to"] = [DIRECTION_NAMES[row.finding.direction] for row in rows]
-    if is_adjusted(table):
-        columns["adjusted"] = [f"{p:.2g}" for p in table.adjusted_pvalues[places]]
-    if has_gamma(table):
-        columns["gamma"] = [number(row.sensitivity_value) for row in rows]
+    columns[f"{100 * table.level:g}% interval"] = [style(_interval(r)) for r in rows]
+    columns["p-value"] = [style(f"{row.finding.pvalue:.2g}") for row in rows]
+    if any(
+        r.finding.was_run and r.finding.direction and not r.effect.scale for r in rows
+    ):
+        columns["direction"] = [DIRECTION_NAMES[row.finding.direction] for row in rows]
+    if table.is_adjusted:
+        columns["adjusted"] = [
+            "-" if np.isnan(p) else style(f"{p:.2g}") for _, p in shown
+        ]
+    if any(np.isfinite(row.sensitivity_value) for row in rows):
+        columns["gamma"] = [style(number(row.sensitivity_value)) for row in rows]
     columns["rows used"] = [f"{row.n_rows_used:,} of {row.n_rows:,}" for row in rows]
-    if len({row.test_name for row in table.rows if row.term is Term.EFFECT}) > 1:
-        columns["test"] = [row.test_name for row in rows]
-    if marks_rows(table):
+    if len(set(map(_test, rows))) > 1:
+        columns["test"] = [_test(row) for row in rows]
+    kinds = {(_test(row), _status(row)) for row in table.rows}
+    if len(kinds) > len(dict(kinds)):  # the test does not settle it
         columns["guaranteed"] = [_status(row) for row in rows]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def lacks_effects(table: ReportTable) -> bool:
-    """Tell whether a test was run that gives only a direction."""
-    return any(
-        row.finding.was_run and not row.effect.scale and row.finding.direction
-        for row in table.rows
-    )
-
-
-def has_gamma(table: ReportTable) -> bool:
-    return any(np.isfinite(row.sensitivity_value) for row in table.rows)
-
-
-def is_adjusted(table: ReportTable) -> bool:
-    return len(table.lines) > 1 and table.correction is not None
-
-
-def marks_rows(table: ReportTable) -> bool:
-    """Tell whether the rows differ in what can be promised of them."""
-    return len({_status(row) for row in table.rows}) > 1
+def _test(row: Row) -> str:
+    if row.design == "pooled":
+        return "pooled (approximate)"
+    return "pairs (approximate)" if row.finding.is_approximate else "exact"
 
 
 def _status(row: Row) -> str:
@@ -164,107 +191,3 @@ def _interval(row: Row) -> str:
     if np.isnan(effect.low):
         return "-"
     return f"{number(effect.low, row.is_ratio)} to {number(effect.high, row.is_ratio)}"
-
-
-def footnotes(table: ReportTable, n_shown: int) -> list[str]:
-    rows, notes = table.rows, []
-    if n_shown < len(rows):
-        notes.append(
-            f"These are the {n_shown} of {len(rows):,} rows with the smallest "
-            "p-values. to_frame() has them all."
-        )
-    notes += _overall_tests(table)
-    notes += [table.assumed, _promise(table), *table.findings.caveats]
-    notes += _explanations(table)
-    refusals = (line.why_no_effect for line in table.lines if line.finding.was_run)
-    notes += dict.fromkeys(filter(None, refusals))
-    remarks = grouped(table.findings.names, [row.remarks for row in rows])
-    notes += at_most(remarks, "remarks") if table.names_outcomes else remarks
-    return [*notes, *(f"Warning: {text}" for text in table.warnings()), *table.advice]
-
-
-def _overall_tests(table: ReportTable) -> list[str]:
-    texts = {}
-    for row in table.rows:
-        if row.overall:
-            how = (
-                "joint Wald test, approximate" if row.overall.is_joint else "Bonferroni"
-            )
-            name = table.name_of(row, contrast=False)
-            texts[name] = (
-                f"Overall test of all labels of {name}: p = {row.overall.pvalue:.2g} "
-                f"({how})."
-            )
-    if len(texts) > _MAX_OVERALL:
-        return ["to_frame() has each overall test of an exposure's labels."]
-    return list(texts.values())
-
-
-def _promise(table: ReportTable) -> str:
-    promise = _VERDICTS[table.findings.verdict]
-    if table.findings.verdict is Verdict.GUARANTEED and table.findings.caveats:
-        promise = "Each p-value is valid at this sample size under those assumptions."
-    scales = {r.effect.scale for r in table.rows}
-    if not any(scales):
-        return promise
-    promise += " An interval also takes the effect to be the same in all rows"
-    if table.by:
-        promise += " of a subgroup"
-    return promise + (" and at all times." if "hazard ratio" in scales else ".")
-
-
-def _explanations(table: ReportTable) -> list[str]:
-    """Say how to read the table."""
-    rows, notes = table.rows, []
-    if table.comparisons:
-        notes.append(_comparisons(table))
-    if len({row.exposure for row in rows}) > 1:
-        notes.append(
-            "Each exposure is tested alone, and not given the others. To adjust for "
-            "one, name it in covariates."
-        )
-    if lacks_effects(table):
-        outcome = "outcome" if table.names_outcomes else rows[0].captions[0]
-        notes.append(
-            f"The evidence leans to a higher or a lower {outcome} as the exposure "
-            "rises. For an odds ratio of an ordinal outcome, pass scale='odds ratio', "
-            "which runs the pooled test."
-        )
-    if is_adjusted(table):
-        notes.append(
-            f"Only the p-values are adjusted, by {CORRECTIONS[table.correction]}."
-        )
-        if table.comparisons:
-            notes[-1] += " The subgroups and their differences are adjusted separately."
-    if has_gamma(table):
-        notes.append(
-            "Gamma is the hidden bias, as an odds ratio, that a finding survives."
-        )
-    for line in table.lines:
-        if of_kind(line.result.details.lines, SummaryNote.BLOCKS_AT_FLOOR):
-            notes.append(
-                f"p = {line.result.pvalue:.2g} is the smallest value that this design "
-                "can give, so the evidence may be stronger."
-            )
-            break
-    if any(
-        not np.allclose(row.shown[1][1:], row.effect[1:], equal_nan=True, atol=0)
-        for row in rows
-    ):
-        notes.append("The frame has the effects for one unit, and times in seconds.")
-    return notes
-
-
-def _comparisons(table: ReportTable) -> str:
-    text = (
-        "Each subgroup is analyzed on its own rows. The differences are two-sided and "
-        "approximate."
-    )
-    if any(row.is_ratio and row.effect.scale for row in table.comparisons):
-        text += " For ratios, a difference is the ratio of the two."
-    if not all(row.finding.is_approximate for row in table.rows):
-        text += (
-            " They come from the pooled test, which takes the confounders to act "
-            "additively, so they need not match the exact estimates above them."
-        )
-    return text

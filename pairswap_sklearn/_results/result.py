@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from .._base.notes import ExactNote, Note, PooledNote, has_doubt, of_kind
-from .._base.notes.phrases import shortened
+from .._base.notes.phrases import counted, shortened
 from .._base.parameters import check_between, check_gamma
 from .._base.progress import shows_progress
 from .._base.storage import Stored
@@ -197,7 +197,7 @@ class PairSwapResult(Stored):
     def point_estimate(self) -> float:
         """Estimate the slope of ``confidence_interval``, under the same conditions.
 
-        It is the slope at which the pairs balance. From a one-sided test it leans
+        It is the slope at which the pairs balance. From a one-sided test it is biased
         away from the alternative, so prefer a two-sided one.
         """
         return self._inversion("slope").estimate()
@@ -280,14 +280,15 @@ def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:
         caveat = "This describes the folds' choice, and is not a further finding"
         lines.append(("looked for", f"{_aspects(result)}. {caveat}"))
     if result.direction and result.alternative == "two-sided":
-        trend = "rising" if result.direction > 0 else "falling"
-        lines.append(("leans to", f"{x} {trend} with {y}"))
+        trend = "rises" if result.direction > 0 else "falls"
+        lines.append(("direction", f"{x} {trend} with {y}"))
     if clauses := assumed_clauses(details):
         lines.append(("assumes", "; ".join(clauses)))
     if result.higher_label is not None:
         lines.append(("higher label", repr(result.higher_label)))
     if result.n_dropped_rows or result.n_dropped_pairs:
-        dropped = f"{result.n_dropped_rows:,} rows, {result.n_dropped_pairs:,} pairs"
+        dropped = f"{counted(result.n_dropped_rows, 'row')}, "
+        dropped += counted(result.n_dropped_pairs, "pair")
         lines.append(("dropped", f"{dropped} with {missing_values(details)}"))
     for number, fold in enumerate(result.folds, start=1):
         text = (
@@ -319,6 +320,8 @@ def _aspects(result: PairSwapResult) -> str:
 
 def missing_values(details: Details) -> str:
     names = [f"{caption} ({count:,})" for caption, count in details.missing]
+    if len(names) == 1:
+        names = [details.missing[0][0]]
     return f"missing values in {shortened(names)}" if names else "missing values"
 
 

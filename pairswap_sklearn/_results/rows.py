@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.notes import ExactNote, Note, SummaryNote, of_kind
+from .._base.notes.phrases import counted
 from .._base.storage import Stored, StoredEnum
 from .._base.typing import Floats
 from .._base.warnings import holding_warnings
@@ -111,6 +112,7 @@ class ReportLine(Stored):
     standard_error: float = np.nan
     arms: Arms | None = None
     overall: Overall | None = None
+    rival: Row | None = None  # the pooled test's row, beside a weak exact design
 
     @classmethod
     def of(
@@ -145,8 +147,8 @@ class ReportLine(Stored):
             gamma = result.sensitivity_value(1 - level)
             remarks += [note.text for note in details.sensitivity.remarks if gamma > 1]
         if result.n_dropped_rows:
-            left_out = f"{result.n_dropped_rows:,} rows were left out"
-            remarks.append(f"{left_out} for {missing_values(details)}.")
+            left_out = counted(result.n_dropped_rows, "row")
+            remarks.append(f"Left out: {left_out} with {missing_values(details)}.")
         for line in of_kind(details.lines, *_REPEATED):
             remarks.append(f"{line.label.capitalize()}: {line}.")
         return cls(
@@ -185,6 +187,24 @@ class ReportLine(Stored):
             overall=self.overall,
             remarks=(*self.remarks, *(hint.text for hint in details.hints)),
         )
+
+    @property
+    def printed_remarks(self) -> list[str]:
+        """Those that the table does not show, and that say more than the manual."""
+        details = self.result.details
+        hints = [
+            h
+            for h in details.hints
+            if not (self.rival and h.kind is ExactNote.WEAK_DESIGN)
+        ]
+        needless = tuple(
+            f"{line.label.capitalize()}:"
+            for line in details.lines
+            if (line.kind is SummaryNote.EVENTS and self.arms)
+            or (line.kind is SummaryNote.ADDED_TERMS and not line.facts.get("names", 1))
+        )
+        remarks = [text for text in self.remarks if not text.startswith(needless)]
+        return [*remarks, *map(str, hints)]
 
     def effect_name_for(self, scale: str) -> str:
         details = self.result.details

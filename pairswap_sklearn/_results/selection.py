@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.notes.phrases import shortened
+from .._base.notes.phrases import counted, shortened
 from .._base.storage import Stored
 from .._base.typing import Bools
 from .corrections import CORRECTIONS
@@ -59,7 +59,7 @@ class Findings(Stored):
         lines = [title, *aligned(rows)]
         if n_dropped := max((one.n_dropped_rows for one in table.findings), default=0):
             lines.append(
-                f"Up to {n_dropped:,} rows per test were left out for missing values."
+                f"Left out: up to {counted(n_dropped, 'row')} with missing values."
             )
         for lead in (k for k, size in Counter(self.groups).items() if size > 1):
             pairs = zip(self.by_column, self.groups, strict=True)

@@ -26,6 +26,20 @@ class ReportTable(Stored):
     comparisons: tuple[Row, ...] = ()  # of the subgroups
     by: str = ""
     names_outcomes: bool = False
+    why_pooled: tuple[str, ...] = ()  # what no exact test takes
+
+    @property
+    def is_adjusted(self) -> bool:
+        return len(self.lines) > 1 and self.correction is not None
+
+    @property
+    def has_rivals(self) -> bool:
+        return any(line.rival for line in self.lines)
+
+    @property
+    def names_its_question(self) -> bool:
+        """Whether the title has the exposure, since only the subgroups differ."""
+        return bool(self.by) and self.has_one_question
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -57,7 +71,10 @@ class ReportTable(Stored):
         if (count := len({row.outcome for row in rows})) > 1:
             outcome = f"{count:,} outcomes"
         by = f", by {self.by}" if self.by else ""
-        return f"Effect on {outcome}{by} ({test}, {first.alternative})"
+        of = ""
+        if self.names_its_question:
+            of = f" of {rows[0].captions[1]} ({rows[0].shown[0]})"
+        return f"Effect{of} on {outcome}{by} ({test}, {first.alternative})"
 
     def name_of(self, row: Row, contrast: bool = True) -> str:
         """Return how a note refers to a row, or to all the rows of its exposure."""

@@ -3,7 +3,9 @@
 import html
 import importlib
 import math
+import re
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,6 +13,10 @@ import numpy as np
 
 DIRECTION_NAMES = {1: "higher", -1: "lower", 0: "-"}
 
+_SCIENTIFIC = re.compile(r"\b(\d(?:\.\d+)?)e([-+]\d{2,})\b")
+_SUPERSCRIPTS = str.maketrans(
+    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
+)
 _CELL = "padding: 0.2em 0.8em; white-space: pre-wrap; text-align: left"
 
 
@@ -23,7 +29,24 @@ def number(value: float, is_ratio: bool = False) -> str:
     return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
 
 
+def typeset(text: str) -> str:
+    """Write the numbers in a text as a journal does, with powers of ten."""
+
+    def power(found: re.Match[str]) -> str:
+        exponent = str(int(found[2])).translate(_SUPERSCRIPTS)
+        return f"{found[1]} \N{MULTIPLICATION SIGN} 10{exponent}"
+
+    return re.sub(r"\binf\b", "\N{INFINITY}", _SCIENTIFIC.sub(power, text))
+
+
+def one_line(text: str) -> str:
+    """Turn breaks and control characters into single spaces."""
+    visible = (" " if unicodedata.category(c) == "Cc" else c for c in text)
+    return " ".join(unicodedata.normalize("NFC", "".join(visible)).split())
+
+
 def aligned(rows: list[list[str]]) -> list[str]:
+    rows = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -31,9 +54,9 @@ def aligned(rows: list[list[str]]) -> list[str]:
 def printed(
     title: str, header: list[str], rows: list[list[str]], notes: list[str]
 ) -> str:
-    below = [textwrap.fill(note, 88) for note in notes]
+    below = [textwrap.fill(one_line(note), 88) for note in notes]
     table = [*aligned([header, *rows]), ""] if rows else []
-    return "\n".join([title, "", *table, *below])
+    return "\n".join([one_line(title), "", *table, *below])
 
 
 def make_frame(data: dict[str, Any]) -> Any:

@@ -160,7 +160,7 @@ def plot_balance(
 
     Before matching, rows count by their distance from the mean of Y; for a binary Y
     that gives the standardised difference of means. After it, pairs count by their
-    weights. Blocks balance covariates exactly, and Z leans against the finding.
+    weights. Blocks balance covariates exactly, and Z works against the finding.
 
     Parameters
     ----------

@@ -23,6 +23,9 @@ HOSTILE = [
     "# 1. heading\\",
 ]
 
+SIGNS = "\u03c6\u03cd\u03bb\u03bf \u0394\u0391\u03c2 CO\u2082 m\u207b\xb9\xb2 "
+SIGNS += "\xb5g \xb1 \xb0 \u2248 \u2260 \u221e \u2032 \u2126 \u20ac \u2030 \u2192"
+
 
 def table(n=200):
     rng = np.random.default_rng(0)
@@ -61,7 +64,12 @@ def test_markdown_renders_to_just_the_text_of_the_html_report():
         plain = (re.sub("</?strong>", "", text) for _, text in parts)
         return [" ".join(html.unescape(text).split()) for text in plain]
 
-    assert texts(rendered) == texts(report._repr_html_())
+    # The paper's table sets its numbers otherwise, and its notes give no advice.
+    found, expected = texts(rendered), texts(report._repr_html_())
+    assert len(found) == len(expected)
+    assert all(
+        a in b or re.match(r"[-\d]", b) for a, b in zip(found, expected, strict=True)
+    )
     assert set(re.findall(r"<(\w+)", rendered)) == {
         "p",
         "strong",
@@ -89,13 +97,40 @@ def test_latex_has_no_command_or_cell_of_the_callers():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_compiles(tmp_path):
     many = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 41))).add_prefix("x_")
-    tables = hostile_report(), analyze(many, list(many)[1:], "x_0", method="pooled")
+    signs = table().rename(columns={"y": SIGNS})
+    tables = (
+        hostile_report(),
+        analyze(signs, "x", SIGNS),
+        analyze(many, list(many)[1:], "x_0", method="pooled"),
+    )
     source = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
     source += r"\begin{document}"
     source += "\n".join(["", *(one.to_latex() for one in tables), r"\end{document}"])
     (tmp_path / "report.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "report.tex"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+    assert "Overfull" not in (tmp_path / "report.log").read_text("latin-1")
+
+
+def test_latex_is_ascii_for_greek_scripts_and_signs():
+    text = analyze(table().rename(columns={"y": SIGNS}), "x", SIGNS).to_latex()
+    assert r"$\phi$$\acute{\upsilon}$$\lambda$$o$" in text
+    assert r"CO\textsubscript{2}" in text and r"m\textsuperscript{$-$12}" in text
+    assert set(text) - set(map(chr, range(128))) <= set("\xb1\xb0\u20ac\u2030\u2192")
+
+
+def test_a_table_for_a_paper_has_a_caption_powers_of_ten_and_no_advice():
+    data = table().assign(w=lambda d: -d.w, x=lambda d: d.x + 3 * d.y)
+    with pytest.warns(UserWarning, match="check_monotonicity"):
+        report = analyze(data, "x", "y", rises_with="w")
+    text = report.to_latex(caption="Gain & loss", label="tab:gain_1")
+    assert r"\caption{Gain \& loss}\label{tab:gain_1}" in text
+    assert re.search(r"\d \$\\times\$ 10\\textsuperscript\{\$-\$\d+\}", text)
+    assert "Warning: x significantly breaks" in text and "monotonicity" not in text
+    bare = report.to_markdown(caption="Gain", notes=False).splitlines()
+    assert bare[0] == "**Gain**" and len(bare) == 5 and "\xd7 10\u207b" in bare[-1]
+    with pytest.raises(ValueError, match="label must be a plain key"):
+        report.to_latex(label=r"}\input{x")
 
 
 @pytest.mark.parametrize("outcome", ["ill", "days"])

@@ -63,7 +63,7 @@ def _many_outcomes(
             (untested, "could not be tested, so p = 1"),
             (
                 against,
-                "ran plainly against a declared direction, which voids a p-value",
+                "significantly broke a declared direction, which voids a p-value",
             ),
             (others, "had another warning"),
         ]
@@ -205,6 +205,24 @@ class DataNote(Kind):
         "result. Pass the matrix itself, or call .fillna(0) on the frame.",
         is_doubt=True,
     )
+    ROW_OF_TOTALS = Words(
+        lambda names: (
+            f"One row holds the sum of the others in {shortened(names)}, and is "
+            "analyzed like any other. If it is a spreadsheet's row of totals, drop it."
+        ),
+        is_doubt=True,
+    )
+    SUMMARY_ROW = Words(
+        "One of the last rows is labelled {label!r}, and is analyzed like any other. "
+        "If it sums up the other rows, drop it.",
+        is_doubt=True,
+    )
+    SHIFTED_COLUMNS = Words(
+        "The last column, {name!r}, is empty and the index is not row numbers, so "
+        "every column may hold its neighbor's values. That happens if a file's rows "
+        "end in a comma: read it with index_col=False. Otherwise drop that column.",
+        is_doubt=True,
+    )
     COSTLY_INDICATORS = Words(
         "The covariates need {count:,} indicators, which will take about "
         "{gigabytes:.1f} GB and perhaps minutes. To save that, merge labels of "
@@ -228,7 +246,9 @@ class DataNote(Kind):
         "Every row of {exposure} = {label!r} has a missing value, so that label is "
         "left out."
     )
-    NO_SUBGROUP = Words("{count:,} rows have no value of {by}, and were left out.")
+    NO_SUBGROUP = Words(
+        lambda count, by: f"Left out: {counted(count, 'row')} with no value of {by}."
+    )
     SORTED_REFERENCE = Words(
         "The reference of {exposure} is {reference!r}, the first in sorted order. For "
         "its first category, pass reference={first!r}."

@@ -40,8 +40,8 @@ def _reversed(outcome: str, confounder: str, is_projected: bool, turn: int) -> s
     if is_projected:
         outcome = f"The projection of {outcome}"
     text = (
-        f"{outcome} plainly runs against the direction declared for {confounder}, and "
-        "then a small p-value is no evidence about the exposure. Check that direction "
+        f"{outcome} significantly breaks the direction declared for {confounder}, so a "
+        "small p-value is no evidence about the exposure. Check that direction "
         "against what you know, and see check_monotonicity."
     )
     if not turn:
@@ -181,13 +181,13 @@ class ExactNote(Kind):
         "linearly."
     )
     LOPSIDED = Words(
-        "{exposure} is lopsided, so pairs use about {share:.0%} of what it can show. "
+        "{exposure} is skewed, so pairs use about {share:.0%} of what it can show. "
         "Sets use nearly all: plan with matcher=FullMatcher()."
     )
     WEAK_DESIGN = Words(_weak_design)
     DEALT_BY_SEED = Words(
-        "Tied rows were shuffled, and the seed matters: over this one and {count} "
-        "others, p runs from {low:.2g} to {high:.2g}. Do not pick the smallest."
+        "Tied rows were shuffled: over this seed and {count} others, p runs from "
+        "{low:.2g} to {high:.2g}."
     )
     NO_PAIRS = Words("No usable pairs, so p = 1: {reason}.")
     CONSTANT = Words("{name} is constant")

@@ -18,17 +18,6 @@ _AS_COUNTS = (
 )
 
 
-def _why_pooled(
-    arguments: list[str], outcome: str, scale: str | None, kind: str | None
-) -> str:
-    causes = list(arguments)
-    if scale is not None:
-        causes.append(f"scale={scale!r} for {outcome}")
-    if kind is not None:
-        causes.append(f"covariates when the outcome is {kind}")
-    return f"The pooled test ran, as no exact test takes {listed(causes)}."
-
-
 def _few_events(model: str, count: int, n_terms: int, needed: int) -> str:
     return (
         f"there are too few {_COUNTED.get(model, 'rows')}: {count}, where {n_terms} "
@@ -55,6 +44,9 @@ def _few_in_effect(exposure: str, is_clustered: bool) -> str:
     return (
         f"the comparison of {exposure} rests on too few {units}, in effect one or two, "
         "to show its variance"
+    ) + is_clustered * (
+        ". For a single treated cluster, reduce each cluster to one row, such as its "
+        "change in the outcome, and use the exact test"
     )
 
 
@@ -63,7 +55,6 @@ def _tied_in_strata(outcome: str, model: str) -> str:
 
 
 class PooledNote(Kind):
-    WHY_POOLED = Words(_why_pooled)
     SWITCHED = Words(
         "The pooled test ran, as the exact design is weak: it would keep about "
         "{share:.0%} of the information."

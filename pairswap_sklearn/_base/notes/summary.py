@@ -1,7 +1,7 @@
 """The lines of a result's summary, and the clauses of what it assumes."""
 
 from .kind import Kind, Words
-from .phrases import LINKED, MAX_LISTED, shortened
+from .phrases import LINKED, shortened
 
 SIDE_NAMES = {1: "greater", -1: "less", 0: None}
 
@@ -11,13 +11,9 @@ def _pairs(n_pairs: int, n_paired: int, n_rows: int, sign: int = 0) -> str:
     return f"{n_pairs:,} ({n_paired:,} of {n_rows:,} rows paired{side})"
 
 
-def _added_terms(names: list[str], exposure: str) -> str:
-    if len(names) > MAX_LISTED:
-        names = [*names[: MAX_LISTED - 2], f"{len(names) - MAX_LISTED + 2} others"]
-    return (
-        f"{'; '.join(names) or 'none'}. A curve or product that barely predicts "
-        f"{exposure} is not found, and can still mislead"
-    )
+def _added_terms(names: list[str]) -> str:
+    names = list(dict.fromkeys(name.split(" (knot at ")[0] for name in names))
+    return shortened(names) or "none"
 
 
 def brief_aspect(part: str, slope: int) -> str:
@@ -29,9 +25,17 @@ def _aspect(part: str, slope: int, exposure: str) -> str:
     return f"{brief_aspect(part, slope)} with {exposure}" if slope else part
 
 
-def _linear_covariates(names: list[str], outcome: str, model: str, added: bool) -> str:
-    verb = "act" if len(names) > 1 else "acts"
-    clause = f"{shortened(names)} {verb} linearly on {LINKED[model].format(outcome)}"
+def _linear_covariates(
+    names: list[str], labelled: list[str], outcome: str, model: str, added: bool
+) -> str:
+    """``names`` are those of the numbers, and ``labelled`` those of the others."""
+    target = LINKED[model].format(outcome)
+    if not names:
+        clause = f"fixed effects for {shortened(labelled)} add to {target}"
+    else:
+        verb = "act" if len(names) > 1 else "acts"
+        clause = f"{shortened(names)} {verb} linearly on {target}"
+        clause += f", with fixed effects for {shortened(labelled)}" if labelled else ""
     return f"{clause}, apart from the added terms" if added else clause
 
 
@@ -67,7 +71,7 @@ class SummaryNote(Kind):
     WEIGHTS = Words("from {name}", label="sample weight")
     PERSON_TIME = Words("from {name}", label="person time")
     TURN_PLACES = Words(
-        "{count} places were tried, and the p-value is that of the least favorable",
+        "{count} locations were tried, and the p-value is that of the least favorable",
         label="turn",
     )
     ASPECT = Words(_aspect)
@@ -76,7 +80,7 @@ class SummaryNote(Kind):
     LINEAR_COVARIATES = Words(_linear_covariates)
     GIVEN_FORM = Words("the covariates have just that form, as they define {exposure}")
     ONE_TURN = Words(
-        "the turn in {name} lies at one place for all values of the other confounders"
+        "the peak or dip in {name} has one location, whatever the other confounders"
     )
     ADDITIVE = Words(_additive)
     COMMON_ERRORS = Words(

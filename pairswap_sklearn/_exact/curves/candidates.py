@@ -16,6 +16,7 @@ from ..._base.arithmetic import mid_ranks, rescaled
 from ..._base.typing import Floats
 
 _KNOTS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+_TIMES = " \N{MULTIPLICATION SIGN} "
 _MAX_FACTORS = 64
 _MIN_STEP_ROWS = 8
 _STEP_HANDICAP = 0.6  # the best of all steps in a column is this much higher by chance
@@ -75,7 +76,7 @@ class Factor:
         ):
             row = self.order[end - 1]
             yield Candidate(
-                f"{self.name} > {self.shown(row)}",
+                f"a step at {self.name} > {self.shown(row)}",
                 boost * strongest,
                 partial(_step, self.values, row),
                 _STEP_HANDICAP,
@@ -87,14 +88,14 @@ class Factor:
         )
         yield Candidate(f"{self.name} squared", score, partial(np.square, self.values))
         yield Candidate(
-            f"normal score of {self.name}", score, lambda: ndtri(self.ranks())
+            f"the normal score of {self.name}", score, lambda: ndtri(self.ranks())
         )
         places = (_KNOTS * n).astype(int)
         distinct = np.unique(self.values[self.order[places]], return_index=True)[1]
         for place in places[distinct]:
             row = self.order[place]
             yield Candidate(
-                f"{self.name} beyond {self.shown(row)}",
+                f"a spline in {self.name} (knot at {self.shown(row)})",
                 score,
                 partial(_hinge, self.values, row),
             )
@@ -138,8 +139,9 @@ class Products:
                 f"rank of {f.name}" if self._of_ranks and len(f.ends) > 2 else f.name
                 for f in (a, b)
             )
+            name = _TIMES.join(f"({name})" if " " in name else name for name in names)
             build = partial(self._product, a, b)
-            yield Candidate(" * ".join(names), float(scores[k]), build, factors=(a, b))
+            yield Candidate(name, float(scores[k]), build, factors=(a, b))
 
     def _column(self, factor: Factor) -> Floats:
         return factor.ranks() - 0.5 if self._of_ranks else factor.values

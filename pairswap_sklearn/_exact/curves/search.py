@@ -170,7 +170,10 @@ class _Search:
         def shown(row: int) -> str:
             return f"percentile {100 * np.mean(index <= index[row]):.0f}"
 
-        factor = Factor(f"predicted {self._sample.y.caption}", index, 0, shown)
+        name = f"the predicted {self._sample.y.caption}"
+        if self._sample.y.columns[0].is_binary():
+            name = "the propensity score"
+        factor = Factor(name, index, 0, shown)
         factor.has_steps = False
         return [factor]
 

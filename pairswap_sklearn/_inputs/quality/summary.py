@@ -12,6 +12,7 @@ from ..table import CensoredColumn, Column, Table
 from .aggregates import rate_notes
 from .codes import code_notes, may_hold_codes, sampling_code_notes
 from .records import censoring_notes, vector_notes
+from .spreadsheets import total_notes
 from .start_stop import start_stop_notes
 from .text import label_notes
 
@@ -53,6 +54,8 @@ def exposure_notes(sample: Sample, outcome: Outcome, is_linear: bool) -> list[No
 
 def sample_notes(sample: Sample, outcome: Outcome) -> list[Note]:
     own = column_notes(outcome.table)
+    tables = [outcome.table, *sample.tables, *sample.sampling.tables]
+    own += total_notes(tables, sample.positions)
     return own + design_notes(sample) + _outcome_notes(sample, outcome)
 
 

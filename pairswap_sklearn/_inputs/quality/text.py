@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from itertools import product
 from typing import Any
 
 from ..._base.notes import DataNote, Note
@@ -106,8 +107,7 @@ def unparsed(labels: tuple[Any, ...]) -> str | None:
         (
             _amounts(sample),
             "numbers",
-            "pd.to_numeric(column) after removing units, or read_csv's decimal= "
-            "and na_values=",
+            _how_to_parse(sample),
         ),
     ]:
         if 2 * len(alike) >= len(sample):
@@ -120,6 +120,21 @@ def unparsed(labels: tuple[Any, ...]) -> str | None:
                 f"with {fix}. If these are labels, use column.astype('category')."
             )
     return None
+
+
+def _how_to_parse(sample: list[str]) -> str:
+    """A comma may mark thousands or decimals, and the wrong guess is 1,000-fold off."""
+    marked = [text for text in sample if re.search(r"\d[,' \xa0\u202f]\d", text)]
+    for mark, decimal in [(",", "."), (".", ","), *product("' \xa0\u202f", ".,")]:
+        digits = rf"[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})*({re.escape(decimal)}\d+)?"
+        form = re.compile(rf"\D*({digits}|0{re.escape(decimal)}\d+)\D*")
+        if any(mark in text for text in marked) and all(map(form.fullmatch, marked)):
+            options = f"thousands={mark!r}" + (decimal == ",") * ", decimal=','"
+            return f"read_csv's {options}, if {mark!r} separates the thousands"
+    return (
+        "pd.to_numeric(column) after removing units, or read_csv's decimal= and "
+        "na_values="
+    )
 
 
 def _amounts(sample: list[str]) -> list[str]:

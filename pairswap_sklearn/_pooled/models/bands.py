@@ -2,7 +2,7 @@
 
 A confounder's effect often wanes. With one baseline hazard, the misfit is credited to
 an exposure whose share of those at risk changes with time. Stratifying is the standard
-remedy (Therneau and Grambsch, 2000, section 6.5).
+remedy (Therneau and Grambsch, 2000).
 """
 
 import math

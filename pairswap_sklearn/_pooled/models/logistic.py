@@ -49,7 +49,7 @@ class ConditionalLogisticModel(LogisticModel):
     """Logistic regression given each stratum's number of cases, for many strata.
 
     A stratum with few cases, or few controls, has its exact conditional likelihood
-    (Breslow and Day, 1980, chapter 7), times the mean of its rows' weights. Any other
+    (Breslow and Day, 1980), times the mean of its rows' weights. Any other
     stratum gets an intercept, which for k rows inflates each slope by about
     k / (k - 1), so its predictor is multiplied by that factor. With weights, k is the
     effective number of rows (Kish, 1965, Survey Sampling), and at least 2.

@@ -14,8 +14,7 @@ q'e, and with B_g the block of cluster g:
     df = trace(P)^2 / sum of P_gh^2    (Satterthwaite, 1946)
 
 Z has dense columns, and one sparse column for each stratum. A stratum that lies within
-one cluster needs no column, as its mean is already out of q (Pustejovsky and Tipton,
-theorem 2).
+one cluster needs no column, as its mean is already out of q (Pustejovsky and Tipton).
 """
 
 from collections.abc import Callable
@@ -330,7 +329,7 @@ def _inverse_roots_times(
     """Return B_g^(-1/2) q_g for every g, and the part of each q_g'q_g that B_g keeps.
 
     This is Lanczos's method for a function of a matrix (Higham, 2008, Functions of
-    Matrices, section 13.2), run in all clusters at once. A block is the identity less a
+    Matrices), run in all clusters at once. A block is the identity less a
     few small parts, so a few steps give all the digits that matter.
     """
 
