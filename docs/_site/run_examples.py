@@ -37,6 +37,12 @@ class RunExamples(SphinxTransform):
             )
 
 
+def _style(text):
+    """The style sheet sets wide output smaller, so that its last columns show."""
+    width = max(map(len, text.splitlines()))
+    return ["output", *(f"over-{step}" for step in (88, 100, 112) if width > step)]
+
+
 def _outputs(block, namespace):
     root = chdir(Path(__file__).parents[2])  # from which the pages name their files
     with root, redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
@@ -44,7 +50,7 @@ def _outputs(block, namespace):
         exec(compile(block.astext(), f"{block.source} (example)", "exec"), namespace)
     found = []
     if text := printed.getvalue().rstrip():
-        found = [nodes.literal_block(text, text, language="none", classes=["output"])]
+        found = [nodes.literal_block(text, text, language="none", classes=_style(text))]
     for figure in map(plt.figure, plt.get_fignums()):
         figure.savefig(png := io.BytesIO(), dpi=130, bbox_inches="tight")
         uri = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

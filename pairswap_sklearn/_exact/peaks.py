@@ -1,4 +1,4 @@
-"""Designs for a confounder that peaks or dips at an unknown place.
+"""Designs for a confounder that peaks or dips at an unknown location.
 
 One matching is made for the direction before the turn, and one for that after it. The
 candidate for a place keeps the units of the first that lie wholly before it, and those

@@ -97,7 +97,7 @@ def _check_turns(columns: list[Column], may_turn: bool) -> None:
 
 def no_turn(what: str, caption: str) -> ValueError:
     return ValueError(
-        f"{caption} is declared to peak or dip at an unknown place, which {what} "
+        f"{caption} is declared to peak or dip at an unknown location, which {what} "
         "cannot take. PairSwapICI can, with no mean model. If you know the place, give "
         "the distance from it a direction, and make the side of it a stratum."
     )

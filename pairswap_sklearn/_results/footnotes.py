@@ -13,8 +13,8 @@ _MAX_OVERALL, _MAX_FACTS = 8, 4
 _VERDICTS = {
     Verdict.NOT_RUN: "No test was run.",
     Verdict.PARTLY_APPROXIMATE: (
-        "Guaranteed under those assumptions: the exact p-values{unless}. The pooled test "
-        "is a large-sample score test."
+        "Guaranteed under those assumptions, except {unless}the pooled test, a "
+        "large-sample score test."
     ),
     Verdict.APPROXIMATE: "Not guaranteed: this is a large-sample score test.",
     Verdict.IN_DOUBT: "Not guaranteed, because of the warning above.",
@@ -130,7 +130,7 @@ def _guarantee(table: ReportTable, names_arguments: bool) -> str:
     if verdict is Verdict.GUARANTEED and table.has_rivals:
         verdict = Verdict.PARTLY_APPROXIMATE
     has_doubt = any(not (f.guaranteed or f.is_approximate) for f in findings.findings)
-    text = _VERDICTS[verdict].format(unless=" that have no warning" * has_doubt)
+    text = _VERDICTS[verdict].format(unless="rows with a warning and " * has_doubt)
     if table.why_pooled and names_arguments:
         text += f" No exact test takes {listed(table.why_pooled)}."
     return " ".join([text, *findings.caveats])

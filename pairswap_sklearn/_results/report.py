@@ -159,18 +159,12 @@ def cells(
     if any(np.isfinite(row.sensitivity_value) for row in rows):
         columns["gamma"] = [style(number(row.sensitivity_value)) for row in rows]
     columns["rows used"] = [f"{row.n_rows_used:,} of {row.n_rows:,}" for row in rows]
-    if len(set(map(_test, rows))) > 1:
-        columns["test"] = [_test(row) for row in rows]
-    kinds = {(_test(row), _status(row)) for row in table.rows}
+    if len({row.kind_of_test for row in rows}) > 1:
+        columns["test"] = [row.kind_of_test for row in rows]
+    kinds = {(row.kind_of_test, _status(row)) for row in table.rows}
     if len(kinds) > len(dict(kinds)):  # the test does not settle it
         columns["guaranteed"] = [_status(row) for row in rows]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
-
-
-def _test(row: Row) -> str:
-    if row.design == "pooled":
-        return "pooled (approximate)"
-    return "pairs (approximate)" if row.finding.is_approximate else "exact"
 
 
 def _status(row: Row) -> str:

@@ -18,6 +18,7 @@ from .readable_units import exposure_step
 from .result import PairSwapResult, missing_values
 from .text import number
 
+_KINDS_OF_TEST = {"pooled": "pooled (approximate)"}
 _TEST_NAMES = {"pooled": "pooled test"}
 
 # The lines of a result's summary that a report repeats.
@@ -94,6 +95,11 @@ class Row(Stored):
     @property
     def test_name(self) -> str:
         return _TEST_NAMES.get(self.design, "PairSwap-ICI")
+
+    @property
+    def kind_of_test(self) -> str:
+        by_pairs = "pairs (approximate)" if self.finding.is_approximate else "exact"
+        return _KINDS_OF_TEST.get(self.design, by_pairs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ def typeset(text: str) -> str:
 
     def power(found: re.Match[str]) -> str:
         exponent = str(int(found[2])).translate(_SUPERSCRIPTS)
-        return f"{found[1]} \N{MULTIPLICATION SIGN} 10{exponent}"
+        return f"{found[1]} × 10{exponent}"
 
     return re.sub(r"\binf\b", "\N{INFINITY}", _SCIENTIFIC.sub(power, text))
 
@@ -54,7 +54,7 @@ def aligned(rows: list[list[str]]) -> list[str]:
 def printed(
     title: str, header: list[str], rows: list[list[str]], notes: list[str]
 ) -> str:
-    below = [textwrap.fill(one_line(note), 88) for note in notes]
+    below = [textwrap.fill(one_line(n), 88, break_on_hyphens=False) for n in notes]
     table = [*aligned([header, *rows]), ""] if rows else []
     return "\n".join([one_line(title), "", *table, *below])
 

@@ -104,7 +104,7 @@ def test_textbook_tables_raise_no_warning(name):
         ),
         ({"n": 20}, {"counts": "n"}, "means or totals", False),
         ({"id": np.arange(N)}, {"strata": "id"}, "alone in its stratum", False),
-        ({"age": -Z}, {}, "plainly runs against", False),
+        ({"age": -Z}, {}, "significantly breaks", False),
     ],
 )
 def test_warnings_name_the_cause_in_the_callers_words(
@@ -236,9 +236,10 @@ def test_times_and_extreme_ratios_print_in_readable_units():
 def test_a_report_says_what_it_assumed_dropped_and_compared():
     gaps = report({"age": spoiled(Z, np.nan, 40)}, nan_policy="omit")
     for text in (words(gaps), gaps.to_frame().notes[0], words(gaps.results[0])):
-        assert "missing values in age (40)" in text
+        assert "40 rows" in text and "missing values in age" in text
     assert "errors are symmetric, or" in words(report({}, covariates="bmi"))
-    assert "Guaranteed" not in str(report({}, ["drug", "bmi"], correction="bh"))
+    by_bh = words(report({}, ["drug", "bmi"], correction="bh"))
+    assert "The adjusted p-values are not guaranteed" in by_bh
     assert "on pain = 'No'" in str(report({"pain": ordered(1 * ILL, "Yes", "No")}))
     assert "on pain = 2" in str(report({"pain": 1 + ILL}))
     died = report({"pain": np.exp(DATA.pain), "died": W > 0}, event="died")

@@ -193,7 +193,7 @@ def test_a_reversed_age_is_caught_given_the_covariates():
     data, w = nhefs.data, nhefs.data[nhefs.roles["covariates"]]
     assert check_monotonicity(data.wt82_71, data.age, 1, covariates=w).pvalue < 0.01
     assert check_monotonicity(data.wt82_71, data.age, -1, covariates=w).pvalue > 0.05
-    with pytest.warns(PairSwapWarning, match="plainly runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         pairswap_test(data.wt82_71, data.qsmk, data.age, covariates=w)
 
 

@@ -87,11 +87,7 @@ def test_terms_are_named_drawn_and_chosen_without_the_outcome(rng):
     reports = [analyze(data, outcome, "y", **roles) for outcome in ("x", "noise")]
     for report in reports:
         text = " ".join(str(report).split())
-        assert (
-            "bmi * site = b" in text
-            and "age squared" in text
-            and "can still mislead" in text
-        )
+        assert "× (site = b)" in text and "age squared" in text
     labels = plots.plot_balance(reports[0], ax=Figure().subplots()).get_yticklabels()
     assert "age squared" in [label.get_text() for label in labels]
     assert "Added" not in str(analyze(data, "x", "y", **roles, adjust="linear"))
@@ -105,16 +101,16 @@ def added_terms(y, z, w, **more):
 # Each kind of term, as a function of a table, and the start of its name.
 TERMS = {
     "a squared": lambda d: d.a**2,
-    "a > 0.": lambda d: 3.0 * (d.a > 0.4),
-    "a beyond 0.": lambda d: 4 * np.maximum(d.a - d.a.quantile(0.75), 0),
-    "normal score of skewed": lambda d: 3 * np.log(d.skewed),
-    "a * b": lambda d: d.a * d.b,
-    "rank of a * rank of skewed": lambda d: (
+    "a step at a > 0.": lambda d: 3.0 * (d.a > 0.4),
+    "a spline in a (knot at 0.": lambda d: 4 * np.maximum(d.a - d.a.quantile(0.75), 0),
+    "the normal score of skewed": lambda d: 3 * np.log(d.skewed),
+    "a × b": lambda d: d.a * d.b,
+    "(rank of a) × (rank of skewed)": lambda d: (
         20 * (ndtr(d.a) - 0.5) * (d.skewed.rank(pct=True) - 0.5)
     ),
-    "a * z": lambda d: d.a * d.z,
-    "a * site = 1": lambda d: 2 * d.a * d.site,
-    "predicted Y": lambda d: 4 * np.maximum(d.a + d.b + d.c, 0),
+    "a × z": lambda d: d.a * d.z,
+    "a × (site = 1)": lambda d: 2 * d.a * d.site,
+    "a spline in the predicted Y": lambda d: 4 * np.maximum(d.a + d.b + d.c, 0),
 }
 
 
@@ -155,7 +151,7 @@ def test_a_step_needs_eight_rows_on_each_side(rng):
 
     def has_step(n_rows):
         y = rng.normal(size=400) / 10 + 3 * (np.arange(400) >= 400 - n_rows)
-        return f"covariates > {w[-n_rows - 1]:.4g}" in added_terms(y, None, w)
+        return f"a step at covariates > {w[-n_rows - 1]:.4g}" in added_terms(y, None, w)
 
     assert has_step(8) and not has_step(5)
 

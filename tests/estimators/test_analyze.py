@@ -99,12 +99,12 @@ def test_a_report_states_its_assumptions_its_guarantee_and_its_warnings():
     text = " ".join(str(report).split())
     assert "heavy = 'yes' tends to fall with age, at equal site" in text
     assert "bmi acts linearly on the log odds" in text and "Not guaranteed" in text
-    assert "flat (per unit): No usable pairs" in text and "plainly runs against" in text
+    assert "flat (per unit): No usable pairs" in text and "significantly breaks" in text
     assert [str(warning.message) for warning in caught] == list(report.notes)
     assert caught[0].filename == __file__
     assert "tends to fall with age" in str(report.results[0])
     grades = analyze(DATA.assign(grade=pd.qcut(X, 3)), "grade", "dose")
-    assert np.isnan(grades.to_frame().estimate[0]) and "categorical" in str(grades)
+    assert np.isnan(grades.to_frame().estimate[0]) and "ordinal" in str(grades)
 
 
 def test_html_keeps_names_and_labels_as_text():

@@ -33,7 +33,7 @@ def test_either_is_the_pooled_test_only_for_a_weak_design(rng, n, d, is_weak):
     )
     assert default.to_frame().design[0] != "pooled"
     assert either.results == (pooled if is_weak else default).results
-    assert ("method='either'" in text(default)) == is_weak
+    assert ("pooled (approximate)" in text(default)) == is_weak
     assert ("as the exact design is weak" in text(either)) == is_weak
 
 
@@ -67,7 +67,8 @@ def test_birth_weight_keeps_its_pvalue_and_shows_the_pooled_one():
     )
     assert report.results[0].pvalue == pytest.approx(0.09375) and not report.notes
     shown = f"p = {pooled.results[0].pvalue:.2g}. method='either'"
-    for view in (text(report), report.to_frame().notes[0], text(report.results[0])):
+    assert f"{pooled.results[0].pvalue:.2g} 189 of 189 pooled (approx" in text(report)
+    for view in (report.to_frame().notes[0], text(report.results[0])):
         assert "which is approximate" in view and shown in view
 
 
@@ -78,8 +79,8 @@ def test_each_row_gets_its_own_test_and_says_which(rng):
     frame = report.to_frame()
     assert frame.design.tolist() == ["blocks", "pooled"]
     assert frame.guaranteed.tolist() == [True, False]
-    assert "rows of the pooled test are not guaranteed" in text(report)
-    assert "Rows marked 'pooled test' assume" in text(report)
+    assert "except the pooled test" in text(report)
+    assert "The pooled test assumes" in text(report)
 
 
 def test_a_table_too_small_for_the_pooled_test_keeps_the_exact_one(rng):

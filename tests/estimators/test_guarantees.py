@@ -79,7 +79,7 @@ def test_a_test_that_was_not_run_is_not_guaranteed():
         PairSwapSelector().fit(data[["y", "flat"]], X),
     ):
         assert table.to_frame().guaranteed.tolist() == [True, False]
-    assert "Guaranteed at this sample size" in str(report)
+    assert "Guaranteed: each p-value" in str(report)
 
 
 @quiet

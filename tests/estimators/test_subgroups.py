@@ -199,7 +199,7 @@ def test_subgroups_share_their_units_and_their_names():
     data["ill"] = np.where(data.ill & (data.group != "a"), "yes", "no")
     with pytest.warns(PairSwapWarning):
         text = str(analyze(data, "ill", "y", by="group"))
-    assert "ill = 'yes'" in text.splitlines()[0] and text.count("per 10,000 units") == 6
+    assert "(per 10,000 units) on ill = 'yes'" in text.splitlines()[0]
 
 
 def test_differences_are_two_sided_and_corrected_among_themselves():
@@ -226,7 +226,7 @@ def test_the_column_of_levels_is_checked():
     gaps = DATA.assign(group=DATA.group.mask(DATA.index < 7))
     with pytest.raises(ValueError, match="'group' has 7 missing"):
         analyze(gaps, "x", "y", by="group")
-    assert "7 rows have no value of group" in str(
+    assert "7 rows with no value of group" in str(
         analyze(gaps, "x", "y", by="group", nan_policy="omit")
     )
     with pytest.warns(PairSwapWarning, match="differ only by case"):

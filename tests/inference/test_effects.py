@@ -189,7 +189,7 @@ def test_every_form_of_a_censored_outcome_gives_one_answer():
         == pairswap_test(outcome[1:], Y[1:], Z[1:]).pvalue
     )
     assert len(train_test_split(outcome)[1]) == 75
-    with pytest.warns(PairSwapWarning, match="plainly runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         pairswap_test(outcome, Y, Z, covariates=Y**2, monotone=-1, method="normal")
 
 
@@ -210,7 +210,7 @@ def test_every_form_of_a_censored_outcome_gives_one_answer():
         (lambda c: pairswap_test(c, Y, Z).confidence_interval(), "hazard ratio"),
         (lambda c: pairswap_test(c, Y, Z).sensitivity(0.5), "at least 1"),
         (lambda c: pairswap_test(X, Y, Z, covariates=Y**2).sensitivity(2), "block"),
-        (lambda c: pairswap_test(pd.qcut(X, 3), Y, Z).effect(), "categorical"),
+        (lambda c: pairswap_test(pd.qcut(X, 3), Y, Z).effect(), "ordinal outcome"),
         (lambda c: PairSwapCV().fit(Y, Z).test(X > 0).effect(), "mean model"),
     ],
 )

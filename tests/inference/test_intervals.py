@@ -98,7 +98,7 @@ def test_unjustified_inversion_is_refused():
     fixed = PrecomputedMatcher(np.argsort(Z).reshape(-1, 2), np.ones(50))
     results = {
         "binary": pairswap_test(X > 0, Y, Z),
-        "categorical": pairswap_test(pd.qcut(X, 4), Y, Z),
+        "ordinal outcome": pairswap_test(pd.qcut(X, 4), Y, Z),
         "vector": pairswap_test(np.c_[X, X], Y, Z),
         "mean model": PairSwapCV().fit(Y, Z).test(X),
         "kernel": pairswap_test(X, Y, Z, kernel=FunctionKernel(np.subtract)),

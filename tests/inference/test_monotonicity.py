@@ -60,12 +60,12 @@ def test_strata_alone_leave_nothing_to_check():
 def test_tests_warn_of_a_reversed_direction_and_keep_their_pvalue():
     X, Y, Z = make_additive(200, steepness=-1)
     design = PairSwapICI(alternative="greater").fit(Y, Z)
-    with pytest.warns(PairSwapWarning, match="runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         result = design.test(X)
     (matching,) = design.matchings_
     terms = -matching.weights * np.diff(X[matching.pairs]).ravel()
     assert result.pvalue == pytest.approx(swap_pvalue(terms))
-    with pytest.warns(PairSwapWarning, match="runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         PairSwapCV().fit(Y, Z).test(X)
-    with pytest.warns(PairSwapWarning, match="runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         PairSwapSelector(confounders=0).fit(np.c_[Z, Y], X)

@@ -35,7 +35,7 @@ def test_a_design_with_no_tied_rows_ignores_the_seed(matcher):
 
 def test_a_shuffle_that_matters_gives_the_range_of_other_seeds():
     results = [pairswap_test(X, Y, random_state=seed) for seed in range(5)]
-    line = " ".join(str(results[0]).split()).partition("the seed matters")[2]
+    line = " ".join(str(results[0]).split()).partition("were shuffled")[2]
     low, high = map(float, re.findall(r"0\.\d+", line)[:2])
     pvalues = [result.pvalue for result in results]
     assert [low, high] == pytest.approx([min(pvalues), max(pvalues)], rel=0.05)
@@ -61,6 +61,6 @@ def test_added_terms_are_equal_in_rows_with_equal_covariates():
 def test_reports_and_summaries_pass_the_remark_on():
     x = X | (np.arange(250) < 36)
     data = pd.DataFrame({"time": 2 - x, "event": 1, "y": Y})
-    assert "seed matters" in str(analyze(data, "time", "y", event="event"))
+    assert "were shuffled" in str(analyze(data, "time", "y", event="event"))
     selector = PairSwapSelector().fit(data[["y"]], x)
-    assert "seed matters" in " ".join(str(selector.summary()).split())
+    assert "were shuffled" in " ".join(str(selector.summary()).split())

@@ -352,6 +352,6 @@ def test_person_time_that_ends_at_the_event_in_small_strata_gets_a_warning(rng):
 def test_a_reversed_hazard_is_seen_although_bands_absorb_it(rng):
     stage, y = rng.integers(4, size=(2, 8000))
     x = censored(rng.exponential(np.exp(-stage / 5)), 2)
-    with pytest.warns(PairSwapWarning, match="plainly runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         pooled(x, y, stage)
     assert not pooled(x, y, stage, monotone=-1).notes

@@ -80,7 +80,9 @@ def test_a_risk_ratio_and_a_risk_difference_have_closed_forms():
     ]:
         report = analyze(table, "ill", "arm", counts="n", scale=scale)
         assert report.to_frame().estimate[0] == pytest.approx(value, rel=1e-3)
-        assert name in str(report) and f"scale={scale!r}" in str(report)
+        assert name in str(report) and f"scale={scale!r}" in " ".join(
+            str(report).split()
+        )
 
 
 def test_a_risk_difference_has_the_score_interval():
@@ -265,7 +267,7 @@ def test_the_assumption_is_checked(outcome):
         for sign in (1, -1)
     ]
     assert found[0].pvalue > 0.05 > 1e-4 > found[1].pvalue and not found[0].guaranteed
-    with pytest.warns(PairSwapWarning, match="plainly runs against"):
+    with pytest.warns(PairSwapWarning, match="significantly breaks"):
         pooled(x, y, z, monotone=-1, covariates=w, **more)
 
 

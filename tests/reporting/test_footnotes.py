@@ -23,7 +23,7 @@ def test_a_weak_design_has_the_pooled_result_as_a_second_row():
     exact, second = (line.split() for line in str(report).splitlines()[3:5])
     assert second == [*str(pooled).splitlines()[3].split(), "pooled", "(approximate)"]
     assert exact[-1] == "exact" and len(report.to_frame()) == 1
-    assert "Added terms: age \xd7 (race = 2)." in below(report)
+    assert "Added terms: age × (race = 2)." in below(report)
     assert len(below(report).split()) < 85
 
 

@@ -58,17 +58,11 @@ def test_the_exact_test_by_name_is_refused_where_there_is_none():
         analyze(DATA, "x", "y", scale="risk ratio")
 
 
-def test_several_exposures_are_said_to_be_tested_alone():
-    assert "tested alone" in text(analyze(DATA, "x", ["y", "w"], rises_with="z"))
-    labels = DATA.assign(y=pd.Categorical(np.arange(400) % 3))
-    assert "tested alone" not in text(analyze(labels, "x", "y", rises_with="z"))
-
-
 @pytest.mark.parametrize(("sign", "word"), [(1, "lower"), (-1, "higher")])
 def test_an_ordinal_outcome_shows_its_direction(sign, word):
     data = DATA.assign(x=pd.qcut(DATA.x, 3), y=sign * DATA.y)
     header, row = str(analyze(data, "x", "y", rises_with="z")).splitlines()[2:4]
-    assert row[header.index("leans to") :].startswith(word)
+    assert row[header.index("direction") :].startswith(word)
 
 
 def test_a_doubt_ends_the_guarantee_of_the_check():

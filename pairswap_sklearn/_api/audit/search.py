@@ -117,7 +117,7 @@ def audit_model(
     >>> from sklearn.linear_model import LinearRegression
     >>> from pairswap_sklearn import audit_model
     >>> rng = np.random.default_rng(0)
-    >>> X = rng.integers(5, size=(2000, 3))
+    >>> X = np.c_[rng.normal(size=2000), rng.integers(5, size=(2000, 2))]
     >>> y = X[:, 0] + 2 * (X[:, 1] > 2) * (X[:, 2] > 3) + rng.normal(size=2000)
     >>> model = LinearRegression().fit(X[:1000], y[:1000])
     >>> audit_model(model, X[1000:], y[1000:]).to_frame().rule[0]

@@ -184,10 +184,8 @@ class DataNote(Kind):
         "clusters. For a fixed effect of each cluster, make it a stratum."
     )
     DEFINED_EXPOSURE = Words(
-        "{exposure} is a function of the covariates and confounders, as in a "
-        "difference in differences, an interaction or a discontinuity. So no curves "
-        "were added, except the squares of a product's factors, and its effect rests "
-        "on the covariates having that form and adding up."
+        "{exposure} is a function of the covariates and confounders, so the search for "
+        "curves was skipped."
     )
     COSTLY_TERMS = Words(_costly_terms)
     KEY_AS_POSITION = Words(

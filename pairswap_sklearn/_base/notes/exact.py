@@ -22,6 +22,20 @@ def _crowded(trouble: str, width: int, room: int, widest: tuple[str, int]) -> st
     )
 
 
+def _too_few_pairs(n_paired: int, n_rows: int) -> str:
+    outlook = "the design cannot reach p = 0.05 whatever the outcome is"
+    if n_paired == n_rows:
+        return (
+            f"All {n_rows:,} rows are compared, but they allow so few permutations "
+            f"that {outlook}. It needs more rows, above all in the smaller arm."
+        )
+    return (
+        f"Only {n_paired} of {n_rows:,} rows were paired, so {outlook}. It needs more "
+        "rows, or fewer ordered confounders or strata, or method='pooled', which is "
+        "approximate."
+    )
+
+
 def _too_few_blocks(
     n_pairs: int, width: int, room: int, widest: tuple[str, int]
 ) -> str:
@@ -146,11 +160,7 @@ class ExactNote(Kind):
         "PairSwapICI(method='pooled') with long periods as clusters.",
         is_doubt=True,
     )
-    TOO_FEW_PAIRS = Words(
-        "Only {n_paired} of {n_rows:,} rows were paired, so the design cannot reach "
-        "p = 0.05 whatever the outcome is. It needs more rows, or fewer ordered "
-        "confounders or strata, or method='pooled', which is approximate."
-    )
+    TOO_FEW_PAIRS = Words(_too_few_pairs)
     TOO_FEW_RESAMPLES = Words(
         "With n_resamples={n_resamples} the test cannot reach p = 0.05."
     )

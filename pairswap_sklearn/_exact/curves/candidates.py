@@ -16,7 +16,7 @@ from ..._base.arithmetic import mid_ranks, rescaled
 from ..._base.typing import Floats
 
 _KNOTS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-_TIMES = " \N{MULTIPLICATION SIGN} "
+_TIMES = " × "
 _MAX_FACTORS = 64
 _MIN_STEP_ROWS = 8
 _STEP_HANDICAP = 0.6  # the best of all steps in a column is this much higher by chance
