@@ -192,6 +192,7 @@ def test_rounded_times_are_warned_of_only_if_censoring_follows_the_exposure(rng)
         assert not PairSwapSelector().fit(y[:, None], biased).to_frame().guaranteed[0]
 
 
+@pytest.mark.slow
 def test_an_interval_is_widened_when_the_exposure_changes_the_spread(rng):
     def covers():
         rare = rng.random(N) < 0.12

@@ -37,6 +37,7 @@ ENTRY_POINTS = {
 
 @quiet
 @pytest.mark.parametrize("name", ENTRY_POINTS)
+@pytest.mark.slow
 def test_the_level_holds(rng, name):
     def pvalue(n=422):  # a length at which one fixed shuffle rejects 30% of the time
         X = np.sort(rng.normal(size=n))
@@ -59,6 +60,7 @@ def test_the_size_of_a_small_binary_table_by_enumeration(design):
 
 
 @quiet
+@pytest.mark.slow
 def test_the_level_holds_when_group_sizes_are_fixed(rng):
     y = np.arange(40) < 12
 

@@ -77,6 +77,7 @@ def test_the_level_holds(rng, null, n, d):
     assert_level([design.test(x).pvalue for x in draws])
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_power_is_predicted(rng):
     mean = 0.25 * Y + Z + W.sum(axis=1)
     results = [DESIGN.test(mean + e) for e in rng.normal(size=(300, 200))]
@@ -197,6 +198,7 @@ def test_a_reversed_age_is_caught_given_the_covariates():
         pairswap_test(data.wt82_71, data.qsmk, data.age, covariates=w)
 
 
+@pytest.mark.slow
 def test_a_covariate_cannot_fake_a_reversal(rng):
     z, blur, noise, y = rng.normal(size=(4, 150))
     x, w = noise - 3 * (z + blur), z + blur

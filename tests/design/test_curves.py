@@ -50,6 +50,7 @@ def test_a_shared_curve_is_adjusted_for(rng, method):
 
 
 @quiet
+@pytest.mark.slow
 def test_a_shared_curve_is_found_in_thirty_rows(rng):
     tables = [curved(rng, n=30) for _ in range(200)]
     results = [pairswap_test(*t[:3], covariates=t[3], method="pooled") for t in tables]
@@ -72,6 +73,7 @@ def test_chance_patterns_among_clusters_are_not_taken_for_curves(rng):
     assert np.mean([clustered(rng, 0.6, 0) <= 0.05 for _ in range(20)]) >= 0.8
 
 
+@pytest.mark.slow
 def test_a_curve_in_a_covariate_of_the_clusters_is_adjusted_for(rng):
     assert_level([clustered(rng, 0, 1) for _ in range(200)])
 
@@ -227,6 +229,7 @@ def test_the_pvalue_of_blocks_of_sets_is_that_of_brute_force(rng):
     assert pickle.loads(pickle.dumps(result)).effect() == result.effect()
 
 
+@pytest.mark.slow
 def test_a_rare_exposure_keeps_its_level_and_has_the_predicted_power(rng):
     y, z, w = rare(n=2000, n_exposed=64, d=10)
     design = PairSwapICI().fit(y, z, covariates=w)

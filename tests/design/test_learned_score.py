@@ -32,6 +32,7 @@ def learned(*regressors, **params):
 
 
 @quiet
+@pytest.mark.slow
 def test_a_dip_in_z_is_not_credited_to_noise(rng):
     cases = {
         "one column": {},

@@ -187,6 +187,7 @@ def test_the_model_chooses_a_direction_where_equal_weights_cancel():
 
 
 @quiet
+@pytest.mark.slow
 def test_level_holds_for_vector_x_with_a_single_output_regressor(rng):
     X, Y, Z = make_multivariate(100, effect=0.5)
     model = PlugInMeanModel(SVR(), Ridge()).fit(Y, Z, X)

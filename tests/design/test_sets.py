@@ -66,6 +66,7 @@ def test_any_order_gets_sets(monotone):
     assert "sets" in str(result)
 
 
+@pytest.mark.slow
 def test_the_level_holds_where_a_normal_approximation_fails(rng):
     site, Y = np.arange(320) // 40, np.arange(320) % 40 == 0
     design = full(monotone=0, alternative="greater").fit(Y, site)
@@ -76,6 +77,7 @@ def test_the_level_holds_where_a_normal_approximation_fails(rng):
     assert np.mean([design.test(X).pvalue <= 0.01 for X in draws]) > 0.025
 
 
+@pytest.mark.slow
 def test_power_is_predicted_and_intervals_cover(rng):
     _, Y, Z = rare()
     design, mean = full().fit(Y, Z), 0.5 * Y + Z

@@ -128,6 +128,7 @@ def test_a_large_table_of_counts_gives_the_answer_of_its_rows(outcome):
     assert counted.to_frame().n_rows_used[0] == in_full.to_frame().n_rows_used[0]
 
 
+@pytest.mark.slow
 def test_the_level_at_a_peak_with_skewed_outcomes_and_gaps():
     data, rng = table(n=90), np.random.default_rng(1)
     hump = np.minimum(data.z, 3) - 3 * (data.z == 5)
@@ -146,6 +147,7 @@ def test_a_missing_outcome_leaves_the_other_rows_in_their_sets():
     assert test.test(x).pvalue == pytest.approx(alone.pvalue, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_slope_and_an_odds_ratio():
     data, rng = table(n=60, n_levels=3), np.random.default_rng(1)
     test = PairSwapICI(WHOLE, alternative="greater").fit(data.y, data.z)
@@ -210,6 +212,7 @@ def test_a_result_and_a_fit_can_be_stored_and_drawn():
             assert draw(again, ax=Figure().subplots()).has_data()
 
 
+@pytest.mark.slow
 def test_predicted_power_is_that_of_a_simulation():
     data, rng = table(n=120), np.random.default_rng(1)
     mean = (0.5 * data.y + data.z / 10).to_numpy()

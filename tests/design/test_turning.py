@@ -126,6 +126,7 @@ def test_each_candidate_is_valid_for_its_place_and_the_worst_is_reported(shape, 
 
 @quiet
 @pytest.mark.parametrize("method", ["auto", "pooled"])
+@pytest.mark.slow
 def test_a_shared_spike_is_no_finding(method):
     pvalues, rng = [], np.random.default_rng(0)
     for data in (table(seed, 150).round({"z": 1}) for seed in range(20)):
@@ -204,6 +205,7 @@ def test_the_pooled_interval_is_the_union_over_its_cones():
 
 
 @quiet
+@pytest.mark.slow
 def test_odds_ratios_are_covered(rng):
     """The true ratio is outside the interval just if its own test rejects."""
     z, y = rng.integers(8, size=200), 1.0 * (rng.random(200) < 0.5)

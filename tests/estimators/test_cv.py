@@ -39,6 +39,7 @@ EVEN, ODD = np.arange(0, 90, 2), np.arange(1, 90, 2)
         [(EVEN, ODD), (ODD, EVEN)],
     ],
 )
+@pytest.mark.slow
 def test_level_holds_with_a_model_that_overfits(rng, cv):
     model = PlugInMeanModel(KNeighborsRegressor(1))
     test = PairSwapCV(PairSwapICI(mean_model=model), cv=cv)
@@ -131,6 +132,7 @@ def test_bad_splits_are_refused(cv, message):
         PairSwapCV(cv=cv).fit(*make_additive(90)[1:])
 
 
+@pytest.mark.slow
 def test_default_finds_a_faint_u_shape():
     draws = (
         make_additive(400, effect=0.22, shape="quadratic", random_state=seed)
@@ -144,6 +146,7 @@ def test_default_finds_a_faint_u_shape():
 
 @quiet
 @pytest.mark.parametrize("shape", ["linear", "quadratic", "interaction"])
+@pytest.mark.slow
 def test_optimal_matching_needs_at_most_half_the_rows_of_random_pairing(shape):
     def power(n_rows, matcher):
         test = PairSwapCV(PairSwapICI(matcher), cv=0.5)

@@ -41,6 +41,7 @@ def test_it_finds_and_describes_each_kind_of_effect(x, description):
     assert f"{description} (" in " ".join(str(result).split())
 
 
+@pytest.mark.slow
 def test_the_level_holds_when_the_spread_grows_with_z(rng):
     def pvalue():
         z, blur, e = rng.normal(size=(3, 200))

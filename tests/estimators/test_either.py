@@ -91,6 +91,7 @@ def test_a_table_too_small_for_the_pooled_test_keeps_the_exact_one(rng):
 
 
 @quiet
+@pytest.mark.slow
 def test_either_holds_its_level_at_forty_rows(rng):
     def pvalue():
         data, roles = study(rng, 40, 2)

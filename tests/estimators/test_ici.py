@@ -125,7 +125,9 @@ def null_data(case, rng):
 
 
 @quiet
-@pytest.mark.parametrize("matcher", MATCHERS[:3])
+@pytest.mark.parametrize(
+    "matcher", [None, *(pytest.param(m, marks=pytest.mark.slow) for m in MATCHERS[1:3])]
+)
 @pytest.mark.parametrize(
     "case", ["twenty rows", "binary", "heavy tails", "step", "sorted with ties"]
 )
@@ -146,6 +148,7 @@ def test_the_level_is_used_up_under_the_sharp_null(rng):
 
 
 @quiet
+@pytest.mark.slow
 def test_strata_protect_against_an_effect_of_any_shape(rng):
     def pvalue():
         site, z = rng.integers(4, size=80), rng.normal(size=80)
@@ -167,6 +170,7 @@ def test_a_users_order_is_respected(rng):
 @quiet
 @pytest.mark.skipif(not PIMA, reason="set PIMA_CSV to a copy of the Pima data")
 @pytest.mark.parametrize("variable", ["Glucose", "Insulin", "SkinThickness"])
+@pytest.mark.slow
 def test_neighbor_matching_reproduces_the_pima_column(rng, variable):
     """The ``pima`` benchmark has the other variables."""
     columns = pima.load(PIMA)[["Outcome", variable, "Age"]].to_numpy().T

@@ -73,6 +73,7 @@ def test_corrections_match_their_definitions(pvalues):
 
 
 @quiet
+@pytest.mark.slow
 def test_family_wise_error_holds(rng):
     def least_adjusted():
         z = rng.normal(size=50)

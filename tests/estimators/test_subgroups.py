@@ -137,6 +137,7 @@ def test_few_clusters_that_span_the_levels_get_the_paired_t_test(rng):
     assert report.to_frame().pvalue[2] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_sawtooth_in_one_subgroup_makes_no_difference():
     """The splines miss it. The estimate is biased, and its interval allows for that."""
     pvalues = []

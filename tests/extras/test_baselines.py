@@ -33,6 +33,7 @@ def pvalues(test, n_draws, **model):
         (IsotonicCRT(n_resamples=199), 0.5, "linear"),
     ],
 )
+@pytest.mark.slow
 def test_level_and_power_where_the_assumptions_hold(test, correlation, shape):
     assert_level(pvalues(test, 200, correlation=correlation))
     assert np.mean(pvalues(test, 20, effect=0.4, shape=shape) <= 0.05) >= 0.8

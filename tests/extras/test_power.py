@@ -80,6 +80,7 @@ def test_the_oracle_lies_between_its_bounds():
 
 
 @quiet
+@pytest.mark.slow
 def test_the_sample_size_delivers_its_power():
     n_rows = power.sample_size(-0.3, power=0.8)
     draws = (

@@ -110,6 +110,7 @@ def test_sensitivity_starts_at_the_pvalue_and_rises(test):
 
 
 @pytest.mark.parametrize("design", ["pairs", "sets"])
+@pytest.mark.slow
 def test_sensitivity_holds_its_level_under_hidden_bias(design):
     found = pd.DataFrame(simulations._bias_trial(s, 3, design) for s in range(200))
     assert found["p-value"].mean() > 0.9
@@ -118,6 +119,7 @@ def test_sensitivity_holds_its_level_under_hidden_bias(design):
 
 @quiet
 @pytest.mark.parametrize("outcome", ["binary", "censored"])
+@pytest.mark.slow
 def test_ratio_intervals_cover(outcome):
     trials = [simulations._interval_trial(s, outcome, "step", 50) for s in range(200)]
     assert_coverage([trial["coverage"] for trial in trials])

@@ -38,6 +38,7 @@ def test_the_ends_are_where_the_test_starts_to_reject(kernel, n_rows, level):
 @pytest.mark.parametrize(
     ("trend", "degrees"), [("flat", 50), ("step", 50), ("exponential", 1)]
 )
+@pytest.mark.slow
 def test_coverage_is_at_least_nominal(rng, trend, degrees):
     def missed():
         _, Y, Z = make_additive(40, correlation=0.5, random_state=rng)

@@ -16,6 +16,7 @@ from ..references import assert_level
 
 
 @pytest.mark.parametrize("n_columns", [1, 2])
+@pytest.mark.slow
 def test_level_holds_when_x_is_independent_of_z(rng, n_columns):
     def pvalue():
         X = np.sort(rng.standard_cauchy(120))[::-1]

@@ -114,6 +114,7 @@ def test_cutting_rows_in_two_moves_no_estimate(rng):
 
 @quiet
 @pytest.mark.parametrize("entry", ["by exposure", "changing", "recurrent"])
+@pytest.mark.slow
 def test_the_level_holds(entry):
     study = Study(
         "censored", exposure="binary", follow_up="unequal", n=200, entry=entry

@@ -29,6 +29,7 @@ def power(results):
 
 @quiet
 @pytest.mark.parametrize("outcome", simulations.OUTCOMES)
+@pytest.mark.slow
 def test_every_outcome_holds_its_level(outcome):
     def result(seed):
         how = {"trend": "step"} if seed % 2 else {"trend": "flat", "clusters": 15}

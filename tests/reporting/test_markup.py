@@ -129,9 +129,7 @@ def test_a_table_for_a_paper_has_a_caption_powers_of_ten_and_no_advice():
     assert "Warning: x significantly breaks" in text and "monotonicity" not in text
     bare = report.to_markdown(caption="Gain", notes=False).splitlines()
     assert (
-        bare[0] == "**Gain**"
-        and bare[-1].startswith("|")
-        and "× 10\u207b" in bare[-1]
+        bare[0] == "**Gain**" and bare[-1].startswith("|") and "× 10\u207b" in bare[-1]
     )
     with pytest.raises(ValueError, match="label must be a plain key"):
         report.to_latex(label=r"}\input{x")
