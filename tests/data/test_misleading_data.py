@@ -244,7 +244,7 @@ def test_a_report_says_what_it_assumed_dropped_and_compared():
     assert "on pain = 'No'" in str(report({"pain": ordered(1 * ILL, "Yes", "No")}))
     assert "on pain = 2" in str(report({"pain": 1 + ILL}))
     died = report({"pain": np.exp(DATA.pain), "died": W > 0}, event="died")
-    assert f"Events: {(W > 0).sum()} in" in str(died)
+    assert died.to_frame().filter(like="events_").to_numpy().sum() == (W > 0).sum()
     text = words(report({"drug": ordered(2 * Y, "never", "former", "current")}))
     assert "never < former < current" in text and "no row is former" in text
     gappy = DATA.assign(age=spoiled(Z, np.nan, 40))

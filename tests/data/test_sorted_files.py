@@ -55,6 +55,7 @@ def test_tied_results_are_reproducible_and_free_of_units_and_signs(rng):
 
 @quiet
 @pytest.mark.parametrize("design", sorted_files.DESIGNS)
+@pytest.mark.slow
 def test_the_size_of_a_small_binary_table_by_enumeration(design):
     assert 0 < sorted_files.binary_size(8, 16, sorted_files.DESIGNS[design]) <= 0.05
 

@@ -151,6 +151,7 @@ def test_a_shared_spike_is_no_finding(method):
         ),
     ],
 )
+@pytest.mark.slow
 def test_effects_are_found_and_a_dip_mirrors_a_peak(outcome, roles, truth):
     data = table(n=700, effect=0.5)
     report = pickle.loads(
@@ -301,6 +302,7 @@ def test_a_turn_that_the_exposure_or_the_follow_up_makes_is_no_warning(rng):
 
 
 @pytest.mark.parametrize("method", ["auto", "pooled"])
+@pytest.mark.slow
 def test_the_check_takes_the_new_shapes(method, rng):
     z, other, noise = rng.normal(size=(3, 500))
 

@@ -122,6 +122,7 @@ def test_no_result_depends_on_chunks_workers_or_other_columns(monkeypatch):
 
 
 @quiet
+@pytest.mark.slow
 def test_a_sparse_matrix_is_never_dense_as_a_whole_and_never_changed(rng):
     test = PairSwapICI().fit(*rng.normal(size=(2, 10_000)))
     places = rng.integers(10_000, size=4000), rng.integers(2000, size=4000)

@@ -177,6 +177,7 @@ def test_a_task_carries_only_its_own_columns(rng, monkeypatch):
     assert largest[1] < 1.05 * largest[0] < table.nbytes / 4
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_serial_results(study):
     table, y = study
 

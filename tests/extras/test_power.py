@@ -19,6 +19,7 @@ from ..references import quiet
 @pytest.mark.parametrize(
     "params", [{}, {"matcher": CrossBinMatcher(), "alternative": "greater"}]
 )
+@pytest.mark.slow
 def test_prediction_agrees_with_simulation(rng, params):
     _, Y, Z = make_additive(2000)
     mean, design = 0.16 * Y + 2 * Z, PairSwapICI(**params).fit(Y, Z)

@@ -49,6 +49,7 @@ def test_coverage_is_at_least_nominal(rng, trend, degrees):
     assert_level([0.2 if missed() else 1 for _ in range(200)], [0.2])
 
 
+@pytest.mark.slow
 def test_width_is_near_least_squares_and_the_estimate_is_centred():
     results = [
         pairswap_test(*make_additive(400, effect=0.3, random_state=s))
