@@ -37,4 +37,10 @@ html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_sidebars = {"index": []}
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+# Pages with printed reports need the room that a list of their sections would take.
+_LONG_PAGES = ["arguments", "benchmarks", "pooled", "reference/*"]
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navbar_align": "left",
+    "secondary_sidebar_items": {page: ["page-toc"] for page in _LONG_PAGES},
+}

@@ -40,7 +40,7 @@ class RunExamples(SphinxTransform):
 def _style(text):
     """The style sheet sets wide output smaller, so that its last columns show."""
     width = max(map(len, text.splitlines()))
-    return ["output", *(f"over-{step}" for step in (88, 100, 112) if width > step)]
+    return ["output", *(f"over-{step}" for step in (100, 120) if width > step)]
 
 
 def _outputs(block, namespace):

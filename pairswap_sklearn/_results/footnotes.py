@@ -22,8 +22,13 @@ _VERDICTS = {
         "Guaranteed: each p-value is valid at this sample size under those assumptions."
     ),
 }
-# A note states its fact in its first sentence, and any advice after that.
-_FIRST_SENTENCE = re.compile(r".*?\.(?= [A-Z]| \w+=|$)", re.DOTALL)
+# A note states its facts first. Its advice starts with a sentence that opens in one of
+# these ways, or that names an argument. Periods cannot tell, as labels have them too.
+_OPENERS = (
+    "Check|Compare|Drop|For a|For cases|For one|For two|Give|If|It needs|Keep|Let|Look|"
+    "Merge|Or|Otherwise|Pass|Replace|Sets use|To|Train|Use"
+)
+_ADVICE = re.compile(rf"(?<=\.) (?:(?:{_OPENERS}) |[^.]*\w=).*", re.DOTALL)
 _FACT = re.compile(r"(?P<label>[A-Z][a-z ]+): (?P<text>.*)\.", re.DOTALL)
 
 
@@ -40,7 +45,7 @@ def footnotes(table: ReportTable, n_shown: int, has_advice: bool = True) -> list
 
 
 def _fact(note: str) -> str:
-    return found[0] if (found := _FIRST_SENTENCE.match(note)) else note
+    return _ADVICE.sub("", note)
 
 
 def _rivals_warnings(table: ReportTable) -> list[str]:
@@ -70,25 +75,42 @@ def _overall_tests(table: ReportTable) -> list[str]:
 def _remarks(table: ReportTable) -> list[str]:
     """Say each thing once, however many rows it concerns."""
     names, n_lines = table.findings.names, len(table.lines)
+    short_names = _short_names(table)
     facts: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     others: list[list[str]] = [[] for _ in table.lines]
-    for name, line, own in zip(names, table.lines, others, strict=False):
+    for name, line, own in zip(short_names, table.lines, others, strict=True):
         for remark in line.printed_remarks:
             if fact := _FACT.fullmatch(remark):
                 facts[fact["label"]][fact["text"]].append(name)
             else:
                 own.append(remark)
     texts = [_merged_fact(label, found, n_lines) for label, found in facts.items()]
-    texts += grouped(names[:n_lines], others)
+    texts += grouped(short_names, others)
     texts += grouped(names[n_lines:], [row.remarks for row in table.comparisons], True)
     refusals = (line.why_no_effect for line in table.lines if line.finding.was_run)
     texts += dict.fromkeys(filter(None, refusals))
     return at_most(texts, "remarks") if table.names_outcomes else texts
 
 
+def _short_names(table: ReportTable) -> list[str]:
+    """Name each line by what sets it apart from the others."""
+    rows = table.rows[: len(table.lines)]
+    parts = [
+        [f"{row.outcome}" for row in rows],
+        [f"{row.exposure}" for row in rows],
+        [f"{table.by} = {row.subgroup}" for row in rows],
+    ]
+    varying = [part for part in parts if len(set(part)) > 1]
+    if len(set(zip(*parts, strict=True))) < len(rows) or not varying:
+        varying.append([row.contrast for row in rows])
+    return [", ".join(own) for own in zip(*varying, strict=True)]
+
+
 def _merged_fact(label: str, names_by_text: dict[str, list[str]], n_lines: int) -> str:
     parts = [
-        text if len(names) == n_lines else f"{text} ({', '.join(names[:_MAX_FACTS])})"
+        text
+        if len(names) == n_lines or text.endswith(f" in {listed(names)}")
+        else f"{text} ({listed(names[:_MAX_FACTS])})"
         for text, names in names_by_text.items()
     ]
     is_cut = len(parts) > _MAX_FACTS or any(

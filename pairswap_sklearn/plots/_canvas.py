@@ -55,7 +55,7 @@ def finish(ax: "Axes", *title: str) -> "Axes":
     lines = [
         line
         for part in title
-        for line in textwrap.wrap(part, width, max_lines=2, break_on_hyphens=False)
+        for line in textwrap.wrap(part, width, max_lines=3, break_on_hyphens=False)
     ]
     ax.set_title(plain("\n".join(lines)), fontsize="medium")
     if labels := ax.get_legend_handles_labels()[1]:

@@ -48,7 +48,7 @@ def plot_effects(
         raise ValueError("The report has no effect to draw. Print it for the reason.")
     rows = [table.rows[k] for k in table.leading(_MAX_ROWS)]
     shared = {(row.captions[1], row.shown[0]) for row in table.rows}
-    if len(shared) == 1 and (table.names_outcomes or table.by):
+    if len(shared) == 1 and table.names_outcomes and not table.names_its_question:
         title.append(", ".join(shared.pop()))
     if len(rows) < len(table.rows):
         title.append(

@@ -184,8 +184,10 @@ def test_the_report_and_its_plot_mark_what_is_not_guaranteed():
     lines = str(pickle.loads(pickle.dumps(report))).splitlines()
     assert [line.split()[-1] for line in lines[2:9]] == [
         "test",
-        *["exact"] * 3,
-        *["(approximate)"] * 3,
+        *["exact"] * 2,
+        "(approximate)",  # the second row of a weak design
+        "exact",
+        *["(approximate)"] * 2,
     ]
     ax = plots.plot_effects(report, ax=Figure().subplots())
     labels = [label.get_text() for label in ax.get_yticklabels()]

@@ -57,3 +57,18 @@ def test_labels_are_fixed_effects_and_a_difference_counts_all_its_rows():
     assert "age acts linearly on bwt, with fixed effects for race" in below(report)
     frame = analyze(data, "bwt", "race", by="smoke").to_frame()
     assert frame.n_rows[frame.term == "difference"].tolist() == [189, 189]
+
+
+def test_a_period_in_a_label_does_not_end_a_note_for_a_paper():
+    data = BIRTHS.rename(columns={"lwt": "St. Louis weight"})
+    data["bwt"] -= 40 * data["St. Louis weight"]
+    with pytest.warns(UserWarning, match="Check that direction"):
+        text = analyze(data, "bwt", "smoke", rises_with="St. Louis weight").to_latex()
+    assert "St. Louis weight, so a small p-value is no evidence about" in text
+    assert "Check" not in text
+
+
+def test_a_remark_names_its_row_by_what_sets_it_apart():
+    data = BIRTHS.assign(age=BIRTHS.age.mask(BIRTHS.index < 2))
+    report = analyze(data, ["age", "bwt"], "smoke", nan_policy="omit")
+    assert "Left out: 2 rows with missing values in age." in below(report)
