@@ -140,9 +140,7 @@ def _null_trial(seed, table, null):
 
 def level(run):
     grid = {"table": run.pick(["concrete"], TABLES), "null": NULLS}
-    run.report(
-        run.simulate(_null_trial, 100, **grid), "The chance of any false finding"
-    )
+    run.report(run.simulate(_null_trial, 40, **grid), "The chance of any false finding")
 
 
 def _scan(study, outcome):

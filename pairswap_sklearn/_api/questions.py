@@ -193,7 +193,7 @@ class PooledRoute(Route):
     ) -> PairSwapResult:
         if not isinstance(design, PooledDesign):
             raise ValueError(_CHANGED)
-        return PooledEngine(design).run(outcome)
+        return PooledEngine(design.for_outcome(outcome)).run(outcome)
 
 
 def route_of(settings: Settings) -> Route:

@@ -51,6 +51,11 @@ class Covariates(Stored):
     def with_added(self) -> Table:
         return replace(self.table, columns=(*self.table.columns, *self.added))
 
+    def as_given(self) -> "Covariates":
+        """Return them as they were before the search for curves."""
+        basis = self.basis[:, : self.given_rank]
+        return Covariates(self.table, basis, self.loadings, self.owners)
+
     def differences(self, pairs: Ints) -> Floats:
         return self.basis[pairs[:, 0]] - self.basis[pairs[:, 1]]
 

@@ -11,7 +11,7 @@ from .._base.typing import Floats, Ints
 from .._exact.curves.search import with_curves
 from .._exact.settings import Settings
 from .._inputs.contrasts import Labels
-from .._inputs.outcomes import Outcome
+from .._inputs.outcomes import Outcome, StartStop
 from .._inputs.roles import study_values
 from .._inputs.sample import Sample
 from .._inputs.splines import Spline, splines_of
@@ -24,6 +24,7 @@ from .regression import Regression
 from .variance.survey import SurveyStrata
 
 _ROWS_PER_TERM = 15  # the usual rule for a regression (Harrell, 2015)
+_LARGE_STRATUM = 200  # rows, among which one subject hardly moves the mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +51,24 @@ class PooledDesign(Stored):
             )
         y, higher_label = study_values(sample.y.take(sample.positions))
         if settings.adjust == "auto":
-            sample = with_curves(
-                sample,
-                y,
-                sample.count(sample.positions) // _ROWS_PER_TERM,
-            )
+            sample = with_curves(sample, y, _room(sample))
         return cls(sample, y, higher_label, settings.alternative, labels)
+
+    def for_outcome(self, outcome: Outcome) -> "PooledDesign":
+        """Search for curves again if the rows themselves depend on the outcome.
+
+        The exposure's prediction is centred on the mean of a stratum's rows, and a
+        subject has more start-stop rows the longer it lives. So in a small stratum, a
+        curve of that prediction would tell who outlived whom.
+        """
+        sample, w = self.sample, self.sample.adjustment
+        n_strata = sample.order.strata.max() + 1
+        is_small = n_strata > 1 and len(sample) < _LARGE_STRATUM * n_strata
+        if not (isinstance(outcome, StartStop) and is_small and w and w.added):
+            return self
+        sample = replace(sample, covariates=w.as_given())
+        sample = with_curves(sample, self.y_values, _room(sample), predicts=False)
+        return replace(self, sample=sample)
 
     def with_bands_for_waning(self, outcome: Outcome) -> tuple[Regression, list[int]]:
         """Return the model to test, with more bands if a confounder's effect changes.
@@ -142,3 +155,7 @@ class PooledDesign(Stored):
         survey = SurveyStrata.of(strata, sizes, clusters, copies)
         check_survey(survey, sampling.survey_strata.caption)
         return survey
+
+
+def _room(sample: Sample) -> int:
+    return sample.count(sample.positions) // _ROWS_PER_TERM

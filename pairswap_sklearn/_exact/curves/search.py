@@ -44,10 +44,11 @@ _ROUNDING = 1e-10  # in standard deviations: well above the error of a projectio
 _NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found none
 
 
-def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
+def with_curves(sample: Sample, y: Floats, room: int, predicts: bool = True) -> Sample:
     """Return the sample with further covariates; past ``room``, only the strongest.
 
-    ``y`` is the exposure in the sample's order.
+    ``y`` is the exposure in the sample's order. Curves of its prediction are tried only
+    if ``predicts``.
     """
     if (w := sample.adjustment) is None or not (pulled := winsorize(y, 6)).any():
         return sample
@@ -56,7 +57,7 @@ def with_curves(sample: Sample, y: Floats, room: int) -> Sample:
         return sample
     if is_function_of_one(y, search.covariate_factors):
         return replace(sample, covariates=replace(w, defines_exposure=True))
-    terms, share_left = search.run(room, fixed_effects_of(y, sample))
+    terms, share_left = search.run(room, fixed_effects_of(y, sample), predicts)
     if share_left <= NOTHING_LEFT or (
         share_left < _NEAR_TO_A_PRODUCT
         and is_product_with_confounder(
@@ -89,7 +90,7 @@ class _Search:
         return product_factors(self._factors, self._y)
 
     def run(
-        self, room: int, fixed_effects: set[int]
+        self, room: int, fixed_effects: set[int], predicts: bool
     ) -> tuple[dict[str, Floats], float]:
         """Return the terms, and the share of the residual that they leave."""
         space, basis, clusters = self._space, self._basis, self._sample.clusters
@@ -97,7 +98,7 @@ class _Search:
         at_first = float(residual @ residual)
         factors = list(self.covariate_factors)
         # Curves of a prediction from fixed effects would rebuild a staggered treatment.
-        if not fixed_effects:
+        if predicts and not fixed_effects:
             factors += self._prediction(self._y - residual)
         products = [
             Products(self.product_factors, of_ranks, fixed_effects)
