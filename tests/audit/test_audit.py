@@ -8,7 +8,7 @@ import pytest
 from lightgbm import LGBMClassifier
 from matplotlib.figure import Figure
 from scipy.special import expit
-from scipy.stats import fisher_exact
+from scipy.stats import fisher_exact, ttest_ind
 from scipy.stats.contingency import odds_ratio
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClassifier
@@ -127,6 +127,14 @@ def test_a_slice_that_is_only_noisier_is_not_confirmed(rng, digits):
     found = [SliceTest(Scored(x, score, "", False), inside, 1).pvalue for x in draws]
     # Without the allowance for spread, a sixth of these would be below 0.01.
     assert np.sum(np.less(found, 0.01)) <= 3 and np.mean(np.less(found, 0.5)) > 0.3
+
+
+def test_a_spread_too_faint_to_be_seen_is_allowed_for_as_welch_does(rng):
+    inside = np.arange(300) < 15
+    for x in rng.normal(size=(10, 300)) * np.where(inside, 1.3, 1) + inside:
+        found = SliceTest(Scored(x, np.zeros(300), "", False), inside, 1).pvalue
+        welch = ttest_ind(x[inside], x[~inside], equal_var=False, alternative="greater")
+        assert found >= 0.9 * welch.pvalue
 
 
 def test_the_order_of_rows_and_the_seed_play_no_part(rng):

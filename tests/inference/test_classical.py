@@ -2,6 +2,7 @@
 
 from functools import reduce
 from itertools import combinations
+from math import comb
 
 import numpy as np
 import pandas as pd
@@ -130,3 +131,16 @@ def test_hidden_bias_in_a_numeric_outcome_is_near_the_worst_cut_and_says_so():
     assert 0.8 * worst <= result.sensitivity(2.0) <= worst * (1 + 1e-9)
     report = analyze(pd.DataFrame({"x": x, "y": y}), "x", "y")
     assert "Gamma is a large-sample approximation" in str(report)
+
+
+def test_the_bound_lies_just_above_a_count_of_ten_million_permutations(rng):
+    y = np.arange(26) < 12
+    for x in rng.lognormal(size=(8, 26)) + 1.5 * y:
+        halves = (
+            (subset_sums(x[:13], k), subset_sums(x[13:], 12 - k)) for k in range(13)
+        )
+        counts = [np.sum(a[:, None] + b >= x[y].sum() - 1e-9) for a, b in halves]
+        exact = sum(counts) / comb(26, 12)
+        result = pairswap_test(x, y, **GREATER)
+        assert result.method == "bound" and exact <= result.pvalue
+        assert result.pvalue <= 1.05 * exact or not 1e-3 < exact < 0.1
