@@ -62,7 +62,7 @@ class PooledDesign(Stored):
         curve of that prediction would tell who outlived whom.
         """
         sample, w = self.sample, self.sample.adjustment
-        n_strata = sample.order.strata.max() + 1
+        n_strata = sample.order.strata.max(initial=0) + 1
         is_small = n_strata > 1 and len(sample) < _LARGE_STRATUM * n_strata
         if not (isinstance(outcome, StartStop) and is_small and w and w.added):
             return self

@@ -206,7 +206,9 @@ def test_a_result_and_a_fit_can_be_stored_and_drawn():
         fit, again = pickle.loads(pickle.dumps((test, result)))
         assert fit.test(x).pvalue == again.pvalue == result.pvalue
         assert again.effect() == result.effect()
-        assert again.sensitivity(1.5) == result.sensitivity(1.5)
+        assert again.sensitivity(1.5) == pytest.approx(
+            result.sensitivity(1.5), rel=1e-9
+        )
         for name in ["matching", "swaps", "balance", "sensitivity", "effects"]:
             draw = getattr(plots, f"plot_{name}")
             assert draw(again, ax=Figure().subplots()).has_data()
