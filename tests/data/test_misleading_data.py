@@ -50,6 +50,7 @@ def spoiled(values, odd, count=6):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_textbook_tables_raise_no_warning(name):
     study = STUDIES[name]
     assert analyze(study.data, study.outcome, study.exposure, **study.roles).notes == ()

@@ -246,6 +246,7 @@ def lines(rng, mean_count):
         ("time", {"event": "event"}),
     ],
 )
+@pytest.mark.slow
 def test_large_counts_give_the_pooled_result_of_their_rows(
     rng, monkeypatch, outcome, roles, more
 ):

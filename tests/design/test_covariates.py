@@ -70,6 +70,7 @@ def test_an_unbalanced_block_is_refused(monkeypatch):
 @quiet
 @pytest.mark.parametrize("null", [name for name in NULLS if "broken" not in name])
 @pytest.mark.parametrize(("n", "d"), [(70, 1), (150, 4)])
+@pytest.mark.slow
 def test_the_level_holds(rng, null, n, d):
     _, y, z, w = study(n, d)
     design = PairSwapICI().fit(y + 2 * (z > 0) + w[:, 0] ** 2, z, covariates=w)

@@ -38,6 +38,7 @@ def null_pvalues(test, mean, count, rng):
 
 @quiet
 @pytest.mark.parametrize("method", ["auto", "pooled"])
+@pytest.mark.slow
 def test_a_shared_curve_is_adjusted_for(rng, method):
     pvalues = []
     for shape in ["square", "step", "product"] * 4:

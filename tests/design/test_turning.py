@@ -75,6 +75,7 @@ def test_every_cut_has_a_candidate_that_drops_few_rows(ranks, count):
         [0.5] * 8,
     ],
 )
+@pytest.mark.slow
 def test_the_level_holds_over_all_outcomes_of_a_small_table(matcher, risks):
     z, y = [0, 1, 2, 2, 2, 3, 4, 5], [1, 9, 8, 2, 5, 7, 3, 0]
     test = PairSwapICI(matcher, alternative="greater", monotone="peak").fit(y, z)
@@ -272,6 +273,7 @@ def test_what_cannot_take_a_turn_names_the_remedy():
 @pytest.mark.parametrize(
     "roles", [{}, {"covariates": "w"}, {"method": "pooled"}, {"falls_with": "other"}]
 )
+@pytest.mark.slow
 def test_a_plain_turn_is_named_in_the_warning(roles):
     data = table(n=1000).assign(x=lambda d: d.w - d.z**2, y=lambda d: d.site)
     data["x"] += np.random.default_rng(1).normal(size=1000) / 2

@@ -141,6 +141,7 @@ def test_level_holds(rng, matcher, case):
 
 
 @quiet
+@pytest.mark.slow
 def test_the_level_is_used_up_under_the_sharp_null(rng):
     design = PairSwapICI(alternative="greater").fit(*rng.normal(size=(2, 40)))
     pvalues = np.array([design.test(rng.normal(size=40)).pvalue for _ in range(1000)])

@@ -94,6 +94,7 @@ def test_too_large_a_total_is_refused_before_rows_are_made():
     assert peak_bytes(task) < 1e6
 
 
+@pytest.mark.slow
 def test_the_lines_of_a_pooled_report_share_their_arrays(rng):
     data = pd.DataFrame(rng.normal(size=(4000, 4)), columns=list("xzvw"))
     labels = rng.integers(20, size=4000)

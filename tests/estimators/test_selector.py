@@ -157,6 +157,7 @@ def test_bad_parameters_end_the_run(study, params, message):
         PairSwapSelector(**params).fit(*study)
 
 
+@pytest.mark.slow
 def test_a_task_carries_only_its_own_columns(rng, monkeypatch):
     sizes = []
 

@@ -138,6 +138,7 @@ def test_person_period_rows_in_matched_sets_get_a_warning(rng, n_subjects):
     assert not pooled(event, y[who], who // 40 % 2, monotone=0, clusters=who).notes
 
 
+@pytest.mark.slow
 def test_added_terms_do_not_tell_who_outlived_whom_in_a_matched_pair():
     study = Study("censored", "none", 6, "matched", exposure="skewed", entry="changing")
     frames = (simulate(study._replace(n=240), seed) for seed in range(100))

@@ -14,6 +14,8 @@ from pairswap_sklearn._pooled.direction import leave_one_out_correction
 
 from ..references import assert_level, assert_standard_normal, quiet, z_scores
 
+pytestmark = pytest.mark.slow
+
 
 def pooled(*data, **params):
     return pairswap_test(*data, method="pooled", **params)
@@ -29,7 +31,6 @@ def power(results):
 
 @quiet
 @pytest.mark.parametrize("outcome", simulations.OUTCOMES)
-@pytest.mark.slow
 def test_every_outcome_holds_its_level(outcome):
     def result(seed):
         how = {"trend": "step"} if seed % 2 else {"trend": "flat", "clusters": 15}

@@ -277,6 +277,7 @@ def test_weighted_pairs_of_times_give_the_sign_test(rng):
     assert result.statistic == pytest.approx(signs.sum() / 200**0.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_many_covariates_do_not_shrink_a_logistic_variance(rng):
     """The fitted risks imply a variance that is a fifth too small here."""
     y, w = rng.normal(size=150), rng.normal(size=(150, 25))
