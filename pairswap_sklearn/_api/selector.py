@@ -239,9 +239,8 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
 
     def _output(self) -> str:
         """Return the container that ``set_output`` asks for, by trying it."""
-        library = type(PairSwapSelector.transform(self, _PROBE)).__module__.split(".")[
-            0
-        ]
+        container = type(PairSwapSelector.transform(self, _PROBE))
+        library = container.__module__.split(".")[0]
         return library if library in ("pandas", "polars") else "default"
 
     def _route(self) -> Route:

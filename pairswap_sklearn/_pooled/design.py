@@ -62,9 +62,10 @@ class PooledDesign(Stored):
         curve of that prediction would tell who outlived whom.
         """
         sample, w = self.sample, self.sample.adjustment
-        n_strata = sample.order.strata.max(initial=0) + 1
-        is_small = n_strata > 1 and len(sample) < _LARGE_STRATUM * n_strata
-        if not (isinstance(outcome, StartStop) and is_small and w and w.added):
+        if not (isinstance(outcome, StartStop) and w and w.added):
+            return self
+        n_strata = sample.order.strata.max() + 1
+        if n_strata == 1 or len(sample) >= _LARGE_STRATUM * n_strata:
             return self
         sample = replace(sample, covariates=w.as_given())
         sample = with_curves(sample, self.y_values, _room(sample), predicts=False)

@@ -107,9 +107,8 @@ class PooledTest(OneSidedTest):
     def _start_for_a_turn(self, value: float, alpha: float, span: Floats) -> float:
         """Search with the few cones that matter, so that all are fitted only once."""
         center = self.regression.center
-        if (
-            score := center.side(self.sign)
-        ) is None or not span.min() < value < span.max():
+        score = center.side(self.sign)
+        if score is None or not span.min() < value < span.max():
             return value
         shift = value / self.regression.unit - self.sign * center.fit.value
         cones = score.least_favorable_cones(shift, _GUIDING_CONES)

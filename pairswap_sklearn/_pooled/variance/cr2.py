@@ -299,9 +299,8 @@ def _inverse_roots(
     One product gives the k-th column of all blocks at once.
     """
     sizes, order = np.bincount(clusters), stable_order(clusters)
-    if (width := sizes.max()) > _SMALL_CLUSTER or len(
-        sizes
-    ) * width**2 > _MAX_BLOCK_ENTRIES:
+    width = sizes.max()
+    if width > _SMALL_CLUSTER or len(sizes) * width**2 > _MAX_BLOCK_ENTRIES:
         return None
     rows = np.full((len(sizes), width), -1)
     rows[clusters[order], place_in_group(clusters[order])] = order
