@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from .typing import Floats, Ints
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
-_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**15, 512
+_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**15, 512  # so that copies stay in the cache
 
 
 def exponent(values: Floats) -> int:
@@ -143,6 +143,12 @@ def row_chunks(matrix: Floats) -> list[slice]:
     return [slice(start, start + step) for start in range(0, len(matrix), step)]
 
 
+def stack_chunks(n_vectors: int, length: int) -> list[slice]:
+    """Cut a stack of vectors into runs whose temporary copies are small."""
+    step = max(1, _CHUNK_ENTRIES // max(1, length))
+    return [slice(start, start + step) for start in range(0, n_vectors, step)]
+
+
 def equal_direction(n_columns: int) -> Floats:
     return np.full(n_columns, n_columns**-0.5)
 
@@ -161,9 +167,19 @@ def project(values: Floats, direction: Floats | None) -> Floats:
     return (values * direction).sum(axis=-1)
 
 
-def sums_by(groups: Ints, values: NDArray[Any]) -> Floats:
-    """Return the sum of the values in each group."""
-    return np.bincount(groups, values).astype(float, copy=False)
+def sums_by(groups: Ints, values: NDArray[Any], n_groups: int = 0) -> Floats:
+    """Return the sum in each group, for one vector of values or for a stack of them."""
+    if values.ndim == 1:
+        return np.bincount(groups, values, n_groups).astype(float, copy=False)
+    if not len(values):
+        return np.empty((0, len(np.bincount(groups, minlength=n_groups))))
+    sums = [np.bincount(groups, vector, n_groups) for vector in values]
+    return np.asarray(sums[0][None] if len(sums) == 1 else sums, float)
+
+
+def inner(first: Floats, second: Floats) -> Any:
+    """Return the inner product of two vectors, or of each pair from two stacks."""
+    return (first[..., None, :] @ second[..., None])[..., 0, 0]
 
 
 def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """A linear spline in the normal scores of an ordered confounder."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,15 @@ class Spline(Stored):
     def n_pieces(self) -> int:
         return len(self.knots) - 1
 
-    def columns(self) -> Floats:
+    def columns(self, out: Floats | None = None) -> Floats:
         """Return a ramp from 0 to 1 over each piece."""
-        starts, widths = self.knots[:-1, None], np.diff(self.knots)[:, None]
-        ramps = (self.scores[self.levels] - starts) / widths
-        return np.clip(ramps, 0, 1, out=ramps).T
+        scores = self.scores.take(self.levels)
+        ramps = np.empty((self.n_pieces, len(scores))) if out is None else out.T
+        for ramp, (start, stop) in zip(ramps, pairwise(self.knots), strict=True):
+            np.subtract(scores, start, out=ramp)
+            ramp /= stop - start
+            ramp.clip(0, 1, out=ramp)
+        return ramps.T
 
     def allowed(self, slopes: Floats) -> Floats:
         """Return, row by row, the nearest allowed function to that of these slopes."""

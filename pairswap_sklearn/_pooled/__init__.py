@@ -8,7 +8,8 @@ The files follow the steps.
 
 design       chooses the rows, the ``columns`` and the working model
 models/      the likelihood of each kind of outcome
-fitting      maximises it for a given b, by the least squares of ``projection``
+fitting      maximises it for a given b, by the least squares of ``projection``, on a
+             ``matrix`` that keeps labels as codes
 direction    chooses a direction of the score that no rising f favors
 variance/    gives the score in that direction its null distribution
 regression   puts those steps together, for any value of b

@@ -127,7 +127,7 @@ def survey_notes(regression: Regression, sample: Sample) -> list[Note]:
     if (names := sample.sampling.survey_strata) is None:
         return []
     strata = names.columns[0].take(regression.rows).ranks()
-    y = within_strata(regression.matrix[:, -1], regression.model.strata)
+    y = within_strata(regression.null.fit.y, regression.model.strata)
     if np.square(within_strata(y, strata)).sum() > _LEAST_WITHIN * np.square(y).sum():
         return []
     facts = {"exposure": sample.y.caption, "name": names.caption}

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import exponent, rescaled
+from .._base.arithmetic import exponent, rescaled, row_chunks
 from .._base.storage import Stored
-from .._base.typing import Bools, Floats, Ints
+from .._base.typing import Floats, Ints
 from .._inputs.splines import Spline
+from .matrix import LabelledMatrix, Matrix
+
+_FEW_LABELS = 10  # up to so many indicators are quicker as plain columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,28 +35,34 @@ class Columns(Stored):
         return self.n_linear + sum(spline.n_pieces for spline in self.splines) + 1
 
     @property
-    def is_of_exposure(self) -> Bools:
-        """Mark the exposure's column, and the indicators of its other labels."""
-        marks = np.zeros(len(self), bool)
-        marks[self.n_linear - len(self.other_labels) : self.n_linear] = marks[-1] = True
-        return marks
-
-    @property
     def exposure_spread(self) -> float:
         shifted = self._shifted_exposure()
         return float(np.ldexp(rescaled(shifted).std(), exponent(shifted))) or 1.0
 
-    def matrix(self) -> Floats:
-        """Return the linear terms, the splines' ramps and the standard exposure."""
+    def matrix(self) -> Matrix:
+        """Return the labels, the linear terms, the ramps and the standard exposure."""
+        linear, n_labels = [self.covariates, self.added], len(self.other_labels)
+        if self.labels is None:
+            return Matrix(self._dense(linear))
+        if n_labels <= _FEW_LABELS:
+            return Matrix(
+                self._dense([self.labels[:, None] == self.other_labels, *linear])
+            )
+        places = np.full(self.labels.max() + 1, n_labels)
+        places[self.other_labels] = np.arange(n_labels)
+        return LabelledMatrix(self._dense(linear), places[self.labels], n_labels)
+
+    def _dense(self, linear: list[NDArray[Any]]) -> Floats:
         y = rescaled(self._shifted_exposure())  # so that no square overflows
-        parts: list[NDArray[Any]] = [self.covariates, self.added]
-        if self.labels is not None:
-            parts.append(self.labels[:, None] == self.other_labels)
-        parts += [spline.columns() for spline in self.splines]
-        parts.append((y - y.mean())[:, None] / (y.std() or 1.0))
-        return np.concatenate(
-            parts, axis=1, out=np.empty((len(y), len(self)), order="F")
-        )
+        start = sum(part.shape[1] for part in linear)
+        dense = np.empty((len(y), start + len(self) - self.n_linear), order="F")
+        for rows in row_chunks(dense):  # since the order in memory changes
+            np.concatenate([part[rows] for part in linear], 1, dense[rows, :start])
+        for spline in self.splines:
+            spline.columns(out=dense[:, start : start + spline.n_pieces])
+            start += spline.n_pieces
+        dense[:, -1] = (y - y.mean()) / (y.std() or 1.0)
+        return dense
 
     def _shifted_exposure(self) -> Floats:
         return self.exposure - float(self.exposure[0])

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arithmetic import stable_order
+from .._base.arithmetic import stable_order, sums_by
 from .._base.typing import Floats, Ints
 from .._inputs.splines import Spline
 from .._inputs.ties import refine
@@ -26,33 +26,48 @@ _PATTERN_Z = 2.0  # low, as a false alarm costs only a little power
 _FEWEST_WINDOWS = 10  # a pattern that is any coarser lies in the splines
 
 
-def cone_residual(
-    target: Floats, splines: Sequence[Spline], linear: Projection
-) -> tuple[Floats, list[Ints]]:
-    """Return the target less its nearest sum of linear terms and rising functions.
+def cone_residuals(
+    targets: Floats, cones: Sequence[Sequence[Spline]], linear: Projection
+) -> tuple[Floats, list[list[Ints]]]:
+    """Return each target less its nearest sum of linear terms and rising functions.
 
+    Each target has its own cone, and the cones differ only in where a spline turns.
     The projection is found by backfitting (Mammen and Yu, 2007, Additive isotone
     regression). Each round ends with the linear terms, so c'Dh is 0 for those. Also
-    return, for each rising function, the flat piece in which each row lies.
+    return, for each cone and rising function, how many levels each flat piece has.
     """
-    weights = linear.weights
-    masses = [np.bincount(spline.levels, weights) for spline in splines]
-    parts, rest = np.zeros((len(splines), len(target))), target
+    weights, levels = linear.weights, [spline.levels for spline in cones[0]]
+    masses = [np.bincount(own, weights) for own in levels]
+    parts = np.zeros((len(levels), *targets.shape))
+    found, pieces = np.empty(targets.shape), [list(levels) for _ in cones]
+    moving, rest = np.arange(len(cones)), targets
     for _ in range(_MAX_ROUNDS):
-        before, pieces = rest, []
-        for part, spline, mass in zip(parts, splines, masses, strict=True):
-            rest = rest + part
-            means = np.bincount(spline.levels, weights * rest) / mass
-            fitted, sizes = spline.nearest(means, mass)
-            pieces.append(sizes)
-            part[:] = fitted[spline.levels]
-            rest -= part
-        rest = linear.regress(rest)[1]
-        if weights @ (rest - before) ** 2 <= _CONVERGED * (weights @ rest**2) + 1e-20:
+        before = rest
+        for j, (own, mass) in enumerate(zip(levels, masses, strict=True)):
+            rest = rest + parts[j]
+            fitted = sums_by(own, weights * rest) / mass
+            for k, means in zip(moving.tolist(), fitted, strict=True):
+                means[:], pieces[k][j] = cones[k][j].nearest(means, mass)
+            parts[j] = fitted.take(own, axis=1)
+            rest -= parts[j]
+        found[moving] = rest = linear.regress(rest)[1]
+        change, size = (rest - before) ** 2 @ weights, rest**2 @ weights
+        if not (is_moving := change > _CONVERGED * size + 1e-20).any():
             break
-    return rest, [
-        np.repeat(np.arange(len(sizes)), sizes)[spline.levels]
-        for sizes, spline in zip(pieces, splines, strict=True)
+        if not is_moving.all():
+            moving, rest, parts = (
+                moving[is_moving],
+                rest[is_moving],
+                parts[:, is_moving],
+            )
+    return found, pieces
+
+
+def pieces_of_rows(splines: Sequence[Spline], sizes: list[Ints]) -> list[Ints]:
+    """Return, for each rising function, the flat piece in which each row lies."""
+    return [
+        np.arange(len(own)).repeat(own).take(spline.levels)
+        for own, spline in zip(sizes, splines, strict=True)
     ]
 
 

@@ -65,9 +65,7 @@ class Estimate:
         df = min(score.distribution.df for score in scores.values())
         quantile, error = float(stdtrit(df, (1 + LEVEL) / 2)), inversion.standard_error
         reach = {-1: value - low, 1: high - value}
-        c = np.sum(
-            [s * center.directions(s, scores[s].cone)[1] for s in scores], axis=0
-        )
+        c = np.sum([s * center.efficient(s, scores[s].cone) for s in scores], axis=0)
         copies = np.broadcast_to(regression.model.copies, rows.shape)
         if regression.clusters is not None:
             rows = rows[np.unique(regression.clusters, return_index=True)[1]]
@@ -109,7 +107,7 @@ def df_of_labels(inversion: Inversion) -> float | None:
     regression = replace(cast(PooledTest, inversion.sides[1]).regression)
     if not isinstance(variance := regression.variance, SandwichVariance):
         return None
-    return variance.joint_df(regression.columns.is_of_exposure)
+    return variance.joint_df(len(regression.columns.other_labels))
 
 
 def covariance_of(estimates: list[Estimate]) -> tuple[Floats, bool]:

@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.arithmetic import inner
 from .._base.typing import Floats
+from .matrix import Matrix
 from .models.base import Moments
 from .projection import Projection, inverse_root
 
@@ -25,22 +27,25 @@ _LEAST_WEIGHT = 1e-12  # so that every stratum and level has a weighted mean
 
 
 class Fit:
-    """A working model at some coefficients. The last column is the exposure."""
+    """A working model at some coefficients. The last column is the exposure.
+
+    A direction c has a value for each row. A stack of them gets a stack of answers.
+    """
 
     def __init__(
         self,
         moments: Moments,
-        columns: Floats,
+        matrix: Matrix,
         coefficients: Floats,
         projection: Projection | None = None,
     ) -> None:
-        self.moments, self.columns, self.coefficients = moments, columns, coefficients
+        self.moments, self.matrix, self.coefficients = moments, matrix, coefficients
         self.model = model = moments.model
         self.converged = False
         self._last_loadings = np.empty(0), np.empty(0)
         if projection is None:
             weights = np.maximum(model.weights * moments.curvature, _LEAST_WEIGHT)
-            projection = Projection(columns, model.strata, weights)
+            projection = Projection(matrix, model.strata, weights)
         self.projection = projection
 
     @property
@@ -48,43 +53,47 @@ class Fit:
         """The exposure's coefficient."""
         return float(self.coefficients[-1])
 
+    @property
+    def y(self) -> Floats:
+        """The exposure's column."""
+        return self.matrix.dense[:, -1]
+
     @cached_property
     def exposure(self) -> tuple[Floats, Floats]:
         """The slopes of the exposure on the other columns, and what they leave."""
-        return self.residualize(self.columns[:, -1])
+        return self.residualize(self.y)
 
     @cached_property
     def exposure_information(self) -> float:
-        return self.information(self.exposure[1])
+        return float(self.information(self.exposure[1]))
 
     @cached_property
     def nuisance(self) -> Projection:
         """The projection on all columns but the exposure."""
-        return self.projection.first(self.columns.shape[1] - 1)
+        return self.projection.first(self.matrix.n_columns - 1)
 
-    def score(self, c: Floats) -> float:
+    def score(self, c: Floats) -> Floats:
         """Return the slope of the log likelihood in the direction c."""
-        score = (self.model.weights * self.moments.residual) @ c
+        score = c @ (self.model.weights * self.moments.residual)
         if (baseline := self._baseline_score) is not None:
-            score -= baseline @ self._loadings_of(c)
-        return float(score)
+            score -= self._loadings_of(c) @ baseline
+        return score
 
-    def information(self, c: Floats, other: Floats | None = None) -> float:
-        """Return c'Dc - |Bc|^2, or the like product of two directions.
+    def information(self, c: Floats) -> Floats:
+        """Return c'Dc - |Bc|^2. c must be centred within strata."""
+        lost = self._loadings_of(c)
+        return np.maximum(c**2 @ self.projection.weights - inner(lost, lost), 0.0)
 
-        c must be centred within strata.
-        """
-        own = self._loadings_of(c)
-        if other is None:
-            return max(float(self.projection.weights @ c**2 - own @ own), 0.0)
-        lost = own @ self._loadings_of(other)
-        return float((self.projection.weights * c) @ other - lost)
+    def slope(self, c: Floats) -> Floats:
+        """Return the like product of c and the exposure, by which the score falls."""
+        lost = self._loadings_of(c) @ self._loadings[-1]
+        return c @ (self.projection.weights * self.y) - lost
 
-    def model_variance(self, c: Floats) -> float:
+    def model_variance(self, c: Floats) -> Floats:
         """Return the variance of the score by the model, for frequency weights."""
         lost = self._loadings_of(c)
-        whole = (self.model.weights * self.moments.variance) @ c**2
-        return max(float(whole - lost @ lost), 0.0)
+        whole = c**2 @ (self.model.weights * self.moments.variance)
+        return np.maximum(whole - inner(lost, lost), 0.0)
 
     def residualize(self, c: Floats) -> tuple[Floats, Floats]:
         """Regress c on the nuisance columns, in the metric of the information.
@@ -93,8 +102,8 @@ class Fit:
         errors in the fitted coefficients do not move it.
         """
         products, intercepts = self.nuisance.moments(self.projection.weights * c)
-        products -= self._loadings_of(c) @ self._loadings[:, :-1]
-        slopes = self._nuisance_root @ (products @ self._nuisance_root)
+        products -= self._loadings_of(c) @ self._loadings[:-1].T
+        slopes = products @ self._nuisance_root @ self._nuisance_root.T
         return slopes, c - self.nuisance.expand(slopes, intercepts)
 
     def with_value(self, value: float) -> "Fit":
@@ -129,13 +138,13 @@ class Fit:
         gradient, intercepts = self.projection.moments(scores)
         gain = float(intercepts**2 @ self.projection.totals)
         if (baseline := self._baseline_score) is not None:
-            gradient -= baseline @ self._loadings
+            gradient -= self._loadings @ baseline
             gain += float(baseline @ baseline)
         root = self._root if fit_exposure else self._nuisance_root
         step = np.zeros(len(gradient))
         step[: len(root)] = root @ (gradient[: len(root)] @ root)
         if baseline is not None:
-            baseline = baseline - self._loadings @ step
+            baseline = baseline - step @ self._loadings
         change = self.projection.expand(step, intercepts)
         return step, change, baseline, gain + float(step @ gradient)
 
@@ -159,8 +168,8 @@ class Fit:
         self, moments: Moments, coefficients: Floats, same_weights: bool = False
     ) -> "Fit":
         if not (same_weights or self.model.is_linear):
-            return Fit(moments, self.columns, coefficients)
-        fit = Fit(moments, self.columns, coefficients, self.projection)
+            return Fit(moments, self.matrix, coefficients)
+        fit = Fit(moments, self.matrix, coefficients, self.projection)
         # All that depends on the weights alone still holds.
         vars(fit).update({k: v for k, v in vars(self).items() if k in _BY_WEIGHTS})
         return fit
@@ -169,7 +178,7 @@ class Fit:
         """Several steps ask about one direction in turn, so the last is remembered."""
         last, loadings = self._last_loadings
         if c is not last:
-            loadings = self.moments.loadings(c[:, None])[:, 0]
+            loadings = self.moments.loadings(c)
             self._last_loadings = c, loadings
         return loadings
 
@@ -179,11 +188,12 @@ class Fit:
 
     @cached_property
     def _loadings(self) -> Floats:
-        return self.moments.loadings(self.columns)
+        """By column and baseline parameter."""
+        return self.moments.column_loadings(self.matrix)
 
     @cached_property
     def _information(self) -> Floats:
-        return self.projection.gram - self._loadings.T @ self._loadings
+        return self.projection.gram - self._loadings @ self._loadings.T
 
     @cached_property
     def _root(self) -> Floats:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from .._base.typing import Floats
 from .._results.effects import OneSidedTest
-from .._results.search import Curve, falling_root, secant_search
+from .._results.search import Curve, falling_root
 from .regression import Regression, Scores
 
 _RATIO_REACH = 25.0  # a log ratio per standard deviation that counts as infinite
@@ -18,7 +18,6 @@ _SLOPE_REACH = 1e4  # the same for a slope, in units of the outcome's range
 # fitted coefficient, which becomes the estimate if the other side has none either.
 _FAINT_SLOPE = 1e-12
 _MAX_REFITS = 2
-_GUIDING_CONES = 3
 _CLOSE_ENOUGH = 0.02  # standard errors; the step that follows leaves a tenth of that
 
 
@@ -35,7 +34,7 @@ class PooledTest(OneSidedTest):
     def span(self) -> Floats:
         fit, reach = self.regression.center.fit, _RATIO_REACH
         if fit.model.is_linear:
-            inverse_variance = len(fit.columns) / fit.exposure_information
+            inverse_variance = len(fit.matrix) / fit.exposure_information
             reach = _SLOPE_REACH * math.sqrt(inverse_variance)
         return np.array([-1.0, 1.0]) * (abs(fit.value) + reach) * self.regression.unit
 
@@ -90,10 +89,6 @@ class PooledTest(OneSidedTest):
         value = falling_root(
             partial(probit_excess, self._near(self.regression.center)), span
         )
-        # With clusters, the cones' variances cost far more than a fit does.
-        is_clustered = self.regression.clusters is not None
-        if is_clustered and len(self.regression.cones) > 2 * _GUIDING_CONES:
-            value = self._start_for_a_turn(value, alpha, span)
         for _ in range(_MAX_REFITS):
             if not span.min() < value < span.max():
                 break
@@ -104,25 +99,8 @@ class PooledTest(OneSidedTest):
                 return value
         return super().largest_rejected(alpha, span)
 
-    def _start_for_a_turn(self, value: float, alpha: float, span: Floats) -> float:
-        """Search with the few cones that matter, so that all are fitted only once."""
-        center = self.regression.center
-        score = center.side(self.sign)
-        if score is None or not span.min() < value < span.max():
-            return value
-        shift = value / self.regression.unit - self.sign * center.fit.value
-        cones = score.least_favorable_cones(shift, _GUIDING_CONES)
-
-        def pvalue(value: float) -> float:
-            return self._near(self._scores_at(value, cones))(value)
-
-        found = secant_search(
-            pvalue, self.z_score, alpha, span, _CLOSE_ENOUGH / 2, None
-        )
-        return found if np.isfinite(found) else value
-
-    def _scores_at(self, value: float, cones: list[int] | None = None) -> Scores:
-        return self.regression.at(self.sign * value / self.regression.unit, cones)
+    def _scores_at(self, value: float) -> Scores:
+        return self.regression.at(self.sign * value / self.regression.unit)
 
     def _near(self, scores: Scores) -> Curve:
         """Return the p-value near one fit, as a function that does not keep the fit."""

@@ -4,9 +4,11 @@ import copy
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
-from .._base.arithmetic import group_sums, row_chunks, sums_by
+from .._base.arithmetic import row_chunks, sums_by
 from .._base.typing import Floats, Ints
+from .matrix import Matrix
 
 # A direction with less than this share of the total weight is rounding, and is dropped.
 RANK_TOLERANCE = 1e-11
@@ -19,19 +21,18 @@ class Projection:
     take each stratum's weighted mean off the others.
     """
 
-    def __init__(self, columns: Floats, strata: Ints, weights: Floats) -> None:
-        self.columns, self.strata, self.weights = columns, strata, weights
-        self.totals = sums_by(strata, weights)
-        self.means = group_sums(columns, strata, weights) / self.totals[:, None]
+    def __init__(self, matrix: Matrix, strata: Ints, weights: Floats) -> None:
+        self.matrix, self.strata, self.weights = matrix, strata, weights
+        self._has_strata = bool(strata.any())
+        self.totals = self._sums(weights)
+        self.means = matrix.sums(strata, weights) / self.totals[:, None]
 
     @cached_property
     def gram(self) -> Floats:
         """The weighted products of the centred columns."""
-        gram, roots = -(self.means.T * self.totals) @ self.means, np.sqrt(self.weights)
-        for rows in row_chunks(self.columns):
-            scaled = self.columns[rows] * roots[rows, None]
-            gram += scaled.T @ scaled
-        return gram
+        return (
+            self.matrix.gram(self.weights) - (self.means.T * self.totals) @ self.means
+        )
 
     @cached_property
     def whitener(self) -> Floats:
@@ -40,13 +41,13 @@ class Projection:
 
     def whitened(self, rows: slice = slice(None)) -> Floats:
         """Return some rows of the orthonormal columns."""
-        centred = (self.whitener.T @ self.columns[rows].T).T
+        centred = self.matrix.rows(rows).times(self.whitener.T).T
         centred -= self.by_row(self._whitened_means, rows)
         return centred
 
     def leverage(self) -> Floats:
         """Return each row's leverage on the columns, without that on its intercept."""
-        parts = map(self.whitened, row_chunks(self.columns))
+        parts = map(self.whitened, row_chunks(self.matrix.dense))
         squares = [np.einsum("ij,ij->i", part, part) for part in parts]
         return self.weights * np.concatenate(squares)
 
@@ -57,7 +58,7 @@ class Projection:
     def first(self, n_columns: int) -> "Projection":
         """Return the projection on the leading columns, without computing it again."""
         part, kept = copy.copy(self), slice(n_columns)
-        part.columns, part.means = self.columns[:, kept], self.means[:, kept]
+        part.matrix, part.means = self.matrix.first(n_columns), self.means[:, kept]
         part.gram = self.gram[kept, kept]
         for name in ("whitener", "_whitened_means"):
             vars(part).pop(name, None)
@@ -65,35 +66,49 @@ class Projection:
 
     def moments(self, scores: Floats) -> tuple[Floats, Floats]:
         """Return the products with the centred columns, and the intercepts."""
-        sums = (
-            scores.sum(keepdims=True)
-            if len(self.totals) == 1
-            else np.bincount(self.strata, scores)
-        )
-        return scores @ self.columns - sums @ self.means, sums / self.totals
+        sums = self._sums(scores)
+        return self.matrix.products(scores) - sums @ self.means, sums / self.totals
 
     def expand(self, slopes: Floats, intercepts: Floats) -> Floats:
         """Return the fitted values for these slopes of the centred columns."""
-        return self.columns @ slopes + self.by_row(intercepts - self.means @ slopes)
+        fitted = self.matrix.times(slopes)
+        fitted += self._spread(intercepts - slopes @ self.means.T)
+        return fitted
 
     def by_row(self, values: Floats, rows: slice = slice(None)) -> Floats:
-        """Give each row its stratum's value, by broadcasting if there is only one."""
-        return values if len(values) == 1 else values[self.strata[rows]]
+        """Give each row its stratum's value, or its stratum's row of a matrix."""
+        return values.take(self.strata[rows], axis=0) if self._has_strata else values
 
     def centred(self, values: Floats) -> Floats:
         """Take each stratum's weighted mean off the values."""
-        sums = np.bincount(self.strata, self.weights * values)
-        return values - self.by_row(sums / self.totals)
+        return values - self._spread(self._sums(self.weights * values) / self.totals)
 
     def regress(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the slopes and the residuals."""
         moments, intercepts = self.moments(self.weights * values)
-        slopes = self.whitener @ (moments @ self.whitener)
+        slopes = moments @ self.whitener @ self.whitener.T
         return slopes, values - self.expand(slopes, intercepts)
+
+    def _sums(self, values: Floats) -> Floats:
+        if self._has_strata:
+            return sums_by(self.strata, values)
+        return values.sum(axis=-1, keepdims=True)
+
+    def _spread(self, values: Floats) -> Floats:
+        return values.take(self.strata, axis=-1) if self._has_strata else values
 
 
 def inverse_root(matrix: Floats, total_weight: float) -> Floats:
-    """Return R such that R R' is the pseudo-inverse of a matrix of information."""
+    """Return R such that R R' is the pseudo-inverse of a matrix of information.
+
+    Cholesky's factor is far quicker than eigenvectors. It serves if no direction is to
+    be dropped, which is sure if the trace of the inverse is small.
+    """
+    least = RANK_TOLERANCE * total_weight
+    factor, has_failed = lapack.dpotrf(matrix) if len(matrix) else (matrix, True)
+    if not has_failed:
+        root = lapack.dtrtri(factor)[0]
+        if least * np.vdot(root, root) < 1:
+            return root
     sizes, vectors = np.linalg.eigh(matrix)
-    kept = sizes > RANK_TOLERANCE * total_weight
-    return vectors[:, kept] / np.sqrt(sizes[kept])
+    return vectors[:, sizes > least] / np.sqrt(sizes[sizes > least])

@@ -8,15 +8,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._base.arithmetic import sums_by
+from .._base.arithmetic import stack_chunks, sums_by
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
 from .._inputs.confounders import Turn
 from .._inputs.splines import Spline
 from .._inputs.ties import refine
 from .columns import Columns
-from .direction import cone_residual, follows_confounder, leave_one_out_correction
+from .direction import (
+    cone_residuals,
+    follows_confounder,
+    leave_one_out_correction,
+    pieces_of_rows,
+)
 from .fitting import Fit
+from .matrix import Matrix
 from .models.bands import ENOUGH_BANDS
 from .models.base import WorkingModel
 from .models.cox import CoxMoments
@@ -45,6 +51,7 @@ _LEAST_DIRECTION = 1e-6  # of the information in c, which is 9 if nothing is tak
 class Score:
     """One side's two statistics at a value of the coefficient, and their slopes."""
 
+    cone: int
     distribution: NullDistribution
     efficient: float  # which trusts the fitted splines
     efficient_slope: float
@@ -52,12 +59,7 @@ class Score:
     # splines fit the exposure, as the first then needs no help.
     least_favorable: float = math.inf
     least_favorable_slope: float = 0.0
-    cone: int = 0
     others: tuple["Score", ...] = ()  # those of the other cones, if a confounder turns
-
-    def least_favorable_cones(self, shift: float, count: int) -> list[int]:
-        alone = replace(self, others=()), *self.others
-        return [s.cone for s in sorted(alone, key=lambda s: -s.pvalue(shift))[:count]]
 
     def pvalue(self, shift: float) -> float:
         """Return the p-value for a coefficient that is larger by ``shift``."""
@@ -100,7 +102,7 @@ class Regression(Stored):
         ]
 
     @cached_property
-    def matrix(self) -> Floats:
+    def matrix(self) -> Matrix:
         return self.columns.matrix()
 
     @cached_property
@@ -123,7 +125,7 @@ class Regression(Stored):
         """
         if self.model.is_linear:
             return 0
-        one_event = float(np.abs(self.matrix[:, -1]).max()) ** 2
+        one_event = float(np.abs(self.null.fit.y).max()) ** 2
         limit = min(0.01 * self.null.fit.exposure_information, 0.001 * one_event)
         if self.full.exposure_information >= limit:
             return 0
@@ -160,7 +162,7 @@ class Regression(Stored):
         if self.clusters is not None:
             return self.clusters
         classes = refine(self.model.strata, *(one.levels for one in self.splines))
-        return self.model.subjects(classes, self.matrix[:, -1])
+        return self.model.subjects(classes, self.null.fit.y)
 
     @cached_property
     def weights_follow_outcome(self) -> bool:
@@ -217,24 +219,21 @@ class Regression(Stored):
         found = [k for k, z in z_scores.items() if z > _SIGNIFICANT_Z]
         return sorted(found, key=lambda k: -z_scores[k])
 
-    def at(self, value: float, cones: Sequence[int] | None = None) -> "Scores":
-        """Return the scores with the exposure's coefficient fixed at ``value``.
-
-        With only some ``cones`` they are no test, and can merely guide a search.
-        """
+    def at(self, value: float) -> "Scores":
+        """Return the scores with the exposure's coefficient fixed at ``value``."""
         if not value:
             return self.null
-        return Scores(self, self.center.fit.with_value(value).maximised(), cones)
+        return Scores(self, self.center.fit.with_value(value).maximised())
 
 
 class Scores:
-    """The tests of one value of the coefficient, with all else fitted."""
+    """The tests of one value of the coefficient, with all else fitted.
 
-    def __init__(
-        self, regression: Regression, fit: Fit, cones: Sequence[int] | None = None
-    ) -> None:
+    The directions of several cones are worked on together, as one stack.
+    """
+
+    def __init__(self, regression: Regression, fit: Fit) -> None:
         self.regression, self.fit = regression, fit
-        self._cones = cones or range(len(regression.cones))
         self._linear = fit.projection.first(regression.columns.n_linear)
         self._by_sign: dict[int, Score | None] = {}
 
@@ -252,11 +251,11 @@ class Scores:
 
     def pvalue_against(self, target: Floats, splines: Sequence[Spline]) -> float:
         """Test the allowed shapes, against a departure towards ``target``."""
-        c = self._direction(target, splines)
-        if self.fit.information(c) < _LEAST_DIRECTION or not self.fit.converged:
+        c = self._directions(target[None], [splines])
+        if self.fit.information(c)[0] < _LEAST_DIRECTION or not self.fit.converged:
             return 1.0
-        distribution = self.regression.variance.distribution(self.fit, c)
-        return distribution.pvalue(self._with_trend(c))
+        (distribution,) = self.regression.variance.distributions(self.fit, c)
+        return distribution.pvalue(float(self._with_trend(c)[0]))
 
     @cached_property
     def spline_slopes(self) -> list[Floats]:
@@ -265,74 +264,81 @@ class Scores:
         ends = self.regression.columns.n_linear + np.cumsum([0, *sizes])
         return [self.fit.coefficients[start:stop] for start, stop in pairwise(ends)]
 
-    def directions(self, sign: int, cone: int) -> tuple[Floats, Floats]:
-        """Return one side's direction, and what the nuisance columns leave of it."""
-        fit = self.fit
-        # In units in which the score of a direction of length 1 has variance 1.
-        length = math.sqrt(fit.exposure_information)
-        c = sign * _TARGET_EFFECT * fit.exposure[1] / length
-        if not self.regression.splines:
-            return c, c
-        splines = self.regression.cones[cone]
-        c = self._direction(c + self._trend(splines), splines)
-        return c, fit.residualize(c)[1]
+    def efficient(self, sign: int, cone: int) -> Floats:
+        """Return the direction of one side's efficient score."""
+        return self._side_directions(sign, [cone])[1][0]
 
     def _worst(self, sign: int) -> Score | None:
         """Return the score with the largest p-value, which keeps the others."""
-        scores = []
-        for cone in self._cones:
-            if (score := self._side(sign, cone)) is None:
+        if self.fit.exposure_information <= 0:
+            return None
+        scores: list[Score] = []
+        cones = range(len(self.regression.cones))
+        for some in stack_chunks(len(cones), len(self.fit.matrix)):
+            if (found := self._scores(sign, cones[some])) is None:
                 return None
-            scores.append(score)
+            scores += found
         worst, *others = sorted(scores, key=lambda score: -score.pvalue(0.0))
         return replace(worst, others=tuple(others))
 
-    def _side(self, sign: int, cone: int) -> Score | None:
-        fit = self.fit
-        if fit.exposure_information <= 0:
+    def _scores(self, sign: int, cones: Sequence[int]) -> list[Score] | None:
+        """Return the score of each cone, unless one of them leaves no direction."""
+        fit, (c, efficient) = self.fit, self._side_directions(sign, cones)
+        if (information := fit.information(efficient)).min() < _LEAST_DIRECTION:
             return None
-        c, efficient = self.directions(sign, cone)
-        if (information := fit.information(efficient)) < _LEAST_DIRECTION:
-            return None
-        y = sign * fit.columns[:, -1]
-        distribution = self.regression.variance.distribution(fit, efficient)
-        score = Score(
-            distribution, fit.score(efficient), fit.information(efficient, y), cone=cone
+        statistics = [fit.score(efficient), sign * fit.slope(efficient)]
+        distributions = self.regression.variance.distributions(fit, efficient)
+        if self.regression.splines_miss_exposure:
+            # The part of c that lies in the splines adds to the variance of the second
+            # statistic, which is scaled down to share the distribution of the first.
+            shrink = np.sqrt(information / fit.information(c))
+            statistics += [shrink * self._with_trend(c), shrink * sign * fit.slope(c)]
+        by_cone = zip(
+            cones, distributions, np.transpose(statistics).tolist(), strict=True
         )
-        if not self.regression.splines_miss_exposure:
-            return score
-        # The part of c that lies in the splines adds to the variance of the second
-        # statistic, which is scaled down to share the distribution of the first.
-        shrink = math.sqrt(information / fit.information(c))
-        return replace(
-            score,
-            least_favorable=shrink * self._with_trend(c),
-            least_favorable_slope=shrink * fit.information(c, y),
-        )
+        return [Score(cone, distribution, *own) for cone, distribution, own in by_cone]
 
-    def _direction(self, target: Floats, splines: Sequence[Spline]) -> Floats:
+    def _side_directions(
+        self, sign: int, cones: Sequence[int]
+    ) -> tuple[Floats, Floats]:
+        """Return each cone's direction, and what the nuisance columns leave of it."""
+        fit = self.fit
+        # In units in which the score of a direction of length 1 has variance 1.
+        length = math.sqrt(fit.exposure_information)
+        c = (sign * _TARGET_EFFECT / length) * fit.exposure[1][None]
+        if not self.regression.splines:
+            return c, c
+        splines = [self.regression.cones[cone] for cone in cones]
+        c = self._directions(c + [self._trend(own) for own in splines], splines)
+        return c, fit.residualize(c)[1]
+
+    def _directions(self, targets: Floats, cones: Sequence[Sequence[Spline]]) -> Floats:
         if (bands := self.regression.bands) is not None:
             # The strata absorb these steps, so the projection is the same. But no flat
             # piece now spans two bands, and backfitting converges at once.
-            steps = (
-                spline.along(band)
-                for spline, band in zip(splines, bands.T, strict=True)
-            )
-            target = target + np.ptp(target) * sum(steps)
-        c, pieces = cone_residual(target, splines, self._linear)
+            steps = [sum(map(Spline.along, splines, bands.T)) for splines in cones]
+            targets = targets + np.ptp(targets, axis=1, keepdims=True) * steps
+        c, sizes = cone_residuals(targets, cones, self._linear)
         if not self.regression.weights_follow_outcome:
             return c
-        weights, clusters = self._linear.weights, self.regression.dependent_rows
-        correction = leave_one_out_correction(
-            c, pieces, weights, clusters, self.fit.model.copies
+        rows = (
+            self._linear.weights,
+            self.regression.dependent_rows,
+            self.fit.model.copies,
         )
-        return c + self.fit.nuisance.regress(correction)[1]
+        corrections = [
+            leave_one_out_correction(own, pieces, *rows)
+            for own, pieces in zip(c, map(pieces_of_rows, cones, sizes), strict=True)
+        ]
+        return c + self.fit.nuisance.regress(np.array(corrections))[1]
 
     @cached_property
     def noise(self) -> float:
         """The standard deviation of a score, over the root of its information."""
         fit, design_effect = self.fit, self.regression.variance.design_effect
-        dispersion = fit.model_variance(fit.exposure[1]) / fit.exposure_information
+        dispersion = (
+            float(fit.model_variance(fit.exposure[1])) / fit.exposure_information
+        )
         return math.sqrt(max(dispersion * design_effect, 1e-20))
 
     def _trend(self, splines: Sequence[Spline]) -> Floats:
@@ -341,17 +347,18 @@ class Scores:
         It comes from the fit under the value that is tested, and so is uncorrelated
         with the score.
         """
-        trend = np.zeros(len(self.fit.columns))
+        trend = np.zeros(len(self.fit.matrix))
         for spline, slopes in zip(splines, self.spline_slopes, strict=True):
-            trend += _TREND_SHARE * spline.allowed(slopes) / self.noise
-        return trend
+            trend += spline.allowed(slopes)
+        return trend * (_TREND_SHARE / self.noise)
 
-    def _with_trend(self, c: Floats) -> float:
+    def _with_trend(self, c: Floats) -> Floats:
         """Return the score plus c'D times the fitted trend.
 
         To first order its mean is c'D times the true trend, whether or not the splines
         can follow that. For a c in the polar cone this is at most 0.
         """
-        fit, ramps = self.fit, slice(self.regression.columns.n_linear, -1)
-        trend = fit.columns[:, ramps] @ fit.coefficients[ramps]
-        return fit.score(c) + float((fit.projection.weights * c) @ trend)
+        fit, n_ramps = self.fit, sum(one.n_pieces for one in self.regression.splines)
+        ramps = slice(-1 - n_ramps, -1)
+        trend = fit.matrix.dense[:, ramps] @ fit.coefficients[ramps]
+        return fit.score(c) + c @ (fit.projection.weights * trend)

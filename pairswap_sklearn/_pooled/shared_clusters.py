@@ -58,4 +58,6 @@ def _shortfall(loadings: Floats, influence: Floats) -> float:
     if not is_skewed(signs * influence / bounded):
         return 0.0
     residuals = signs * influence / np.maximum(sizes, 1e-9 * typical)
-    return Cumulants.of(signs * bounded, residuals, sizes / bounded, 1.0).shortfall
+    return float(
+        Cumulants.of(signs * bounded, residuals, sizes / bounded, 1.0).shortfall
+    )

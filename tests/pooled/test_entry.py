@@ -66,12 +66,13 @@ def test_the_statistic_is_the_score_test_of_r():
 def test_sums_over_risk_sets_match_brute_force(rng):
     entry, strata = rng.integers(6, size=80).astype(float), rng.integers(3, size=80)
     time, values = entry + rng.integers(1, 5, size=80), rng.normal(size=80)
-    periods = Periods(time, strata, entry)
-    at_risk = (entry < time[:, None]) & (time[:, None] <= time)
-    at_risk &= strata[:, None] == strata
-    assert periods.at_risk(values)[periods.own] == pytest.approx(at_risk @ values)
-    by_period = np.bincount(periods.own, values)
-    assert periods.while_at_risk(by_period) == pytest.approx(values @ at_risk)
+    periods = Periods(time, strata, event := rng.random(80) < 0.2, entry)
+    at_risk = (entry < time[event, None]) & (time[event, None] <= time)
+    at_risk &= strata[event, None] == strata
+    own = periods.own[event]
+    assert periods.at_risk(values)[own] == pytest.approx(at_risk @ values)
+    by_period = np.bincount(own, values[event])
+    assert periods.while_at_risk(by_period) == pytest.approx(values[event] @ at_risk)
 
 
 def test_real_tables_match_their_references():

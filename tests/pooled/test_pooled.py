@@ -30,7 +30,8 @@ from pairswap_sklearn import (
     plots,
 )
 from pairswap_sklearn._inputs.splines import splines_of
-from pairswap_sklearn._pooled.direction import cone_residual
+from pairswap_sklearn._pooled.direction import cone_residuals
+from pairswap_sklearn._pooled.matrix import Matrix
 from pairswap_sklearn._pooled.projection import Projection
 
 N = 300
@@ -165,9 +166,8 @@ def test_no_rising_function_and_no_covariate_favors_the_direction(seed, n_column
     rng = np.random.default_rng(seed)
     ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, 2))
     weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % 3
-    c, _ = cone_residual(
-        rng.normal(size=60), splines_of(ranks, 60), Projection(w, strata, weights)
-    )
+    linear = Projection(Matrix(w), strata, weights)
+    (c,), _ = cone_residuals(rng.normal(size=(1, 60)), [splines_of(ranks, 60)], linear)
     c *= weights
     assert np.abs(c @ np.c_[w, np.eye(3)[strata]]).max() < 1e-9
     steps = np.hstack([rank[:, None] > np.arange(12) for rank in ranks.T])

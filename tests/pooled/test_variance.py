@@ -17,9 +17,10 @@ from pairswap_sklearn._inputs.outcomes import classify
 from pairswap_sklearn._pooled import joint
 from pairswap_sklearn._pooled.estimates import df_of_labels
 from pairswap_sklearn._pooled.fitting import Fit
+from pairswap_sklearn._pooled.matrix import LabelledMatrix, Matrix
 from pairswap_sklearn._pooled.models.linear import LinearModel
 from pairswap_sklearn._pooled.projection import Projection
-from pairswap_sklearn._pooled.variance import cr2
+from pairswap_sklearn._pooled.variance import block_roots, cr2, residuals
 from pairswap_sklearn._pooled.variance.covariance import WorkingCovariance
 from pairswap_sklearn._pooled.variance.sandwich import SandwichVariance
 
@@ -71,25 +72,38 @@ def dense_cr2(columns, weights, clusters, q):
     return np.sum(terms, axis=0), np.trace(products) ** 2 / (products**2).sum()
 
 
+@pytest.mark.parametrize(("n_labels", "is_reused"), [(0, False), (5, False), (5, True)])
 @pytest.mark.parametrize("is_sparse", [False, True])
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize(("n_strata", "size"), list(product([1, 4, 30], [1, 10])))
 def test_cr2_is_that_of_dense_matrices(
-    rng, monkeypatch, n_strata, size, is_weighted, is_sparse
+    rng, monkeypatch, n_strata, size, is_weighted, is_sparse, n_labels, is_reused
 ):
     if is_sparse:
-        monkeypatch.setattr(cr2, "_MAX_DENSE_ENTRIES", 0)
+        monkeypatch.setattr(residuals, "_MAX_DENSE_ENTRIES", 0)
+    if n_labels:  # which leave so few df that the default has only three digits
+        monkeypatch.setattr(block_roots, "_LANCZOS_TOLERANCE", 1e-12)
     strata, clusters = np.arange(120) % n_strata, np.arange(120) // size
     columns = rng.normal(size=(120, 3)) + rng.normal(size=(120, 3))[clusters]
     weights = rng.lognormal(0, 0.6 * is_weighted, 120)
     roots = rng.uniform(0.5, 1.5, 120)  # of the curvature
-    projection = Projection(columns, strata, weights * roots**2)
-    c = projection.first(2).regress(columns[:, 2])[1]
-    found = cr2.CR2(projection, weights, clusters if size > 1 else None).adjust(c)
-    whole = np.c_[columns, np.eye(n_strata)[strata]] * roots[:, None]
-    u, df = dense_cr2(whole, weights, clusters, weights * roots * c)
-    assert found.direction * weights * roots == pytest.approx(u, abs=1e-4)
-    assert (found.df, found.seen) == pytest.approx((df, 1), rel=1e-4)
+    labels = rng.integers(n_labels + 1, size=120)
+    matrix = LabelledMatrix(columns, labels, n_labels) if n_labels else Matrix(columns)
+    projection = Projection(matrix, strata, weights * roots**2)
+    targets = np.array([columns[:, 2], rng.normal(size=120)])
+    directions = projection.first(n_labels + 2).regress(targets)[1]
+    sandwich = cr2.CR2(
+        projection, weights, clusters if size > 1 else None, 1, is_reused
+    )
+    found = sandwich.adjust(directions)
+    indicators = np.eye(n_strata)[strata], np.eye(n_labels + 1)[labels, :-1]
+    whole = np.hstack([columns, *indicators]) * roots[:, None]
+    u, df = dense_cr2(whole, weights, clusters, weights * roots * directions[0])
+    assert found.direction[0] * weights * roots == pytest.approx(u, abs=1e-4)
+    assert (sandwich.df(found)[0], found.seen[0]) == pytest.approx((df, 1), rel=1e-4)
+    alone = sandwich.adjust(directions[1:])
+    assert found.direction[1:] == pytest.approx(alone.direction)
+    assert sandwich.df(found)[1:] == pytest.approx(sandwich.df(alone))
 
 
 @pytest.mark.parametrize("unit", ["rows", "clusters"])
@@ -159,7 +173,9 @@ def test_coxs_sandwich_is_survivals_with_leverage_added(name, monkeypatch):
     expected, result = FIGURES[name], fit()
     assert np.log(result.effect().estimate) == pytest.approx(expected["estimate"], 1e-5)
     assert 1.01 < robust_error(result)[0] / expected["error"] < 1.25
-    monkeypatch.setattr(cr2.CR2, "adjust", lambda _, c: cr2.Adjusted(c, 1.0, 99.0, c))
+    ones = np.ones(1)
+    monkeypatch.setattr(cr2.CR2, "adjust", lambda _, c: cr2.Adjusted(c, ones, c))
+    monkeypatch.setattr(cr2.CR2, "df", lambda *_: 99 * ones)
     assert robust_error(fit())[0] == pytest.approx(expected["error"], rel=1e-3)
 
 
@@ -201,7 +217,10 @@ def test_amounts_have_the_df_of_a_variance_that_grows_as_the_squared_mean(rng):
     mean = fit.moments.curvature
     # Relative errors have one variance, and the fit weights them by the mean.
     _, df = dense_cr2(
-        np.c_[fit.columns, np.ones(80)], mean, np.arange(80), mean * fit.exposure[1]
+        np.c_[fit.matrix.dense, np.ones(80)],
+        mean,
+        np.arange(80),
+        mean * fit.exposure[1],
     )
     assert robust_error(result)[1] == pytest.approx(df, rel=0.03)
 
@@ -210,9 +229,12 @@ def test_a_cluster_that_is_fitted_exactly_shows_no_variance():
     """The sum of the means of three sites, of which one has a single cluster."""
     clusters = np.arange(40) // 2
     site = np.minimum(clusters, 1 + clusters % 2)
-    projection = Projection(1.0 * (site[:, None] == [1, 2]), 0 * site, np.ones(40))
+    matrix = Matrix(1.0 * (site[:, None] == [1, 2]))
+    projection = Projection(matrix, 0 * site, np.ones(40))
     c = 1 / np.bincount(site)[site]
-    direction, seen, *_ = cr2.CR2(projection, np.ones(40), clusters).adjust(c)
+    (direction,), (seen,), _ = cr2.CR2(projection, np.ones(40), clusters).adjust(
+        c[None]
+    )
     assert seen == pytest.approx(c[site > 0] @ c[site > 0] / (c @ c))
     assert direction[site == 0] == pytest.approx(0)
 
@@ -224,13 +246,13 @@ def test_the_sandwich_makes_up_for_a_cluster_that_it_cannot_see(rng, plain_covar
     y = np.where(is_own, 3 * w, np.tile([-1.0, -1, 1, 1], 100))
     fit = Fit(
         LinearModel(rng.normal(size=400), np.ones(400), 0 * clusters).start(0 * w),
-        np.c_[is_own * w, y],
+        Matrix(np.c_[is_own * w, y]),
         np.zeros(2),
     ).maximised(fit_exposure=True)
     variance = SandwichVariance(fit, clusters, has_estimate=True)
-    whole, others = variance.robust(y), variance.robust(y * ~is_own)
-    assert whole.seen == pytest.approx(380 / 560, rel=1e-3)
-    assert whole.design_effect == pytest.approx(others.design_effect, rel=1e-3)
+    (whole, others), _, _, seen = variance.robust(np.array([y, y * ~is_own]))
+    assert seen[0] == pytest.approx(380 / 560, rel=1e-3)
+    assert whole == pytest.approx(others, rel=1e-3)
 
 
 def test_a_table_gives_the_test_of_mantel_and_haenszel(rng):
@@ -301,7 +323,7 @@ def test_the_overall_test_of_labels_is_clubsandwichs_htz(
 ):
     """Without the allowances, which that package does not make."""
     monkeypatch.setattr(joint, "_recovered", lambda plain, *_: plain)
-    monkeypatch.setattr(cr2, "_MAX_DENSE_ENTRIES", 0 if is_sparse else np.inf)
+    monkeypatch.setattr(residuals, "_MAX_DENSE_ENTRIES", 0 if is_sparse else np.inf)
     data = TABLE.assign(label=pd.Categorical(np.digitize(TABLE.y, [-0.6, 0, 0.9])))
     roles = {"strata": "crossed", "covariates": "w", "adjust": "linear"}
     roles["clusters"] = "cluster" if unit == "clusters" else None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.typing import Floats
+from ..._pooled.matrix import Matrix
 from ..._pooled.projection import Projection
 from .models import Format3LinearModel, Moments
 
@@ -32,7 +33,7 @@ def newton(
     for n_steps in range(_MAX_STEPS):
         weights = np.maximum(model.weights * moments.variance, 1e-12)
         if not (n_steps and model.is_linear):
-            projection = Projection(columns, model.strata, weights)
+            projection = Projection(Matrix(columns), model.strata, weights)
         gradient, intercepts = projection.moments(model.weights * moments.residual)
         gradient -= ridge * slopes
         information = projection.gram + ridge * np.eye(len(slopes))

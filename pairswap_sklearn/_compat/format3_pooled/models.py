@@ -156,8 +156,8 @@ class Format3CoxModel(Format3LinearModel):
 
     @cached_property
     def _risk_sets(self) -> RiskSets:
-        periods = Periods(self.x, self.strata)
-        return RiskSets(periods, np.asarray(self.event), self.weights)
+        event = np.asarray(self.event)
+        return RiskSets(Periods(self.x, self.strata, event), event, self.weights)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -179,7 +179,7 @@ class CoxMoments(Moments):
         return np.maximum(squares - 2 * c * self._expected(means), 0)
 
     def baseline_information(self, columns: Floats) -> Floats:
-        totals = self.sets.totals(columns * (self.weights * self.risk)[:, None])
+        totals = self.sets.totals(columns.T * (self.weights * self.risk)).T
         totals *= (np.sqrt(self.sets.weights) / self.at_risk)[:, None]
         return totals.T @ totals
 

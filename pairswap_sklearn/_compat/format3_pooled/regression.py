@@ -12,7 +12,7 @@ from ..._base.storage import Stored
 from ..._base.typing import Floats, Ints
 from ..._inputs.splines import Spline
 from ..._inputs.ties import refine
-from ..._pooled.direction import cone_residual
+from ..._pooled.direction import cone_residuals, pieces_of_rows
 from ..._pooled.projection import Projection
 from .fitting import Fit, newton
 from .models import Format3LinearModel
@@ -144,9 +144,11 @@ class Expansion:
     def _score(self, sign: int) -> Score:
         weights = self.fit.projection.weights
         target = sign * _TARGET_EFFECT * self.y + self._trend
-        c, pieces = cone_residual(target, self._splines, self._linear)
+        (c,), (sizes,) = cone_residuals(target[None], [self._splines], self._linear)
         if self._model.is_weighted:
-            pull = own_pull(c, pieces, weights, self._clusters)
+            pull = own_pull(
+                c, pieces_of_rows(self._splines, sizes), weights, self._clusters
+            )
             c = c + self.fit.projection.regress(pull)[1]
         rest = self.fit.projection.regress(c)[1]
         if (size := weights @ rest**2) < 1e-6:
@@ -165,7 +167,7 @@ class Expansion:
     def _total(self, c: Floats) -> float:
         """Return the score plus the fitted trend. For this c its mean is at most 0."""
         fit, ramps = self.fit, slice(self._n_linear, None)
-        trend = fit.projection.columns[:, ramps] @ fit.slopes[ramps]
+        trend = fit.projection.matrix.dense[:, ramps] @ fit.slopes[ramps]
         scores = self._model.weights * fit.moments.residual
         return float(c @ (scores + fit.projection.weights * trend))
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.notes import Note
 from ..._base.storage import Stored
 from ..._base.typing import Bools, Floats, Ints
+from ..matrix import Matrix
 
 MAX_PREDICTOR = 50.0  # past it, exp would overflow in a sum of squares
 # Sartori (2003, Biometrika 90): fitting an intercept for each stratum biases the slopes
@@ -54,9 +55,13 @@ class Moments:
         """Return each row's part of the score in the direction c."""
         return c * self.residual
 
-    def loadings(self, columns: Floats) -> Floats:
-        """Return B times the columns, with one row for each baseline parameter."""
-        return np.zeros((0, columns.shape[1]))
+    def loadings(self, c: Floats) -> Floats:
+        """Return Bc, which has an entry for each baseline parameter."""
+        return c[..., :0]
+
+    def column_loadings(self, matrix: Matrix) -> Floats:
+        """Return the loadings of each column."""
+        return np.zeros((matrix.n_columns, 0))
 
     def baseline_score(self) -> Floats | None:
         """Return the baseline's score in the units of B, unless it is always 0."""

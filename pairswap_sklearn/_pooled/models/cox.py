@@ -14,13 +14,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import rankdata
 
-from ..._base.arithmetic import group_sums, place_in_group, stable_order
+from ..._base.arithmetic import place_in_group, stable_order
 from ..._base.typing import Bools, Floats, Ints
 from ..._inputs.ties import refine
+from ..matrix import Matrix
 from .base import MAX_PREDICTOR, Moments, WorkingModel
 from .risk_sets import Periods, RiskSets
 
-_ENTRIES_AT_ONCE = 2**17
 _ROUNDING = 1e-9
 
 
@@ -73,11 +73,11 @@ class CoxModel(WorkingModel):
     def moments(self, eta: Floats) -> Moments:
         sets, clipped = self.risk_sets, np.clip(eta, -MAX_PREDICTOR, MAX_PREDICTOR)
         risk = np.exp(-clipped)
-        at_risk = sets.totals(self.weights * risk)
+        at_risk = sets.totals(weighted := self.weights * risk)
         # Entries are subtracted from a running sum, which could round a total to zero.
-        at_risk = np.maximum(at_risk, _ROUNDING * (self.weights * risk)[sets.events])
+        at_risk = np.maximum(at_risk, _ROUNDING * weighted.take(sets.events))
         expected = np.maximum(risk * sets.accumulate(sets.weights / at_risk), 0)
-        loss = (self.weights * clipped)[sets.events].sum()
+        loss = (self.weights * clipped).take(sets.events).sum()
         return CoxMoments(
             model=self,
             eta=eta,
@@ -87,6 +87,7 @@ class CoxModel(WorkingModel):
             variance=expected,
             third=-expected,
             risk=risk,
+            weighted_risk=weighted,
             at_risk=at_risk,
         )
 
@@ -97,21 +98,26 @@ class CoxModel(WorkingModel):
         The others add nothing to the likelihood, yet would count as leverage.
         """
         sizes = self._periods.at_risk(np.ones(len(self.x)))
-        return self.event & (sizes[self._periods.own] > 1)
+        return self.event & (np.r_[sizes, 0].take(self._periods.own) > 1)
 
     @cached_property
     def risk_sets(self) -> RiskSets:
         return RiskSets(self._periods, self.compared, self.weights)
 
     @cached_property
-    def events_by_stratum(self) -> tuple[Ints, Floats, Floats]:
-        """Each event's stratum, its share of the weight, and the weight's root."""
+    def events_by_stratum(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """Each stratum's first event and their number, and two weights for each event.
+
+        Those are its share of the stratum's weight, and the root of its own.
+        """
         strata, weights = self.strata[self.risk_sets.events], self.risk_sets.weights
-        return strata, weights / np.bincount(strata, weights)[strata], np.sqrt(weights)
+        _, starts, sizes = np.unique(strata, return_index=True, return_counts=True)
+        shares = weights / np.bincount(strata, weights)[strata]
+        return starts, sizes, shares, np.sqrt(weights)
 
     @cached_property
     def _periods(self) -> Periods:
-        return Periods(self.x, self.strata, self.entry)
+        return Periods(self.x, self.strata, self.event, self.entry)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,24 +126,29 @@ class CoxMoments(Moments):
 
     model: CoxModel
     risk: Floats  # by row
+    weighted_risk: Floats
     at_risk: Floats  # the weighted total of the risks, by event
 
     def scores(self, c: Floats) -> Floats:
         """Return the score residuals of Lin and Wei (1989, JASA 84)."""
-        sets, means = self.model.risk_sets, self._risk_set_means(c[:, None])[:, 0]
-        expected = self.risk * sets.accumulate(means * sets.weights / self.at_risk)
+        sets, means = self.model.risk_sets, self._risk_set_means(c)
+        expected = self.risk * sets.accumulate(means * (sets.weights / self.at_risk))
         return c * self.residual - expected + sets.at_events(means)
 
-    def loadings(self, columns: Floats) -> Floats:
+    def loadings(self, c: Floats) -> Floats:
         """Return the means of the risk sets, centred within strata."""
-        strata, shares, roots = self.model.events_by_stratum
-        found = np.empty((len(strata), columns.shape[1]), order="F")
-        # A few columns at a time, since each step makes a copy of them.
-        step = max(1, _ENTRIES_AT_ONCE // len(columns))
-        for some in (slice(k, k + step) for k in range(0, columns.shape[1], step)):
-            means = self._risk_set_means(columns[:, some])
-            means -= group_sums(means, strata, shares)[strata]
-            found[:, some] = means * roots[:, None]
+        starts, sizes, shares, roots = self.model.events_by_stratum
+        means = self._risk_set_means(c)
+        centres = np.add.reduceat(means * shares, starts, axis=-1)
+        means -= centres.repeat(sizes, axis=-1)
+        means *= roots
+        return means
+
+    def column_loadings(self, matrix: Matrix) -> Floats:
+        found, start = np.empty((matrix.n_columns, len(self.at_risk))), 0
+        for some in matrix.stacks():
+            found[start : start + len(some)] = self.loadings(some)
+            start += len(some)
         return found
 
     def trend_in_time(self, values: Floats) -> float:
@@ -149,13 +160,14 @@ class CoxMoments(Moments):
         sets = self.model.risk_sets
         if not len(sets.events):
             return 0.0
-        residuals = values[sets.events] - self._risk_set_means(values[:, None])[:, 0]
+        residuals = values[sets.events] - self._risk_set_means(values)
         ranks = rankdata(self.model.x[sets.events])
         products = (ranks - np.average(ranks, weights=sets.weights)) * residuals
         copies = np.broadcast_to(self.model.copies, values.shape)[sets.events]
         error = np.linalg.norm(sets.weights * products / np.sqrt(copies))
         return float(sets.weights @ products / (error + 1e-6))
 
-    def _risk_set_means(self, columns: Floats) -> Floats:
-        weighted = columns * (self.model.weights * self.risk)[:, None]
-        return self.model.risk_sets.totals(weighted) / self.at_risk[:, None]
+    def _risk_set_means(self, values: Floats) -> Floats:
+        totals = self.model.risk_sets.totals(values * self.weighted_risk)
+        totals /= self.at_risk
+        return totals

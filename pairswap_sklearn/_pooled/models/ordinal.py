@@ -17,6 +17,7 @@ from scipy.special import expit, logit
 
 from ..._base.arithmetic import group_sums
 from ..._base.typing import Bools, Floats, Ints
+from ..matrix import Matrix
 from ..projection import inverse_root
 from .base import Moments, WorkingModel
 
@@ -83,11 +84,14 @@ class OrdinalMoments(Moments):
     densities: Floats  # g, by threshold and row
 
     def scores(self, c: Floats) -> Floats:
-        mimic = self._root @ self.loadings(c[:, None])[:, 0]
+        mimic = self.loadings(c) @ self._root.T
         return c * self.residual - mimic @ self._threshold_scores
 
-    def loadings(self, columns: Floats) -> Floats:
-        return self._root.T @ ((self._centred * self.model.weights) @ columns)
+    def loadings(self, c: Floats) -> Floats:
+        return (c * self.model.weights) @ self._centred.T @ self._root
+
+    def column_loadings(self, matrix: Matrix) -> Floats:
+        return matrix.products(self._centred * self.model.weights).T @ self._root
 
     def baseline_score(self) -> Floats:
         return self._root.T @ (self._threshold_scores @ self.model.weights)

@@ -1,52 +1,67 @@
 """Sums over the rows that are at risk at each event, in linear time."""
 
 import numpy as np
-from scipy import sparse
 
-from ..._base.arithmetic import place_in_group, stable_order
+from ..._base.arithmetic import place_in_group, stable_order, sums_by
 from ..._base.typing import Bools, Floats, Ints
 
 _LONG_STRATUM = 200  # periods
 
 
 class Periods:
-    """The distinct times at which rows leave, by stratum and with later times first.
+    """The distinct times of the events, by stratum and with later times first.
 
-    A row is at risk from its own period down to its entry. So a running sum gains the
-    row in its own period, and loses it in the first that is not after its entry.
+    A row is at risk from its ``own`` period down to its entry. So a running sum gains
+    the row there, and loses it in the first period that is not after its entry. Where
+    a stratum has no such period, the number ``count`` stands for it. Values by row or
+    by period lie along the last axis.
     """
 
-    def __init__(self, time: Floats, strata: Ints, entry: Floats | None = None) -> None:
+    def __init__(
+        self, time: Floats, strata: Ints, event: Bools, entry: Floats | None = None
+    ) -> None:
         times, ranks = np.unique(-time, return_inverse=True)
-        keys, self.own = np.unique(strata * len(times) + ranks, return_inverse=True)
+        keys, places = np.unique(strata * len(times) + ranks, return_inverse=True)
+        has_event = np.bincount(places, event) > 0
+        keys = keys[has_event]
+        n_before: Ints = np.cumsum(has_event) - has_event
         self.count, stratum = len(keys), keys // len(times)
-        self._rows = _by_period(self.own, np.ones(len(time)), self.count)
+
+        def in_own_stratum(periods: Ints) -> Ints:
+            return np.where(np.r_[stratum, -1][periods] == strata, periods, self.count)
+
+        self.own, self._ends = in_own_stratum(n_before[places]), None
         if entry is not None:
             ends = _places(keys, strata * len(times) + _places(times, -entry))
-            is_late = np.r_[stratum, -1][ends] == strata
-            self._rows -= _by_period(ends * is_late, 1.0 * is_late, self.count)
+            self._ends = in_own_stratum(ends)
         # No sum runs across two strata. Short ones of one length are summed together.
         lengths = np.bincount(stratum)
         starts, is_long = np.cumsum(lengths) - lengths, lengths > _LONG_STRATUM
         self._long = list(map(slice, starts[is_long], (starts + lengths)[is_long]))
         self._runs = [
             starts[lengths == k, None] + np.arange(k)
-            for k in np.unique(lengths[~is_long])
+            for k in np.unique(lengths[~is_long & (lengths > 1)])
         ]
 
     def at_risk(self, values: Floats) -> Floats:
         """Sum the rows' values over all that are at risk in each period."""
-        return self._cumulated(self._rows @ values, 1)
+        changes = sums_by(self.own, values, self.count + 1)
+        if self._ends is not None:
+            changes -= sums_by(self._ends, values, self.count + 1)
+        return self._cumulated(changes[..., :-1], 1)
 
     def while_at_risk(self, values: Floats) -> Floats:
-        """Sum the periods' values, in place, over each row's time at risk."""
-        return self._rows.T @ self._cumulated(values, -1)
+        """Sum the periods' values over each row's time at risk."""
+        sums = np.zeros((*values.shape[:-1], self.count + 1))
+        sums[..., :-1] = values
+        whole = self._cumulated(sums, -1).take(self.own, axis=-1)
+        return whole if self._ends is None else whole - sums.take(self._ends, axis=-1)
 
     def _cumulated(self, values: Floats, step: int) -> Floats:
         for stratum in self._long:
-            np.cumsum(own := values[stratum][::step], axis=0, out=own)
-        for run in self._runs:
-            values[run[:, ::step]] = np.cumsum(values[run[:, ::step]], axis=1)
+            np.cumsum(own := values[..., stratum][..., ::step], axis=-1, out=own)
+        for run in (run[:, ::step] for run in self._runs):
+            values[..., run] = np.cumsum(values[..., run], axis=-1)
         return values
 
 
@@ -54,42 +69,38 @@ class RiskSets:
     """Of d events at one time, the k-th sees the others with weight 1 - k / d."""
 
     def __init__(self, periods: Periods, event: Bools, weights: Floats) -> None:
-        self._periods, self._event = periods, event
-        events = np.flatnonzero(event)
+        self._periods, events = periods, np.flatnonzero(event)
         self.events = events[stable_order(periods.own[events])]
         self._own = own = periods.own[self.events]
-        sizes = np.bincount(own)[own]
-        self._removed = place_in_group(own) / sizes
-        self.weights = np.bincount(own, weights[self.events])[own] / sizes
-        self._failing = _by_period(periods.own, event.astype(float), periods.count)
+        self._sizes = np.bincount(own)[own]
+        self._removed = place_in_group(own) / self._sizes
+        self.weights = np.bincount(own, weights[self.events])[own] / self._sizes
         self._has_ties = bool(self._removed.any())
 
     def totals(self, values: Floats) -> Floats:
-        """Sum values, or rows of them, over each event's risk set."""
-        totals = self._periods.at_risk(values)[self._own]
+        """Sum the rows' values over each event's risk set."""
+        totals = self._periods.at_risk(values).take(self._own, axis=-1)
         if self._has_ties:
-            totals -= ((self._failing @ values)[self._own].T * self._removed).T
+            totals -= self._removed * self._over_ties(values.take(self.events, axis=-1))
         return totals
 
     def accumulate(self, values: Floats) -> Floats:
         """Sum one value per event over the events at which each row was at risk."""
-        whole, removed = (self._sums(values * k) for k in (1, self._removed))
-        own = removed[self._periods.own] * self._event
-        return self._periods.while_at_risk(whole) - own
+        by_period = sums_by(self._own, values, self._periods.count)
+        sums = self._periods.while_at_risk(by_period)
+        if self._has_ties:
+            sums[..., self.events] -= self._over_ties(values * self._removed)
+        return sums
 
     def at_events(self, values: Floats) -> Floats:
         """Give each row with an event the mean value of its period's events."""
-        counts = np.maximum(self._sums(np.ones(len(values))), 1)
-        return (self._sums(values) / counts)[self._periods.own] * self._event
+        means = np.zeros((*values.shape[:-1], len(self._periods.own)))
+        means[..., self.events] = self._over_ties(values) / self._sizes
+        return means
 
-    def _sums(self, values: Floats) -> Floats:
-        return np.bincount(self._own, values, self._periods.count).astype(float)
-
-
-def _by_period(periods: Ints, values: Floats, n_periods: int) -> sparse.csc_array:
-    """Return a matrix of periods by rows, with one value in each column."""
-    columns = np.arange(len(periods) + 1)
-    return sparse.csc_array((values, periods, columns), (n_periods, len(periods)))
+    def _over_ties(self, values: Floats) -> Floats:
+        """Give each event the sum over all events of its period."""
+        return sums_by(self._own, values).take(self._own, axis=-1)
 
 
 def _places(ordered: Floats | Ints, values: Floats | Ints) -> Ints:

@@ -48,10 +48,10 @@ class WorkingCovariance:
                 )
         return cls(dispersion, overdispersion, between, clusters)
 
-    def variance(self, fit: Fit, c: Floats) -> float:
-        """Return the variance of the score in the direction c."""
+    def variance(self, fit: Fit, c: Floats) -> Floats:
+        """Return the variance of the score in each of a stack of directions."""
         alone, together = self._by_cluster(fit, c)
-        return float(np.maximum(alone + together, _LEAST_SHARE * alone).sum())
+        return np.maximum(alone + together, _LEAST_SHARE * alone).sum(axis=1)
 
     def relative_variances(self, fit: Fit, c: Floats) -> Floats:
         """Return how much more each row adds to that variance than the model says."""
@@ -86,7 +86,7 @@ class WorkingCovariance:
         alone = (fit.model.weights * c) ** 2 / fit.model.copies * fit.moments.variance
         alone *= self._dispersions(fit)
         if self.clusters is None:
-            return alone, np.zeros(len(c))
+            return alone, np.zeros(c.shape)
         together = _pair_products(
             fit.projection.weights * c, self.clusters, fit.model.copies
         )

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.special import gammaincc, stdtr
 
 from ..._base.arithmetic import SMALLEST_PVALUE
+from ..._base.typing import Floats
 
 _LEAST_SKEWNESS = 1e-3  # below it, the gamma distribution is the normal one
 
@@ -39,3 +41,15 @@ class NullDistribution:
             shape = 4 / self.skewness**2
             pvalue = max(pvalue, float(gammaincc(shape, shape + z * math.sqrt(shape))))
         return max(pvalue, SMALLEST_PVALUE)
+
+
+def distributions(
+    variance: Floats,
+    df: Floats | float = math.inf,
+    skewness: Floats | float = 0.0,
+    shortfall: Floats | float = 0.0,
+) -> list[NullDistribution]:
+    """Return one for each entry of the arrays."""
+    fields = np.empty((4, len(variance)))
+    fields[0], fields[1], fields[2], fields[3] = variance, df, skewness, shortfall
+    return [NullDistribution(*own) for own in fields.T.tolist()]

@@ -17,27 +17,29 @@ _FEW_DF = 30  # more make no difference to a t test
 
 
 class Cumulants(NamedTuple):
-    """Of a score, if all units had one distribution of errors."""
+    """Of the score in each direction, if all units had one distribution of errors."""
 
-    second: float
-    third: float
+    second: Floats
+    third: Floats
 
     @classmethod
     def of(
         cls, c: Floats, errors: Floats, weights: Floats, copies: Floats | float
     ) -> "Cumulants":
-        squares = copies * weights**2
+        squares, c_squared, errors_squared = copies * weights**2, c**2, errors**2
         cubes = squares * weights
-        second = (squares @ c**2) * (squares @ errors**2) / squares.sum()
-        third = (cubes * c @ c**2) * (cubes * errors @ errors**2) / cubes.sum()
-        return cls(max(float(second), 1e-300), float(third))
+        second = (c_squared @ squares) * (errors_squared @ squares) / squares.sum()
+        third = (
+            (c_squared * c @ cubes) * (errors_squared * errors @ cubes) / cubes.sum()
+        )
+        return cls(np.maximum(second, 1e-300), third)
 
     @property
-    def shortfall(self) -> float:
-        return _SHORTFALL_SHARE * max(-self.third, 0.0) / self.second
+    def shortfall(self) -> Floats:
+        return _SHORTFALL_SHARE * np.maximum(-self.third, 0.0) / self.second
 
 
-def shortfall(fit: Fit, c: Floats, clusters: Ints | None) -> float:
+def shortfall(fit: Fit, c: Floats, clusters: Ints | None) -> Floats:
     """Return the fall of the sandwich for each unit of the score, if it falls.
 
     A skewed score and its sandwich have the third cumulant as their covariance
@@ -50,15 +52,13 @@ def shortfall(fit: Fit, c: Floats, clusters: Ints | None) -> float:
     found = Cumulants.of(c, residuals, model.sampling_weights, model.copies)
     if clusters is not None:
         totals = sums_by(clusters, model.weights)
-        mean_c, means = (
-            sums_by(clusters, model.weights * v) / totals for v in (c, residuals)
-        )
-        if is_skewed(means):
+        if is_skewed(means := sums_by(clusters, model.weights * residuals) / totals):
+            mean_c = sums_by(clusters, model.weights * c) / totals
             between = Cumulants.of(mean_c, means, totals, 1.0)
-            parts = c - mean_c[clusters], residuals - means[clusters]
+            parts = c - mean_c[:, clusters], residuals - means[clusters]
             within = Cumulants.of(*parts, model.sampling_weights, model.copies)
-            both = Cumulants(*np.add(between, within).tolist())
-            return max(found.shortfall, both.shortfall)
+            both = Cumulants(*np.add(between, within))
+            return np.maximum(found.shortfall, both.shortfall)
     return found.shortfall
 
 
@@ -68,21 +68,21 @@ def is_skewed(values: Floats) -> bool:
     return bool(abs((centred**3).sum()) > _SKEWED_Z * error)
 
 
-def share_of_df(full: Fit, c: Floats, clusters: Ints | None) -> float:
+def share_of_df(full: Fit, c: Floats, clusters: Ints | None) -> Floats:
     """Return the share of the df that is left if the spread grows with the exposure.
 
     The df of CR2 suppose one variance. If the rows at the far end of a skewed exposure
     also vary most, still fewer of them decide the sandwich. Their spread is fitted as
     in Glejser (1969, JASA 64), and enters Satterthwaite's formula.
     """
-    model, distances = full.model, np.abs(c)
-    copies = np.broadcast_to(model.copies, c.shape)
-    sizes = np.abs(full.moments.residual)
-    u, v = (a - np.average(a, weights=copies) for a in (distances, sizes))
-    product, squares = copies * u @ v, copies @ u**2
-    if product <= _UNEVEN_Z * (squares * np.average(v**2, weights=copies)) ** 0.5:
-        return 1.0
-    spreads = np.maximum(sizes - v + product / squares * u, 0)
+    model, distances, shares = full.model, np.abs(c), np.ones(len(c))
+    copies, sizes = np.ones(c.shape[1]) * model.copies, np.abs(full.moments.residual)
+    n_rows = copies.sum()
+    u, v = (
+        distances - distances @ copies[:, None] / n_rows,
+        sizes - sizes @ copies / n_rows,
+    )
+    products, squares = u @ (copies * v), u**2 @ copies
 
     def satterthwaite(errors: Floats) -> float:
         parts = model.weights * model.sampling_weights * errors**2
@@ -90,5 +90,9 @@ def share_of_df(full: Fit, c: Floats, clusters: Ints | None) -> float:
             return float(parts.sum() ** 2 / (parts**2 / copies).sum())
         return float(parts.sum() ** 2 / (sums_by(clusters, parts) ** 2).sum())
 
-    even, uneven = satterthwaite(distances), satterthwaite(distances * spreads)
-    return uneven / even if uneven < min(_FEW_DF, even / 2) else 1.0
+    errors = np.sqrt(squares * (v**2 @ copies) / n_rows)
+    for k in np.flatnonzero(products > _UNEVEN_Z * errors):
+        spreads = np.maximum(sizes - v + products[k] / squares[k] * u[k], 0)
+        even, uneven = (satterthwaite(distances[k] * s) for s in (1, spreads))
+        shares[k] = uneven / even if uneven < min(_FEW_DF, even / 2) else 1.0
+    return shares

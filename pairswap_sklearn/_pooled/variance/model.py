@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.typing import Floats
 from ..fitting import Fit
-from .distribution import NullDistribution
+from .distribution import NullDistribution, distributions
 
 # A row that is fitted almost exactly has its variance raised tenfold, and no more.
 _MAX_LEVERAGE = 0.9
@@ -21,17 +21,20 @@ class ModelVariance:
     def __init__(self) -> None:
         self._last: tuple[object, Floats] | None = None
 
-    def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
-        """Return that of the score in the direction c, if ``fit`` is the truth."""
-        shares = fit.model.weights * fit.moments.variance * c**2
-        variance = fit.model_variance(c)
-        if shares.any():
-            # A fitted mean lies nearer to its own outcome than the true mean does, so
-            # the variance that it implies is too small by the factor 1 - leverage.
-            # For a 2 x 2 table this gives the variance of Mantel and Haenszel (1959).
-            variance *= float(np.average(1 / (1 - self._leverage(fit)), weights=shares))
-        variance = max(variance, LEAST_VARIANCE * float(fit.projection.weights @ c**2))
-        return NullDistribution(variance, skewness=model_skewness(fit, c))
+    def distributions(self, fit: Fit, c: Floats) -> list[NullDistribution]:
+        """Return that of the score in each direction, if ``fit`` is the truth."""
+        squares, by_row = c**2, fit.model.weights * fit.moments.variance
+        # A fitted mean lies nearer to its own outcome than the true mean does, so the
+        # variance that it implies is too small by the factor 1 - leverage. For a 2 x 2
+        # table this gives the variance of Mantel and Haenszel (1959).
+        raised = squares @ (by_row / (1 - self._leverage(fit)))
+        variances = (
+            fit.model_variance(c) * raised / np.maximum(squares @ by_row, 1e-300)
+        )
+        least = LEAST_VARIANCE * (squares @ fit.projection.weights)
+        return distributions(
+            np.maximum(variances, least), skewness=model_skewness(fit, c)
+        )
 
     def unit_scores(self, fit: Fit, c: Floats) -> Floats:
         """Return each row's part of the score in the direction c."""
@@ -50,8 +53,8 @@ class ModelVariance:
         return self._last[1]
 
 
-def model_skewness(fit: Fit, c: Floats) -> float:
+def model_skewness(fit: Fit, c: Floats) -> Floats:
     """Return the third cumulant of the score over its variance to the power 3/2."""
     weighted = fit.model.weights * c**2
-    variance = float(weighted @ fit.moments.variance)
-    return float((weighted * c) @ fit.moments.third) / max(variance, 1e-100) ** 1.5
+    variance = weighted @ fit.moments.variance
+    return (weighted * c) @ fit.moments.third / np.maximum(variance, 1e-100) ** 1.5

@@ -11,13 +11,16 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from ..._base.arithmetic import sums_by
-from ..._base.typing import Bools, Floats, Ints
+import numpy as np
+
+from ..._base.arithmetic import inner, sums_by
+from ..._base.typing import Floats, Ints
 from ..fitting import Fit
+from ..matrix import Matrix
 from ..projection import Projection
 from .covariance import WorkingCovariance
 from .cr2 import CR2, Adjusted
-from .distribution import NullDistribution
+from .distribution import NullDistribution, distributions
 from .least_squares import share_of_df, shortfall
 from .model import LEAST_VARIANCE, model_skewness
 from .survey import SurveyStrata
@@ -27,10 +30,12 @@ _LEAST_SEEN = 1e-9
 
 
 class Robust(NamedTuple):
-    design_effect: float
-    model_variance: float  # at the full fit
-    df: float
-    seen: float  # the share of the score whose variance some residual shows
+    """Each has an entry for each direction."""
+
+    design_effect: Floats
+    model_variance: Floats  # at the full fit
+    df: Floats
+    seen: Floats  # the share of the score whose variance some residual shows
 
 
 class SandwichVariance:
@@ -60,48 +65,55 @@ class SandwichVariance:
 
     @cached_property
     def of_exposure(self) -> Robust:
-        return self.robust(self._full.exposure[1])
+        return Robust(*(one for (one,) in self.robust(self._full.exposure[1][None])))
 
     @property
     def design_effect(self) -> float:
-        return self.of_exposure.design_effect
+        return float(self.of_exposure.design_effect)
 
     def robust(self, c: Floats) -> Robust:
-        """Return the CR2 variance of the score in the direction c, at the full fit."""
+        """Return the CR2 variance of the score in each direction, at the full fit."""
         full = self._full
         c = full.projection.centred(c)
         adjusted = self._cr2.adjust(c)
-        scores, df = self._scores(adjusted), adjusted.df
+        scores, df = (
+            self._scores(adjusted),
+            np.maximum(self._cr2.df(adjusted), _LEAST_DF),
+        )
         if self.centred_in is not None:
-            variance = float(self.centred_in.covariance(scores[:, None])[0, 0])
-            if df:
-                pairs = self.centred_in.pair_squares(adjusted.variances)
-                df = 1 / (1 / df + pairs / adjusted.variances.sum() ** 2)
+            variance = np.diag(self.centred_in.covariance(scores.T))
+            pairs = self.centred_in.pair_squares(adjusted.variances)
+            traces = adjusted.variances.sum(axis=1)
+            df = 1 / (1 / df + pairs / np.maximum(traces**2, 1e-300))
         elif self._clusters is None:
-            variance = float((scores**2 / full.model.copies).sum())
+            variance = inner(scores, scores / full.model.copies)
         else:
-            variance = float(scores @ scores)
-        least = LEAST_VARIANCE * float(full.projection.weights @ c**2)
-        by_model = max(full.model_variance(c), least, 1e-300)
-        design_effect = max(variance / by_model, LEAST_VARIANCE)
-        df = min(max(df, _LEAST_DF), self._max_df)
+            variance = inner(scores, scores)
+        least = np.maximum(LEAST_VARIANCE * (c**2 @ full.projection.weights), 1e-300)
+        by_model = np.maximum(full.model_variance(c), least)
+        design_effect = np.maximum(variance / by_model, LEAST_VARIANCE)
+        df = np.minimum(np.maximum(df, _LEAST_DF), self._max_df)
         return Robust(design_effect, by_model, df, adjusted.seen)
 
-    def joint_df(self, tested: Bools) -> float | None:
-        """Return the df of the sandwich of some columns, unless it is a survey's."""
+    def joint_df(self, n_labels: int) -> float | None:
+        """Return the df of the sandwich of the exposure and its other labels.
+
+        A survey's has none.
+        """
         if self._max_df < math.inf:
             return None
-        whole = self._full.projection
-        others = Projection(whole.columns[:, ~tested], whole.strata, whole.weights)
-        columns = whole.columns[:, tested].T
-        return self._cr2.joint_df([others.regress(column)[1] for column in columns])
+        whole, matrix = self._full.projection, self._full.matrix
+        rest = Matrix(matrix.dense[:, n_labels - matrix.n_columns : -1])
+        others = Projection(rest, whole.strata, whole.weights)
+        tested = [*matrix.first(n_labels).stacks(), self._full.y]
+        return self._cr2.joint_df(np.vstack([others.regress(y)[1] for y in tested]))
 
     def unit_scores(self, fit: Fit, c: Floats) -> Floats:
-        """Return the part of each cluster, or row, in the score of the direction c."""
-        return self._scores(self._cr2.adjust(fit.projection.centred(c)))
+        """Return the part of each cluster, or row, in the score of one direction."""
+        return self._scores(self._cr2.adjust(fit.projection.centred(c[None])))[0]
 
     def cluster_variances(self, c: Floats) -> Floats:
-        """Return the two parts of the working variance, for the direction c."""
+        """Return the two parts of the working variance, for one direction."""
         return self._covariance.parts(self._full, self._full.projection.centred(c))
 
     def _scores(self, adjusted: Adjusted) -> Floats:
@@ -110,23 +122,23 @@ class SandwichVariance:
         if self._clusters is not None:
             scores = sums_by(self._clusters, scores)
         # Clusters that are fitted exactly are taken to vary as the others do.
-        return scores / math.sqrt(max(adjusted.seen, _LEAST_SEEN))
+        return scores / np.sqrt(np.maximum(adjusted.seen, _LEAST_SEEN))[:, None]
 
-    def distribution(self, fit: Fit, c: Floats) -> NullDistribution:
-        """Return that of the score in the direction c, if ``fit`` is the truth."""
+    def distributions(self, fit: Fit, c: Floats) -> list[NullDistribution]:
+        """Return that of the score in each direction, if ``fit`` is the truth."""
+        at_null = np.maximum(fit.model_variance(c), 1e-300)
         design_effect, at_estimate, df, _ = self.robust(c)
-        at_null = max(fit.model_variance(c), 1e-300)
         variance = design_effect * at_null
         # Where the null expects more events than were seen, the sandwich has no
         # residuals for the missing ones. They are taken to vary as all rows do.
         unseen = at_null - at_estimate if self._has_estimate else at_null
-        if unseen > 1e-9 * at_null:
+        if (has_unseen := unseen > 1e-9 * at_null).any():
             common = self._covariance.variance(fit, c) / at_null
-            variance += max(common - design_effect, 0) * unseen
+            variance += np.maximum(common - design_effect, 0) * unseen * has_unseen
         if fit.model.is_linear and not fit.model.has_known_variance:
-            df *= share_of_df(self._full, c, self._clusters)
-            return NullDistribution(
+            df = df * share_of_df(self._full, c, self._clusters)
+            return distributions(
                 variance, df, shortfall=shortfall(fit, c, self._clusters)
             )
-        skewness = math.sqrt(variance / at_null) * model_skewness(fit, c)
-        return NullDistribution(variance, df, skewness)
+        skewness = np.sqrt(variance / at_null) * model_skewness(fit, c)
+        return distributions(variance, df, skewness)

@@ -66,14 +66,14 @@ class SurveyStrata(Stored):
         whole = (present.T * (factors[self.strata] * self.copies)) @ present
         return whole + (centres.T * (factors * n_absent)) @ centres
 
-    def pair_squares(self, variances: Floats) -> float:
+    def pair_squares(self, variances: Floats) -> Floats:
         """Return what centring adds to the denominator of Satterthwaite's df.
 
         Two units of one stratum enter the variance with the weight -1 / (n_h - 1).
         """
         pairs = sums_by(self.strata, variances) ** 2
         pairs -= sums_by(self.strata, variances**2 / self.copies)
-        return float((pairs / np.maximum(self.sizes - 1, 1) ** 2).sum())
+        return (pairs / np.maximum(self.sizes - 1, 1) ** 2).sum(axis=-1)
 
     def are_fitted_by(self, projection: Projection, clusters: Ints | None) -> bool:
         """Tell whether the model has most of the strata's own means among its terms."""
@@ -84,7 +84,7 @@ class SurveyStrata(Stored):
         in_cell = sums_by(cells, weights)[cells]
         by_intercepts = in_cell / projection.totals[projection.strata] / totals[strata]
         sums = np.zeros((len(totals), projection.whitener.shape[1]))
-        for rows in row_chunks(projection.columns):
+        for rows in row_chunks(projection.matrix.dense):
             part = group_sums(projection.whitened(rows), strata[rows], weights[rows])
             sums[: len(part)] += part
         explained = weights @ by_intercepts + (sums**2).sum(axis=1) @ (1 / totals)
