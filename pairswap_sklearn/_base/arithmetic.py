@@ -10,7 +10,9 @@ from scipy.optimize import isotonic_regression
 from .typing import Floats, Ints
 
 SMALLEST_PVALUE = float(np.finfo(float).tiny)
-_CHUNK_ENTRIES, _MIN_CHUNK_ROWS = 2**15, 512  # so that copies stay in the cache
+# So that one copy of some rows, or many copies of a stack, stay in the cache.
+_CHUNK_ENTRIES, _STACK_ENTRIES = 2**17, 2**15
+_MIN_CHUNK_ROWS = 512
 
 
 def exponent(values: Floats) -> int:
@@ -119,16 +121,26 @@ def stable_order(*keys: NDArray[Any]) -> Ints:
 
 
 def _stable_argsort(key: NDArray[Any], places: Ints) -> Ints:
-    """Sort integers that hold a key's rank in their high bits and its place below."""
-    if key.dtype.kind == "f":
-        places = np.argsort(key)
-        if (rises := np.diff(key[places]) > 0).all():
-            return places
-        key = np.r_[0, np.cumsum(rises)]
-    bits = len(key).bit_length()
-    packed = key.astype(np.int64) << bits | places
+    """Sort integers that hold a key in their high bits and its place below.
+
+    A float loses its last bits to that, so a second sort mends the few that this moves.
+    """
+    n_bits, is_float = len(key).bit_length(), key.dtype.kind == "f"
+    packed = _ordered_bits(key) >> n_bits if is_float else key.astype(np.int64)
+    packed <<= n_bits
+    packed |= places
     packed.sort()
-    return packed & (2**bits - 1)
+    packed &= 2**n_bits - 1
+    if is_float and not ((in_order := key.take(packed))[1:] >= in_order[:-1]).all():
+        return packed.take(in_order.argsort(kind="stable"))
+    return packed
+
+
+def _ordered_bits(values: Floats) -> NDArray[np.int64]:
+    """Return integers in the order of these floats, and the same for 0 and -0."""
+    bits = np.add(values, 0.0, dtype=float).view(np.int64)
+    bits ^= (bits >> 63) & np.iinfo(np.int64).max
+    return bits
 
 
 def lower_quantile(values: Floats, share: float) -> float:
@@ -145,7 +157,7 @@ def row_chunks(matrix: Floats) -> list[slice]:
 
 def stack_chunks(n_vectors: int, length: int) -> list[slice]:
     """Cut a stack of vectors into runs whose temporary copies are small."""
-    step = max(1, _CHUNK_ENTRIES // max(1, length))
+    step = max(1, _STACK_ENTRIES // max(1, length))
     return [slice(start, start + step) for start in range(0, n_vectors, step)]
 
 
@@ -195,10 +207,11 @@ def group_sums(columns: Floats, groups: Ints, weights: Floats) -> Floats:
 
 def merged_if_close(values: Floats, gaps: Floats | float) -> Floats:
     """Lower each value to the one before it, if that lies within its gap."""
-    distinct, first, places = np.unique(values, return_index=True, return_inverse=True)
-    reach = np.broadcast_to(gaps, values.shape)[first]
-    is_new = np.diff(distinct, prepend=-np.inf) > reach
-    return distinct[is_new][np.cumsum(is_new) - 1][places]
+    order, merged = stable_order(values), np.empty(len(values))
+    in_order, reach = values.take(order), np.broadcast_to(gaps, values.shape)[order]
+    starts = np.flatnonzero(np.diff(in_order, prepend=-np.inf) > reach)
+    merged[order] = in_order.take(starts).repeat(np.diff(starts, append=len(values)))
+    return merged
 
 
 def isotonic_at(z: NDArray[Any], x: Floats, places: NDArray[Any]) -> Floats:

@@ -15,7 +15,7 @@ from .._base.typing import Floats
 from .._inputs.order import normal_scores
 from .._inputs.outcomes import Outcome
 from .._inputs.sample import Sample
-from .._inputs.splines import splines_of
+from .._inputs.splines import ramps_of, splines_of
 from .adaptive import adjusted_steepness
 from .curves.space import Space
 from .design import Design
@@ -64,10 +64,8 @@ def _residual_length(y: Floats, sample: Sample) -> tuple[float, int]:
     space, basis = Space(strata, sample.copies), np.empty((len(y), 0))
     if w is not None:
         basis = w.basis[sample.positions] / math.sqrt(len(y))
-    ramps = [
-        spline.columns() for spline in splines_of(sample.order.ranks, sample.n_rows)
-    ]
-    curves = space.orthonormal(np.hstack([basis[:, :0], *ramps]), basis)
+    ramps = ramps_of(splines_of(sample.order.ranks, sample.n_rows), len(y))
+    curves = space.orthonormal(ramps, basis)
     rest = space.embed(y)
     rest -= basis @ (rest @ basis) + curves @ (rest @ curves)
     df = sample.n_rows - basis.shape[1] - curves.shape[1] - int(strata.max()) - 2

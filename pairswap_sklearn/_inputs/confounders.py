@@ -170,28 +170,16 @@ class Cut(NamedTuple):
     last_before: int
     first_after: int
 
-    def nearest(self, means: Floats, masses: NDArray[Any]) -> tuple[Floats, Ints]:
-        """Fit this shape to the levels, and give the sizes of its flat pieces.
-
-        Between the two sides, every level keeps its own mean.
-        """
-        sign, before, after = self
-        if after >= len(means):  # there is a single level
-            return means, np.ones(len(means), np.intp)
-        first, second = (
-            isotonic_regression(means[part], weights=masses[part], increasing=rises)
-            for part, rises in [
-                (slice(before + 1), sign > 0),
-                (slice(after, None), sign < 0),
-            ]
-        )
-        free = means[before + 1 : after]
-        sizes = (
-            np.diff(first.blocks),
-            np.ones(len(free), np.intp),
-            np.diff(second.blocks),
-        )
-        return np.concatenate([first.x, free, second.x]), np.concatenate(sizes)
+    def nearest(self, means: Floats, masses: NDArray[Any]) -> Floats:
+        """Fit this shape to the levels. Between the two sides, each keeps its mean."""
+        fitted = means.astype(float)
+        if self.first_after < len(means):  # or else there is a single level
+            sides = slice(self.last_before + 1), slice(self.first_after, None)
+            for side, rises in zip(sides, (self.sign > 0, self.sign < 0), strict=True):
+                fitted[side] = isotonic_regression(
+                    means[side], weights=masses[side], increasing=rises
+                ).x
+        return fitted
 
 
 @dataclass(frozen=True)

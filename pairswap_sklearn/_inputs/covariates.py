@@ -175,14 +175,15 @@ def encoded(column: Column) -> dict[str, NDArray[Any]]:
     flags = {f"{column.caption} = {v:.10g}": column.values == v for v in far}
     for flag in flags.values():
         values[flag] = np.median(values)
-    least = _LEAST_SPREAD * values.max() - _LEAST_SPREAD * values.min()
+    low, high = values.min(), values.max()
+    least = _LEAST_SPREAD * high - _LEAST_SPREAD * low
     if _middle_range(values[:200]) < least and _middle_range(values) < least:
         raise ValueError(
             f"{column.title} has values, such as {max(column.floats(), key=abs):.10g}, "
             "so large that rounding hides the others. If they stand for missing "
             "values, replace them with NaN. Otherwise use its logarithm or its rank."
         )
-    return {column.caption: values, **flags} if np.ptp(values) else flags
+    return {column.caption: values, **flags} if low < high else flags
 
 
 def _middle_range(values: Floats) -> float:

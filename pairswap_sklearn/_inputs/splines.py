@@ -1,5 +1,6 @@
 """A linear spline in the normal scores of an ordered confounder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -43,16 +44,27 @@ class Spline(Stored):
         """Return, row by row, the nearest allowed function to that of these slopes."""
         if self.cut is not None:
             by_level = np.interp(self.scores, self.knots, np.r_[0, np.cumsum(slopes)])
-            return self.nearest(by_level, np.bincount(self.levels))[0][self.levels]
+            return self.nearest(by_level, np.bincount(self.levels))[self.levels]
         heights = isotonic_regression(np.r_[0, np.cumsum(slopes)]).x
         return np.interp(self.scores, self.knots, heights)[self.levels]
 
-    def nearest(self, means: Floats, masses: NDArray[Any]) -> tuple[Floats, Ints]:
-        """Fit the allowed shape to the levels, and give its flat pieces' sizes."""
+    def nearest(self, means: Floats, masses: NDArray[Any]) -> Floats:
+        """Fit the allowed shape to the levels."""
         if self.cut is not None:
             return self.cut.nearest(means, masses)
-        fit = isotonic_regression(means, weights=masses)
-        return fit.x, np.diff(fit.blocks)
+        return isotonic_regression(means, weights=masses).x
+
+    def flat_pieces(self, fitted: Floats, rounding: float) -> Ints:
+        """Return the piece of such a fit in which each row lies.
+
+        A step within ``rounding`` is none, since it would hang on the processor.
+        """
+        steps = np.abs(fitted[1:] - fitted[:-1]) > rounding
+        if self.cut is not None:
+            steps[self.cut.last_before : self.cut.first_after] = True
+        pieces = np.zeros(len(fitted), np.intp)
+        np.cumsum(steps, out=pieces[1:])
+        return pieces.take(self.levels)
 
     def along(self, values: NDArray[Any]) -> NDArray[Any]:
         """Fold values that rise with the rows' levels into the allowed shape."""
@@ -81,6 +93,15 @@ def splines_of(
         knots = scores if len(scores) <= n_pieces + 1 else scores[np.unique(places)]
         splines.append(Spline(levels, scores, knots))
     return splines
+
+
+def ramps_of(splines: Sequence[Spline], n_rows: int) -> Floats:
+    """Return the columns of all the splines."""
+    ends = np.cumsum([0, *(spline.n_pieces for spline in splines)])
+    ramps = np.empty((n_rows, ends[-1]), order="F")
+    for spline, (start, stop) in zip(splines, pairwise(ends), strict=True):
+        spline.columns(out=ramps[:, start:stop])
+    return ramps
 
 
 def _effective_size(values: Floats, clusters: Ints | None) -> float:

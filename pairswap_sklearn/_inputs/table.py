@@ -108,23 +108,30 @@ class Column(Stored):
         return replace(self, kind="unordered") if self.labels else self
 
     def take(self, rows: Ints) -> Self:
-        return replace(self, values=self.values[rows], missing=self.missing[rows])
+        missing = (
+            self.missing[rows] if self.missing.any() else np.zeros(len(rows), bool)
+        )
+        return replace(self, values=self.values[rows], missing=missing)
+
+    def present(self) -> NDArray[Any]:
+        """Return the values that are not missing, which may not be a copy."""
+        return self.values[~self.missing] if self.missing.any() else self.values
 
     def check_readable(self) -> None:
         if self.defect:
             raise ValueError(f"{self.title} {self.defect}")
 
     def is_constant(self) -> bool:
-        present = self.values[~self.missing]
+        present = self.present()
         return bool((present == present[:1]).all())
 
     def is_binary(self) -> bool:
-        present = self.values[~self.missing]
+        present = self.present()
         others = present[present != present[:1]]
         return bool(len(others) and (others == others[0]).all())
 
     def present_labels(self) -> list[Any]:
-        return [self.labels[code] for code in np.unique(self.values[~self.missing])]
+        return [self.labels[code] for code in np.unique(self.present())]
 
     def is_among(self, wanted: Collection[Any]) -> Bools:
         """Mark the rows whose label, or else whose number, is one of those wanted."""
@@ -141,7 +148,7 @@ class Column(Stored):
         """An offset so large that it would swallow the differences, or else zero."""
         if self.values.dtype != object and np.abs(self.values).max(initial=0) < _FAR:
             return Fraction(0)
-        present = np.sort(self.values[~self.missing])
+        present = np.sort(self.present())
         if not len(present):
             return Fraction(0)
         low, middle, high = (
@@ -159,7 +166,10 @@ class Column(Stored):
             values = values - float(ticks)
         elif origin:  # in Python's exact arithmetic, where whole numbers are quickest
             values = values.astype(object) - (ticks if ticks % 1 else int(ticks))
-        return np.where(self.missing, np.nan, values.astype(float) * self.tick)
+        floats = values.astype(float)
+        floats *= self.tick
+        floats[self.missing] = np.nan
+        return floats
 
     def offset_floats(self) -> Floats:
         """Floats for taking differences. Values that came as floats lose nothing."""

@@ -7,7 +7,9 @@ rise in Z can only work against the test. A confounder that turns has one cone f
 candidate place, in which its function rises on one side and falls on the other.
 """
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from .projection import Projection
 
 _MAX_ROUNDS = 200
 _CONVERGED = 1e-6  # a round's squared change, as a share of the squared result
+_ROUNDING = 1e-22  # likewise
 # A cluster that fills its piece has no others to be compared with. This share of the
 # piece's weight is always counted as theirs, which caps the correction.
 _LEAST_SHARE = 0.1
@@ -28,18 +31,18 @@ _FEWEST_WINDOWS = 10  # a pattern that is any coarser lies in the splines
 
 def cone_residuals(
     targets: Floats, cones: Sequence[Sequence[Spline]], linear: Projection
-) -> tuple[Floats, list[list[Ints]]]:
+) -> tuple[Floats, list[list[Floats]]]:
     """Return each target less its nearest sum of linear terms and rising functions.
 
     Each target has its own cone, and the cones differ only in where a spline turns.
     The projection is found by backfitting (Mammen and Yu, 2007, Additive isotone
     regression). Each round ends with the linear terms, so c'Dh is 0 for those. Also
-    return, for each cone and rising function, how many levels each flat piece has.
+    return, for each cone, its rising functions by level.
     """
     weights, levels = linear.weights, [spline.levels for spline in cones[0]]
-    masses = [np.bincount(own, weights) for own in levels]
-    parts = np.zeros((len(levels), *targets.shape))
-    found, pieces = np.empty(targets.shape), [list(levels) for _ in cones]
+    masses = [sums_by(own, weights) for own in levels]
+    parts: list[Any] = [0.0] * len(levels)
+    found, fits = np.empty(targets.shape), [list(masses) for _ in cones]
     moving, rest = np.arange(len(cones)), targets
     for _ in range(_MAX_ROUNDS):
         before = rest
@@ -47,27 +50,33 @@ def cone_residuals(
             rest = rest + parts[j]
             fitted = sums_by(own, weights * rest) / mass
             for k, means in zip(moving.tolist(), fitted, strict=True):
-                means[:], pieces[k][j] = cones[k][j].nearest(means, mass)
+                means[:] = cones[k][j].nearest(means, mass)
+                fits[k][j] = means
             parts[j] = fitted.take(own, axis=1)
             rest -= parts[j]
-        found[moving] = rest = linear.regress(rest)[1]
-        change, size = (rest - before) ** 2 @ weights, rest**2 @ weights
-        if not (is_moving := change > _CONVERGED * size + 1e-20).any():
+        shaped, rest = rest, linear.regress(rest)[1]
+        found[moving], size = rest, rest**2 @ weights
+        is_moving = (rest - before) ** 2 @ weights > _CONVERGED * size + 1e-20
+        if (
+            len(levels) == 1
+        ):  # whose next fit is the same, unless the linear terms moved
+            is_moving &= (rest - shaped) ** 2 @ weights > _ROUNDING * size
+        if not is_moving.any():
             break
         if not is_moving.all():
-            moving, rest, parts = (
-                moving[is_moving],
-                rest[is_moving],
-                parts[:, is_moving],
-            )
-    return found, pieces
+            moving, rest = moving[is_moving], rest[is_moving]
+            parts = [part[is_moving] for part in parts]
+    return found, fits
 
 
-def pieces_of_rows(splines: Sequence[Spline], sizes: list[Ints]) -> list[Ints]:
+def flat_pieces(
+    target: Floats, splines: Sequence[Spline], fits: list[Floats]
+) -> list[Ints]:
     """Return, for each rising function, the flat piece in which each row lies."""
+    rounding = math.sqrt(_ROUNDING * (target @ target))
     return [
-        np.arange(len(own)).repeat(own).take(spline.levels)
-        for own, spline in zip(sizes, splines, strict=True)
+        spline.flat_pieces(fitted, rounding)
+        for spline, fitted in zip(splines, fits, strict=True)
     ]
 
 

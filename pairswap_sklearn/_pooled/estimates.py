@@ -17,11 +17,13 @@ from .._base.typing import Floats, Ints
 from .._inputs.sampling import Sampling
 from .._inputs.ties import refine
 from .._results.effects import Inversion
+from .fitting import Fit
 from .inversion import PooledTest
 from .variance.sandwich import SandwichVariance
 from .variance.survey import SurveyStrata
 
 LEVEL = 0.95  # of the interval from which standard errors are recovered
+_ROUNDING = 1e-11  # of the sum of a score's parts, taken without their signs
 
 
 class ClusterParts(NamedTuple):
@@ -82,10 +84,7 @@ class Estimate:
         ):
             scale = error**2 / max(float(influence @ influence), 1e-300)
             own, whole = scale * variance.cluster_variances(c)
-            weights = center.fit.projection.weights
-            loadings = (
-                sums_by(cast(Ints, regression.clusters), weights * c) * scale**0.5
-            )
+            loadings = scale**0.5 * _loadings(center.fit, regression.clusters, c)
             shortfalls = {-s: scores[s].distribution.widening(quantile) for s in scores}
             by_cluster = ClusterParts(own, whole, loadings, shortfalls)
         return cls(
@@ -99,6 +98,14 @@ class Estimate:
             stratum_sizes=None if sizes is None else sizes[rows],
             by_cluster=by_cluster,
         )
+
+
+def _loadings(fit: Fit, clusters: Ints | None, c: Floats) -> Floats:
+    """A cluster that holds whole strata has none, though rounding leaves it a sign."""
+    assert clusters is not None
+    parts = fit.projection.weights * c
+    sums = sums_by(clusters, parts)
+    return np.where(np.abs(sums) > _ROUNDING * np.abs(parts).sum(), sums, 0.0)
 
 
 def df_of_labels(inversion: Inversion) -> float | None:

@@ -116,7 +116,7 @@ class Fit:
         """Return the maximum, or the last step with ``converged`` false."""
         fit = self._at(self.moments, self.coefficients, same_weights=True)
         for n_steps in range(_MAX_STEPS):
-            step, change, baseline_step, gain = fit._newton_step(fit_exposure)
+            step, intercepts, baseline_step, gain = fit._newton_step(fit_exposure)
             if self.model.is_linear:
                 # One step is exact, unless rounding needs a second.
                 is_rounding = gain <= _ROUNDING * fit.moments.loss
@@ -125,6 +125,7 @@ class Fit:
                 fit.converged = gain < _CONVERGED
             if fit.converged:
                 break
+            change = fit.projection.expand(step, intercepts)
             if (better := fit._line_search(step, change, baseline_step)) is None:
                 break
             fit = better
@@ -133,7 +134,7 @@ class Fit:
     def _newton_step(
         self, fit_exposure: bool
     ) -> tuple[Floats, Floats, Floats | None, float]:
-        """Return the step in the coefficients, eta and the baseline, and its gain."""
+        """Return the step in the slopes, intercepts and baseline, and its gain."""
         scores = self.model.weights * self.moments.residual
         gradient, intercepts = self.projection.moments(scores)
         gain = float(intercepts**2 @ self.projection.totals)
@@ -145,8 +146,7 @@ class Fit:
         step[: len(root)] = root @ (gradient[: len(root)] @ root)
         if baseline is not None:
             baseline = baseline - step @ self._loadings
-        change = self.projection.expand(step, intercepts)
-        return step, change, baseline, gain + float(step @ gradient)
+        return step, intercepts, baseline, gain + float(step @ gradient)
 
     def _line_search(
         self, step: Floats, change: Floats, baseline_step: Floats | None

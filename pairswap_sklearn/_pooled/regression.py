@@ -13,13 +13,12 @@ from .._base.storage import Stored
 from .._base.typing import Floats, Ints
 from .._inputs.confounders import Turn
 from .._inputs.splines import Spline
-from .._inputs.ties import refine
 from .columns import Columns
 from .direction import (
     cone_residuals,
+    flat_pieces,
     follows_confounder,
     leave_one_out_correction,
-    pieces_of_rows,
 )
 from .fitting import Fit
 from .matrix import Matrix
@@ -161,8 +160,8 @@ class Regression(Stored):
         """
         if self.clusters is not None:
             return self.clusters
-        classes = refine(self.model.strata, *(one.levels for one in self.splines))
-        return self.model.subjects(classes, self.null.fit.y)
+        levels = [spline.levels for spline in self.splines]
+        return self.model.subjects(levels, self.null.fit.y)
 
     @cached_property
     def weights_follow_outcome(self) -> bool:
@@ -318,17 +317,14 @@ class Scores:
             # piece now spans two bands, and backfitting converges at once.
             steps = [sum(map(Spline.along, splines, bands.T)) for splines in cones]
             targets = targets + np.ptp(targets, axis=1, keepdims=True) * steps
-        c, sizes = cone_residuals(targets, cones, self._linear)
+        c, fits = cone_residuals(targets, cones, self._linear)
         if not self.regression.weights_follow_outcome:
             return c
-        rows = (
-            self._linear.weights,
-            self.regression.dependent_rows,
-            self.fit.model.copies,
-        )
+        weights, clusters = self._linear.weights, self.regression.dependent_rows
+        pieces, copies = map(flat_pieces, targets, cones, fits), self.fit.model.copies
         corrections = [
-            leave_one_out_correction(own, pieces, *rows)
-            for own, pieces in zip(c, map(pieces_of_rows, cones, sizes), strict=True)
+            leave_one_out_correction(one, own, weights, clusters, copies)
+            for one, own in zip(c, pieces, strict=True)
         ]
         return c + self.fit.nuisance.regress(np.array(corrections))[1]
 

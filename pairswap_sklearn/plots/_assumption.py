@@ -114,7 +114,7 @@ def _nearest(values: Floats, sizes: Ints, shape: Shape) -> Floats:
         rises = shape is Shape.RISES
         return isotonic_regression(values, weights=sizes, increasing=rises).x
     cuts = (Cut(shape.turn, k - 1, k) for k in range(1, len(values)))
-    curves = [cut.nearest(values, sizes)[0] for cut in cuts]
+    curves = [cut.nearest(values, sizes) for cut in cuts]
     return min(curves, key=lambda curve: sizes @ (curve - values) ** 2)
 
 

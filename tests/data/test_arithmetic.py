@@ -9,7 +9,7 @@ from pairswap_sklearn._pooled.matrix import LabelledMatrix, Matrix
 from pairswap_sklearn._pooled.projection import Projection, inverse_root
 
 
-@given(st.integers(0, 999), st.lists(st.sampled_from("ufic"), min_size=1, max_size=3))
+@given(st.integers(0, 999), st.lists(st.sampled_from("uficnz"), min_size=1, max_size=3))
 def test_the_stable_order_is_that_of_lexsort(seed, kinds):
     rng, n = np.random.default_rng(seed), 1000 + seed
     columns = {
@@ -17,6 +17,8 @@ def test_the_stable_order_is_that_of_lexsort(seed, kinds):
         "f": rng.normal(size=n).round(1),
         "i": rng.integers(n // 3, size=n),
         "c": np.zeros(n, int),
+        "n": 1 + rng.integers(-50, 50, n) * 2.0**-52,  # apart in the last bits alone
+        "z": rng.choice([0.0, -0.0, 5e-324, -5e-324, np.inf, -np.inf], n),
     }
     keys = [rng.permutation(columns[kind]) for kind in kinds]
     assert np.array_equal(stable_order(*keys), np.lexsort(keys))

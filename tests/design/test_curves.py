@@ -21,6 +21,7 @@ from pairswap_sklearn import (
     plots,
 )
 from pairswap_sklearn._exact.curves.search import with_curves
+from pairswap_sklearn._exact.curves.space import Space
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, quiet
@@ -263,3 +264,17 @@ def test_the_seed_decides_only_among_tied_rows():
         for k in range(3)
     ]
     assert len({report.results[0].pvalue for report in reports}) == 1
+
+
+@pytest.mark.parametrize("has_copies", [False, True])
+def test_the_quick_bound_is_never_below_a_candidates_t_statistic(rng, has_copies):
+    copies = 1.0 * rng.integers(1, 9, 300) if has_copies else None
+    space, w = Space(np.arange(300) % 3, copies), rng.normal(size=(300, 4))
+    basis = space.orthonormal(w, w[:, :0])
+    residual = space.fresh(rng.normal(size=(300, 1)), basis)[:, 0]
+    # Ever less of each candidate is new.
+    new = rng.normal(size=(300, 60)) * np.logspace(1, -7, 60)
+    columns = w @ rng.normal(size=(4, 60)) + new
+    t = space.t_statistics(space.fresh(columns, basis), residual, None)[0]
+    bounds = space.t_bounds(columns, basis, residual)
+    assert (bounds >= t).all() and bounds[:10] == pytest.approx(t[:10], rel=1e-3)

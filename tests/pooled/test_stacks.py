@@ -54,7 +54,7 @@ def test_a_stack_of_cones_gives_what_each_gives_alone(outcome, design, monkeypat
         return figures(np.random.default_rng(0), outcome, design, "y", peaks_with="z")
 
     together = run()
-    monkeypatch.setattr("pairswap_sklearn._base.arithmetic._CHUNK_ENTRIES", 1)
+    monkeypatch.setattr("pairswap_sklearn._base.arithmetic._STACK_ENTRIES", 1)
     assert together == pytest.approx(run(), rel=1e-6, nan_ok=True)
 
 

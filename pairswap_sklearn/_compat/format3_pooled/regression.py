@@ -12,7 +12,7 @@ from ..._base.storage import Stored
 from ..._base.typing import Floats, Ints
 from ..._inputs.splines import Spline
 from ..._inputs.ties import refine
-from ..._pooled.direction import cone_residuals, pieces_of_rows
+from ..._pooled.direction import cone_residuals, flat_pieces
 from ..._pooled.projection import Projection
 from .fitting import Fit, newton
 from .models import Format3LinearModel
@@ -144,10 +144,10 @@ class Expansion:
     def _score(self, sign: int) -> Score:
         weights = self.fit.projection.weights
         target = sign * _TARGET_EFFECT * self.y + self._trend
-        (c,), (sizes,) = cone_residuals(target[None], [self._splines], self._linear)
+        (c,), (fits,) = cone_residuals(target[None], [self._splines], self._linear)
         if self._model.is_weighted:
             pull = own_pull(
-                c, pieces_of_rows(self._splines, sizes), weights, self._clusters
+                c, flat_pieces(target, self._splines, fits), weights, self._clusters
             )
             c = c + self.fit.projection.regress(pull)[1]
         rest = self.fit.projection.regress(c)[1]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ..._base.arithmetic import mid_ranks, rescaled
+from ..._base.arithmetic import mid_ranks, rescaled, stable_order
 from ..._base.typing import Floats
 
 _KNOTS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
@@ -44,37 +44,36 @@ class Factor:
         self.name, self.owner, self.shown = name, owner, shown
         values = rescaled(values - float(values[0]))
         self.values = (values - values.mean()) / values.std()
-        self.order = np.argsort(self.values).astype(np.int32)
-        in_order = self.values[self.order]
-        self.ends = (
-            np.flatnonzero(np.diff(in_order, append=np.inf)).astype(np.int32) + 1
-        )
+        order = stable_order(self.values)
+        self.order, in_order = order.astype(np.int32), self.values.take(order)
+        self.rises = in_order[1:] > in_order[:-1]  # from each row in order to the next
+        self.is_flag = np.count_nonzero(self.rises) < 2
         self.has_steps = True
         self.is_curved = False  # a term in it has been chosen
 
     def ranks(self) -> Floats:
-        counts, ranks = np.diff(self.ends, prepend=0), np.empty(len(self.order))
-        middles = mid_ranks(counts) / len(ranks)
-        ranks[self.order] = (
-            middles if len(middles) == len(ranks) else middles.repeat(counts)
-        )
+        """Return the mid-ranks, as shares of the rows."""
+        middles, ranks = np.arange(0.5, len(self.order)), np.empty(len(self.order))
+        if not self.rises.all():
+            counts = np.diff(np.flatnonzero(np.r_[True, self.rises, True]))
+            middles = mid_ranks(counts).repeat(counts)
+        ranks[self.order.astype(np.intp)] = middles / len(ranks)
         return ranks
 
-    def curves(self, residual: Floats) -> Iterator[Candidate]:
-        """Yield the best step, hinges at quantiles, the square and normal scores."""
-        if len(self.ends) < 3:
+    def curves(self, residual: Floats, scales: Floats) -> Iterator[Candidate]:
+        """Yield the best step, hinges at quantiles, the square and normal scores.
+
+        ``scales`` are the ``step_scales`` of that many rows.
+        """
+        if self.is_flag:
             return
-        n, sorted_ = len(residual), residual[self.order]
-        sums, below = np.cumsum(sorted_), self.ends[:-1]
-        ends = below[(below >= _MIN_STEP_ROWS) & (below <= n - _MIN_STEP_ROWS)]
-        # A line takes about three quarters of a step, which the 4 allows for.
-        scores = np.abs(sums[ends - 1]) * np.sqrt(4 * n / ends / (n - ends))
-        strongest = float(scores.max(initial=0))
+        n, sums = len(residual), residual.take(self.order[:-1]).cumsum()
+        scores = np.abs(sums, out=sums) * scales
+        scores *= self.rises
+        strongest = float(scores[best := scores.argmax()])
         boost = 3 if self.is_curved else 1
-        for end in (
-            ends[np.argmax(scores)][None] if len(ends) and self.has_steps else ()
-        ):
-            row = self.order[end - 1]
+        if strongest and self.has_steps:
+            row = self.order[best]
             yield Candidate(
                 f"a step at {self.name} > {self.shown(row)}",
                 boost * strongest,
@@ -123,7 +122,7 @@ class Products:
         is_fixed = np.isin(owners, list(fixed_effects))
         is_new &= ~(is_fixed[first] & is_fixed[second])
         if of_ranks:  # the ranks of two indicators are those indicators again
-            is_flag = np.array([len(factor.ends) < 3 for factor in factors])
+            is_flag = np.array([factor.is_flag for factor in factors])
             is_new &= ~(is_flag[first] & is_flag[second])
         self._pairs = first[is_new], second[is_new]
 
@@ -136,7 +135,7 @@ class Products:
         for k in np.argsort(-scores, kind="stable")[:count]:
             a, b = (self._factors[side[k]] for side in self._pairs)
             names = (
-                f"rank of {f.name}" if self._of_ranks and len(f.ends) > 2 else f.name
+                f"rank of {f.name}" if self._of_ranks and not f.is_flag else f.name
                 for f in (a, b)
             )
             name = _TIMES.join(f"({name})" if " " in name else name for name in names)
@@ -150,8 +149,20 @@ class Products:
         return self._column(a) * self._column(b)
 
 
+def step_scales(n_rows: int) -> Floats:
+    """Return what turns the sum of the first k residuals into the score of a step.
+
+    A line takes about three quarters of a step, which the 4 allows for.
+    """
+    below = np.arange(1.0, n_rows)
+    is_allowed = np.minimum(below, n_rows - below) >= _MIN_STEP_ROWS
+    return is_allowed * np.sqrt(4 * n_rows / below / (n_rows - below))
+
+
 def product_factors(factors: list[Factor], y: Floats) -> list[Factor]:
     """Of very many factors, keep those that go most with the exposure."""
+    if len(factors) <= _MAX_FACTORS:
+        return factors
     order = np.argsort([-abs(factor.values @ y) for factor in factors], kind="stable")
     return [factors[k] for k in sorted(order[:_MAX_FACTORS])]
 

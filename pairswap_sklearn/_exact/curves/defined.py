@@ -19,19 +19,23 @@ from .candidates import Factor
 NOTHING_LEFT = 1e-4
 STRATA = -1  # the owner of a factor that is not from a covariate
 _SPARE_ROWS = 10  # without which a regression fits any exposure
-_GLANCE = 200  # rows among which a column of few values is sure to repeat one
+_GLANCE = 200  # rows, which show a repeated value or a fall if there are many
 _LEAST_FILL = 0.25  # of the table of units by periods, in an unbalanced panel
 
 
 def is_function_of_one(y: Floats, factors: list[Factor]) -> bool:
     """Tell whether the exposure is a step, a kink or another monotone function."""
     for factor in factors:
-        if len(factor.ends) > 2:
+        some = factor.order[:: 1 + len(y) // _GLANCE]
+        if not factor.is_flag and _is_monotone(np.diff(y[some])):
             steps = np.diff(y[factor.order])
-            is_monotone = (steps >= 0).all() or (steps <= 0).all()
-            if is_monotone and not np.delete(steps, factor.ends[:-1] - 1).any():
+            if _is_monotone(steps) and not steps[~factor.rises].any():
                 return True
     return False
+
+
+def _is_monotone(steps: Floats) -> bool:
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def is_product_with_confounder(

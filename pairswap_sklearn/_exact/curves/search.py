@@ -18,10 +18,10 @@ from ..._base.typing import Floats
 from ..._inputs.covariates import Covariates, encoded
 from ..._inputs.order import normal_scores
 from ..._inputs.sample import Sample
-from ..._inputs.splines import splines_of
+from ..._inputs.splines import ramps_of, splines_of
 from ..._inputs.table import Column
 from ..adaptive import winsorize
-from .candidates import Candidate, Factor, Products, product_factors
+from .candidates import Candidate, Factor, Products, product_factors, step_scales
 from .defined import (
     NOTHING_LEFT,
     STRATA,
@@ -39,7 +39,7 @@ _OVERWHELMING_T = 4.0  # such a term is added whatever it costs in power
 _MIN_DF = 10
 _MAX_STRATA = 6  # up to so many, a covariate's slope may differ between them
 _SHORTLIST_CELLS, _SHORTLIST_RANGE = 400_000, (8, 80)
-_MIN_BATCH = 4
+_MIN_BATCH = 8
 _ROUNDING = 1e-10  # in standard deviations: well above the error of a projection
 _NEAR_TO_A_PRODUCT = 0.5  # with more of the exposure left, the terms have found none
 
@@ -93,7 +93,7 @@ class _Search:
         self, room: int, fixed_effects: set[int], predicts: bool
     ) -> tuple[dict[str, Floats], float]:
         """Return the terms, and the share of the residual that they leave."""
-        space, basis, clusters = self._space, self._basis, self._sample.clusters
+        space, basis = self._space, self._basis
         residual = self._y - basis @ (self._y @ basis)
         at_first = float(residual @ residual)
         factors = list(self.covariate_factors)
@@ -104,11 +104,12 @@ class _Search:
             Products(self.product_factors, of_ranks, fixed_effects)
             for of_ranks in (False, True)
         ]
-        n_candidates = 8 * sum(len(f.ends) > 2 for f in factors)
+        n_candidates = 8 * sum(not f.is_flag for f in factors)
         n_candidates += sum(map(len, products))
         # The largest of K normal scores seldom exceeds sqrt(2 log K).
         threshold = max(_MIN_T, math.sqrt(2 * math.log(n_candidates + 1)))
         count = int(np.clip(_SHORTLIST_CELLS // len(residual), *_SHORTLIST_RANGE))
+        scales = step_scales(len(residual))
         terms: dict[str, Floats] = {}
         while len(terms) < min(_MAX_TERMS, self.df - _MIN_DF):
             noise = math.sqrt(residual @ residual / (self.df - len(terms)))
@@ -116,19 +117,16 @@ class _Search:
                 break
             scaled = residual / noise
             totals = scaled if space.copies is None else scaled * np.sqrt(space.copies)
-            curves = [(c, f) for f in factors for c in f.curves(totals)]
+            curves = [(c, f) for f in factors for c in f.curves(totals, scales)]
             curves = sorted(curves, key=lambda pair: -pair[0].score)[:count]
             shortlist = [candidate for candidate, _ in curves]
             shortlist += [c for p in products for c in p.best(totals, count // 2)]
             if not shortlist:
                 break
-            t, errors = np.hstack(
-                [
-                    space.t_statistics(space.fresh(columns, basis), scaled, clusters)
-                    for columns in _in_batches(shortlist, len(residual))
-                ]
+            handicaps = np.array([c.handicap for c in shortlist])
+            t, errors = self._t_statistics(
+                shortlist, basis, scaled, threshold + handicaps
             )
-            handicaps = [c.handicap for c in shortlist]
             if (t / errors - handicaps).max() < threshold:
                 break
             best = int(np.round(t - handicaps, 6).argmax())
@@ -152,8 +150,31 @@ class _Search:
         return {
             f"{factor.name} squared": factor.values**2
             for factor in self._multiplied
-            if factor.owner != STRATA and len(factor.ends) > 2
+            if factor.owner != STRATA and not factor.is_flag
         }
+
+    def _t_statistics(
+        self,
+        candidates: list[Candidate],
+        basis: Floats,
+        residual: Floats,
+        least: Floats,
+    ) -> Floats:
+        """Return those of ``Space``, with a t of 0 for any that cannot reach ``least``.
+
+        A few columns are built at a time, since judging one takes several copies of it.
+        """
+        space, found = self._space, np.tile([[0.0], [1.0]], len(candidates))
+        step = max(_MIN_BATCH, _SHORTLIST_CELLS // len(residual))
+        for start in range(0, len(candidates), step):
+            columns = np.array([c.build() for c in candidates[start : start + step]])
+            bounds = space.t_bounds(columns.T, basis, residual)
+            if len(kept := np.flatnonzero(bounds >= least[start : start + step])):
+                fresh = space.fresh(columns[kept].T, basis)
+                found[:, start + kept] = space.t_statistics(
+                    fresh, residual, self._sample.clusters
+                )
+        return found
 
     @cached_property
     def _factors(self) -> list[Factor]:
@@ -181,19 +202,14 @@ class _Search:
 
 def _starting_basis(sample: Sample, w: Covariates, space: Space) -> Floats:
     """Return orthonormal columns for the covariates, and splines in the confounders."""
-    linear = w.basis[sample.positions] / len(sample) ** 0.5
+    linear = w.basis.take(sample.positions, axis=0)
+    linear /= len(sample) ** 0.5
     if space.copies is not None:  # the covariates are orthonormal for single rows
         linear = space.orthonormal(linear, linear[:, :0])
     splines = splines_of(sample.order.ranks, len(sample), sample.clusters)
-    ramps = np.hstack([linear[:, :0], *(spline.columns() for spline in splines)])
-    return np.hstack([linear, space.orthonormal(ramps, linear)])
-
-
-def _in_batches(candidates: list[Candidate], n_rows: int) -> Iterator[Floats]:
-    """Build a few columns at a time, since judging one takes several copies of it."""
-    step = max(_MIN_BATCH, _SHORTLIST_CELLS // n_rows)
-    for start in range(0, len(candidates), step):
-        yield np.array([c.build() for c in candidates[start : start + step]]).T
+    return np.hstack(
+        [linear, space.orthonormal(ramps_of(splines, len(sample)), linear)]
+    )
 
 
 def _factors(sample: Sample, w: Covariates) -> list[Factor]:

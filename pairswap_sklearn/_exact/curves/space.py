@@ -7,6 +7,9 @@ import numpy as np
 from ..._base.arithmetic import group_sums, sums_by, within_strata
 from ..._base.typing import Floats, Ints
 
+# Of a squared length: ample for rounding, in a basis whose columns nearly coincided.
+_CANCELLATION = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -27,7 +30,8 @@ class Space:
         """Return what the basis leaves of each column, with length 1, or else 0."""
         sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns))
         fresh = self.embed(columns)
-        fresh -= (fresh.T @ basis @ basis.T).T
+        if basis.size:
+            fresh -= (fresh.T @ basis @ basis.T).T
         left = np.sqrt(np.einsum("ij,ij->j", fresh, fresh))
         fresh *= (left > 1e-7 * sizes) / np.maximum(left, 1e-300)
         return fresh
@@ -37,6 +41,18 @@ class Space:
         fresh = self.fresh(columns, basis)
         sizes, vectors = np.linalg.eigh(fresh.T @ fresh)
         return fresh @ (vectors[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
+
+    def t_bounds(self, columns: Floats, basis: Floats, residual: Floats) -> Floats:
+        """Bound each column's t statistic from above, without making it fresh.
+
+        The basis must leave all of the residual. By Pythagoras, it leaves of a column
+        the squared length less that of the projection.
+        """
+        columns = self.embed(columns)
+        squares = np.einsum("ij,ij->j", columns, columns)
+        left = (1 - _CANCELLATION) * squares - np.square(columns.T @ basis).sum(axis=1)
+        bounds = np.abs(residual @ columns) / np.sqrt(np.maximum(left, 1e-300))
+        return np.where(left > 0, bounds, np.inf)
 
     def t_statistics(
         self, fresh: Floats, residual: Floats, clusters: Ints | None

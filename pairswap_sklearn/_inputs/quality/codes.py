@@ -48,7 +48,7 @@ def far_values(column: Column, is_linear: bool) -> dict[float, int]:
     """Return the extreme values that look like codes, with their counts."""
     if column.kind != "number" or column.values.dtype == object:
         return {}
-    values = column.values[~column.missing].astype(float)
+    values = column.present().astype(float, copy=False)
     if _has_no_codes(values):
         return {}
     distinct, counts = np.unique(values, return_counts=True)

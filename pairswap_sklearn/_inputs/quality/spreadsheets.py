@@ -38,7 +38,8 @@ def _total_of(column: Column) -> tuple[int, bool] | None:
     if column.kind != "number" or values.dtype == object or not values.any():
         return None
     row = int(np.abs(values).argmax())
-    parts = np.delete(values, row) / float(values[row])
+    parts = values / float(values[row])
+    parts[row] = 0
     # With subtotals, the other rows add up to the total twice.
     is_total, has_subtotals = np.abs(parts.sum() - np.array([1, 2])) < _ROUNDING
     if not (is_total or has_subtotals) or np.abs(parts).max() >= 1:

@@ -124,7 +124,7 @@ class WorkingModel(Stored, ABC):
         """Mark the rows whose stratum can say anything about an effect."""
         return np.bincount(self.strata)[self.strata] > 1
 
-    def subjects(self, classes: Ints, exposure: Floats) -> Ints | None:
+    def subjects(self, levels: list[Ints], exposure: Floats) -> Ints | None:
         """Label the rows that continue one another, if this model has such rows."""
         return None
 

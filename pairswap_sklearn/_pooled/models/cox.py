@@ -44,10 +44,11 @@ class CoxModel(WorkingModel):
     def is_informative(self) -> Bools:
         return self.stratum_means(self.compared.astype(float)) > 0
 
-    def subjects(self, classes: Ints, exposure: Floats) -> Ints | None:
+    def subjects(self, levels: list[Ints], exposure: Floats) -> Ints | None:
         """Join each row that stops with no event to one of its class that starts then.
 
-        Where several could be the same subject, those of like exposure are joined.
+        A class is a stratum's rows that agree in the confounders' ``levels``. Where
+        several could be the same subject, those of like exposure are joined.
         """
         if self.entry is None or np.ndim(self.copies):
             return None
@@ -55,7 +56,7 @@ class CoxModel(WorkingModel):
         rows = np.r_[stopping, np.arange(n_rows)]
         is_start = np.arange(len(rows)) >= len(stopping)
         times = np.unique(np.r_[self.x[stopping], self.entry], return_inverse=True)[1]
-        moments = refine(classes[rows], times)
+        moments = refine(refine(self.strata, *levels)[rows], times)
         order = stable_order(exposure[rows], is_start, moments)
         rows, is_start, moments = rows[order], is_start[order], moments[order]
         # At each moment the stops come first, and the k-th meets the k-th start.

@@ -1,6 +1,7 @@
 """The identity link: a slope, or a risk difference."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class LinearModel(WorkingModel):
         return self.moments(offset)
 
     def moments(self, eta: Floats) -> Moments:
-        residual, ones = self.x - eta, np.ones(len(eta))
+        residual, (zeros, ones) = self.x - eta, self._constants
         return Moments(
             model=self,
             eta=eta,
@@ -26,8 +27,12 @@ class LinearModel(WorkingModel):
             residual=residual,
             curvature=ones,
             variance=ones,
-            third=np.zeros(len(eta)),
+            third=zeros,
         )
+
+    @cached_property
+    def _constants(self) -> tuple[Floats, Floats]:
+        return np.zeros(len(self.x)), np.ones(len(self.x))
 
 
 class RiskDifferenceModel(LinearModel):

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base.arithmetic import place_in_group, stable_order, sums_by
 from ..._base.typing import Bools, Floats, Ints
+from ..._inputs.ties import dense
 
 _LONG_STRATUM = 200  # periods
 
@@ -72,35 +73,42 @@ class RiskSets:
         self._periods, events = periods, np.flatnonzero(event)
         self.events = events[stable_order(periods.own[events])]
         self._own = own = periods.own[self.events]
-        self._sizes = np.bincount(own)[own]
-        self._removed = place_in_group(own) / self._sizes
-        self.weights = np.bincount(own, weights[self.events])[own] / self._sizes
-        self._has_ties = bool(self._removed.any())
+        sizes = np.bincount(own)[own]
+        self.weights = np.bincount(own, weights[self.events])[own] / sizes
+        # The rest concerns the events that are tied with others, often few of them.
+        self._tied = tied = np.flatnonzero(sizes > 1)
+        self._ties, self._sizes = dense(own[tied]), sizes[tied]
+        self._removed = place_in_group(self._ties) / self._sizes
 
     def totals(self, values: Floats) -> Floats:
         """Sum the rows' values over each event's risk set."""
         totals = self._periods.at_risk(values).take(self._own, axis=-1)
-        if self._has_ties:
-            totals -= self._removed * self._over_ties(values.take(self.events, axis=-1))
+        if len(tied := self._tied):
+            failing = values.take(self.events[tied], axis=-1)
+            totals[..., tied] -= self._removed * self._over_ties(failing)
         return totals
 
     def accumulate(self, values: Floats) -> Floats:
         """Sum one value per event over the events at which each row was at risk."""
         by_period = sums_by(self._own, values, self._periods.count)
         sums = self._periods.while_at_risk(by_period)
-        if self._has_ties:
-            sums[..., self.events] -= self._over_ties(values * self._removed)
+        if len(tied := self._tied):
+            removed = self._removed * values.take(tied, axis=-1)
+            sums[..., self.events[tied]] -= self._over_ties(removed)
         return sums
 
     def at_events(self, values: Floats) -> Floats:
         """Give each row with an event the mean value of its period's events."""
         means = np.zeros((*values.shape[:-1], len(self._periods.own)))
-        means[..., self.events] = self._over_ties(values) / self._sizes
+        means[..., self.events] = values
+        if len(tied := self._tied):
+            sums = self._over_ties(values.take(tied, axis=-1))
+            means[..., self.events[tied]] = sums / self._sizes
         return means
 
     def _over_ties(self, values: Floats) -> Floats:
-        """Give each event the sum over all events of its period."""
-        return sums_by(self._own, values).take(self._own, axis=-1)
+        """Give each tied event the sum over all events of its period."""
+        return sums_by(self._ties, values).take(self._ties, axis=-1)
 
 
 def _places(ordered: Floats | Ints, values: Floats | Ints) -> Ints:

@@ -1,0 +1,35 @@
+"""Other units for the weights change only the rounding, and so must change nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pairswap_sklearn import analyze
+
+from ..references import quiet
+
+ROLES = {
+    # A spline through every value leaves their means tied wherever the trend is flat.
+    "flat pieces": {"rises_with": "z"},
+    # The score's direction then sums to 0 in each cluster.
+    "clusters of whole strata": {"strata": "set", "clusters": "school", "by": "wave"},
+}
+
+
+@quiet
+@pytest.mark.parametrize("name", ROLES)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_result_hangs_on_rounding(name, seed):
+    rng, rows = np.random.default_rng(seed), np.arange(480)
+    x, y, weights = rng.lognormal(size=(3, 480))
+    data = pd.DataFrame({"x": x, "y": y, "z": rng.integers(5, size=480)})
+    data = data.assign(set=rows // 4, wave=rows // 4 % 2, school=rows // 16)
+    first, *others = (
+        analyze(
+            data.assign(w=unit * weights), "x", "y", sample_weight="w", **ROLES[name]
+        )
+        .to_frame()[["estimate", "low", "high", "pvalue"]]
+        .to_numpy()
+        for unit in (1, 3, 0.7)
+    )
+    assert np.array(others) == pytest.approx(np.array([first, first]), rel=1e-6)
