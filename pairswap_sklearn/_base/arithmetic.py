@@ -53,8 +53,17 @@ def difference(a: Floats, b: Floats) -> Floats:
 def place_in_group(groups: Ints) -> Ints:
     """Number the members of each group from 0; ``groups`` must be sorted."""
     places = np.arange(len(groups))
-    is_first = np.diff(groups, prepend=groups[:1]) != 0
-    return places - np.maximum.accumulate(places * is_first)
+    places[1:] -= np.maximum.accumulate(places[1:] * (groups[1:] != groups[:-1]))
+    return places
+
+
+def run_starts(*keys: NDArray[Any]) -> Ints:
+    """Return the places at which any key differs from the one before."""
+    is_new = np.zeros(len(keys[0]), bool)
+    is_new[:1] = True
+    for key in keys:
+        is_new[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(is_new)
 
 
 def running_sums(values: Floats, groups: Ints) -> Floats:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import SMALLEST_PVALUE
+from .._base.arithmetic import SMALLEST_PVALUE, stable_order
 from .._base.storage import Stored
 from .._base.typing import Bools, Floats, Ints
 from .groups import FEWEST_NODES, Groups
@@ -146,7 +146,8 @@ def _decay_by_candidate(groups: Groups, runs: Runs, step: float, size: int) -> F
     if not len(kept := np.flatnonzero(runs.first <= runs.last)):
         return np.zeros((runs.count, size))
     some, (runs, owners) = groups.take(kept), runs.take(kept).distinct()
-    merged = Groups(some.units, owners[some.owners], len(runs.first))
+    by_unit = owners.repeat(some.sizes)
+    merged = Groups(some.units.take(stable_order(by_unit)), np.bincount(by_unit))
     return runs.combine(merged.decay(np.full(len(merged), step), size))
 
 

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import fft
 
-from .._base.arithmetic import place_in_group, sums_by
+from .._base.arithmetic import sums_by
 from .._base.typing import Bools, Floats, Ints
 from .._pairswap.units import Units
 
-FEWEST_NODES, _MOST_NODES_AT_ONCE = 8, 64
-_WAVES_AT_ONCE = 2**16  # so that they stay in the processor's cache
+FEWEST_NODES = 8
+_WAVES_AT_ONCE = 2**13  # so that they stay in the processor's cache
+_LANES = 4  # partial products of a group, as each factor must wait for the one before
 # Any tilt gives a bound, and one near the best is as tight.
 _MAX_SADDLE_STEPS, _SMALL_STEP = 5, 0.15
 # Of the grid of angles. The last node then loses a fifth of its decay.
@@ -27,34 +27,40 @@ class Groups:
     """The D of a group is minus the sum of the terms that its units swap."""
 
     units: Units  # those of a group are adjacent, and every group has some
-    owners: Ints  # each unit's group
-    count: int
+    sizes: Ints  # each group's number of units
 
     def __len__(self) -> int:
-        return self.count
+        return len(self.sizes)
 
     def take(self, groups: Ints) -> "Groups":
         """``groups`` must be in rising order."""
         if len(groups) == len(self):
             return self
-        numbers = np.full(len(self), -1)
-        numbers[groups] = np.arange(len(groups))
-        kept = np.flatnonzero(numbers[self.owners] >= 0)
-        owners = numbers[self.owners[kept]]
-        return Groups(self.units.take(kept), owners, len(groups))
+        units, sizes = self.units, self.sizes[groups]
+        is_kept = np.zeros(len(self), bool)
+        is_kept[groups] = True
+        by_unit, by_term = is_kept.repeat(self.sizes), is_kept.repeat(self._n_terms)
+        n_dropped = self._starts[groups] - (np.cumsum(sizes) - sizes)
+        kept = Units(
+            units.terms[by_term],
+            units.chances[by_term],
+            units.owners[by_term] - n_dropped.repeat(self._n_terms[groups]),
+            units.prob_no_swap[by_unit],
+            units.copies[by_unit],
+        )
+        return Groups(kept, sizes)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the variance of each D."""
         units = self.units
         weighted = units.chances * units.terms
-        means, squares = self._by_unit(weighted), self._by_unit(weighted * units.terms)
+        means, squares = units.reduce(weighted), units.reduce(weighted * units.terms)
         variances = np.maximum(squares - means**2, 0)
         return -self._total(means), self._total(variances)
 
     def largest_terms(self) -> Floats:
-        starts = self.units.starts[self._starts]
-        return np.maximum.reduceat(np.abs(self.units.terms), starts)
+        return np.maximum.reduceat(np.abs(self.units.terms), self._first_terms)
 
     def saddle_points(self, is_rough: Bools | bool = False) -> Floats:
         """Come near to the theta that minimises M(theta) / theta, for each group.
@@ -84,7 +90,7 @@ class Groups:
 
     def tilted(self, theta: Floats) -> tuple["Groups", Floats]:
         """Return the distribution of theta D under that tilt, and log M(theta)."""
-        units, log_factors = self.units.tilted(theta[self.owners])
+        units, log_factors = self.units.tilted(theta.repeat(self.sizes))
         return replace(self, units=units), self._total(log_factors)
 
     def decay(self, steps: Floats, n_nodes: int) -> Floats:
@@ -96,88 +102,97 @@ class Groups:
         f (1 - f) (j d)^2 / 2,  where d is the grid's spacing and f the angle's place in
         it. For small angles, cos x <= 1 - x^2 / 2 + x^4 / 24  is the better bound.
         """
-        distances, weights, units = self._couples()
-        groups, size = self.owners[units], _OVERSAMPLING * n_nodes
-        weights = weights * self.units.copies[units]
-        angles = np.abs(distances) * steps[groups]
-        places = angles * (size / (2 * np.pi))
+        (distances, weights), size = self._couples(), _OVERSAMPLING * n_nodes
+        places = distances * (steps * (size / (2 * np.pi))).repeat(self._n_terms)
         cells = places.astype(np.intp)
-        share, start = places - cells, groups * size
-        grid = np.bincount(
-            start + cells % size, weights * (1 - share), len(self) * size
+        share = places - cells
+        cells &= size - 1  # which is a power of 2
+        cells += (size * np.arange(len(self))).repeat(self._n_terms)
+        upper = weights * share
+        lower = weights - upper
+        grid, above = (
+            sums_by(cells, part, len(self) * size).reshape(len(self), size)
+            for part in (lower, upper)
         )
-        grid += np.bincount(start + (cells + 1) % size, weights * share, len(grid))
-        cosines = fft.rfft(grid.reshape(len(self), size))[:, :n_nodes].real
+        grid += np.roll(above, 1, axis=1)
+        cosines = fft.rfft(grid)[:, :n_nodes].real
 
         def total(values: Floats) -> Floats:
-            sums = np.bincount(groups, weights * values, len(self))
-            return sums.astype(float)[:, None]
+            return np.add.reduceat(values, self._first_terms)[:, None]
 
-        j, angles = np.arange(n_nodes, dtype=float) ** 2, angles**2  # both squared
-        chords = total(share * (1 - share)) * (2 * np.pi / size) ** 2 / 2
-        on_grid = cosines[:, :1] - cosines - chords * j
-        by_series = j * (total(angles) / 2 - total(angles**2) / 24 * j)
+        # These are in units of the grid's spacing, and the nodes in its inverse.
+        squares, j = places**2, (np.arange(n_nodes) * (2 * np.pi / size)) ** 2
+        on_grid = cosines[:, :1] - cosines - total(lower * share) / 2 * j
+        weights *= squares
+        by_series = j * (total(weights) / 2 - total(weights * squares) / 24 * j)
         return np.maximum(np.maximum(on_grid, by_series), 0)
 
     def characteristic(self, steps: Floats, n_nodes: int) -> NDArray[np.complex128]:
-        """Return E exp(i j step D) by group, for j below a power of 2."""
-        units = self.units
-        found = np.ones((len(self), n_nodes), complex)
-        angles = -steps[self.owners][units.owners] * units.terms
-        ends = np.r_[units.starts, len(angles)]
-        width = min(n_nodes, _MOST_NODES_AT_ONCE)
-        cuts = np.searchsorted(ends, np.arange(0, len(angles), _WAVES_AT_ONCE // width))
-        for first, stop in pairwise(np.unique(np.r_[cuts, len(units)]).tolist()):
-            some, own = slice(first, stop), slice(ends[first], ends[stop])
-            starts = ends[first : stop + 1] - ends[first]
-            places = np.arange(starts[-1])
-            mix = sparse.csr_array((units.chances[own], places, starts))
-            groups, leads = np.unique(self.owners[some], return_index=True)
-            copies = units.copies[some]
-            repeated = np.flatnonzero(copies > 1)
-            waves, stride = _waves(angles[own], width)
-            for node in range(0, n_nodes, width):
-                factors = (mix @ waves.view(float)).view(complex)
-                factors += units.prob_no_swap[some, None]
-                factors[repeated] **= copies[repeated, None]
-                products = np.multiply.reduceat(factors, leads)
-                found[groups, node : node + width] *= products
-                if node + width < n_nodes:
-                    waves *= stride
-        return found
+        """Return E exp(i j step D) by group, for j below a power of 2.
 
-    def _couples(self) -> tuple[Floats, Floats, Ints]:
-        """Return the distance, the weight v and the unit of some couples of values.
+        It is the product of the units' own. A block of nodes is done at a time, in
+        arrays by node and term that have each unit's first term before all the others.
+        """
+        units, (later, owners) = self.units, self.units.later
+        order, n_units = np.concatenate([units.starts, later]), len(units)
+        angles = (units.terms * -steps.repeat(self._n_terms)).take(order)
+        width = min(n_nodes, 2 ** (_WAVES_AT_ONCE // len(angles)).bit_length())
+        waves, stride = _waves(units.chances.take(order), angles, width)
+        lanes = _LANES * np.arange(len(self)).repeat(self.sizes)
+        lanes += np.arange(n_units) & _LANES - 1
+        nodes = np.arange(width)[:, None]
+        owners, lanes = owners + n_units * nodes, lanes + _LANES * len(self) * nodes
+        repeated = np.flatnonzero(units.copies > 1)
+        products = np.ones((n_nodes // width, width * len(self) * _LANES), complex)
+        for block in products:
+            factors = waves[:, :n_units] + units.prob_no_swap
+            np.add.at(factors.ravel(), owners.ravel(), waves[:, n_units:].ravel())
+            if len(repeated):
+                factors[:, repeated] **= units.copies[repeated]
+            np.multiply.at(block, lanes.ravel(), factors.ravel())
+            waves *= stride
+        return products.reshape(n_nodes, len(self), _LANES).prod(axis=2).T
+
+    def _couples(self) -> tuple[Floats, Floats]:
+        """Return the distance and the weight v of a couple of values, for each term.
 
         The squared modulus of a unit's factor is 1 less twice the sum, over all its
         couples, of p q (1 - cos). So those that include 0 can have v = p q. Couples
         that share no value can instead have v = p q / (p + q).
         """
-        units = self.units
-        zero = units.prob_no_swap[units.owners]
-        by_unit = (units.prob_no_swap >= _MOSTLY_ZERO) | (units.sizes < 2)
-        is_star = by_unit[units.owners]
-        star = np.flatnonzero(is_star)
-        # The terms of a unit are in order, so its two halves lie far apart.
-        sizes = units.sizes[units.owners]
-        low = np.flatnonzero(~is_star & (place_in_group(units.owners) < sizes // 2))
-        high = low + (sizes[low] + 1) // 2
-        p, q = units.chances[low], units.chances[high]
-        return (
-            np.r_[units.terms[star], units.terms[high] - units.terms[low]],
-            np.r_[(units.chances * zero)[star], p * q / np.maximum(p + q, 1e-300)],
-            units.owners[np.r_[star, low]],
-        )
-
-    def _by_unit(self, values: Floats) -> Floats:
-        return sums_by(self.units.owners, values)
+        units, (later, owners) = self.units, self.units.later
+        zero, distances = units.prob_no_swap, np.abs(units.terms)
+        weights = units.chances * (zero * units.copies).take(units.owners)
+        # The terms of a unit are in order, so its two halves lie far apart. Where they
+        # are coupled, the lower term of each couple stands for it.
+        is_coupled = zero.take(owners) < _MOSTLY_ZERO
+        later, owners = later[is_coupled], owners[is_coupled]
+        weights[later] = 0
+        low, sizes = later - 1, units.sizes.take(owners)
+        is_low = low - units.starts.take(owners) < sizes // 2
+        low, owners = low[is_low], owners[is_low]
+        high = low + (sizes[is_low] + 1) // 2
+        p, q = units.chances.take(low), units.chances.take(high)
+        distances[low] = np.abs(units.terms.take(high) - units.terms.take(low))
+        weights[low] = units.copies.take(owners) * p * q / np.maximum(p + q, 1e-300)
+        return distances, weights
 
     def _total(self, by_unit: Floats) -> Floats:
-        return sums_by(self.owners, self.units.copies * by_unit)
+        return np.add.reduceat(self.units.copies * by_unit, self._starts)
 
     @cached_property
     def _starts(self) -> Ints:
-        return np.searchsorted(self.owners, np.arange(len(self)))
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def _first_terms(self) -> Ints:
+        return self.units.owners.searchsorted(self._starts)
+
+    @cached_property
+    def _n_terms(self) -> Ints:
+        return (
+            np.append(self._first_terms[1:], len(self.units.terms)) - self._first_terms
+        )
 
 
 def saddle_step(theta: Floats | float, mean: Floats, variance: Floats) -> Floats:
@@ -189,13 +204,18 @@ def saddle_step(theta: Floats | float, mean: Floats, variance: Floats) -> Floats
 
 
 def _waves(
-    angles: Floats, count: int
+    chances: Floats, angles: Floats, count: int
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """Return exp(i j angle) for one block of j, and the factor to the next block."""
-    waves = np.empty((count, len(angles)), complex)
-    waves[0], power, width = 1, np.empty(len(angles), complex), 1
-    power.real, power.imag = np.cos(angles), np.sin(angles)
+    """Return chance times exp(i j angle) for j < count, and the factor to the next j.
+
+    One tangent of half the angle is several times as quick as a sine and a cosine.
+    """
+    tangents, power = np.tan(angles / 2), np.empty(len(angles), complex)
+    shrink = 2 / (1 + tangents**2)
+    power.real, power.imag = shrink - 1, shrink * tangents
+    waves, width = np.empty((count, len(angles)), complex), 1
+    waves[0] = chances
     while width < count:
         np.multiply(waves[:width], power, out=waves[width : 2 * width])
         power, width = power * power, 2 * width
-    return np.ascontiguousarray(waves.T), power[:, None]
+    return waves, power

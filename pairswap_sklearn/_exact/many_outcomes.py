@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._base.arithmetic import rescaled, stable_order
+from .._base.arithmetic import rescaled, run_starts, stable_order
 from .._base.typing import Bools, Floats, Ints, Sparse
 from .._pairswap.kernels import Kernel, LinearKernel, evaluate, is_shift_invariant
 from .._pairswap.matching import select_pairs
@@ -52,8 +52,10 @@ class ManyEngine:
         Return the p-values, the directions, and where any pair was untied.
         """
         signs, count = list(self.design.matchings), outcomes.shape[1]
-        has_gaps = np.bincount(outcomes.indices, np.isnan(outcomes.data), count) > 0
-        sides = [_groups(s, self.design.kernel, outcomes) for s in self.schemes]
+        has_gaps = (
+            np.bincount(outcomes.indices[np.isnan(outcomes.data)], None, count) > 0
+        )
+        sides = [side.groups(outcomes) for side in self._sides]
         z_scores = np.full((len(sides), count), -np.inf)
         for own, (groups, columns) in zip(z_scores, sides, strict=True):
             own[columns] = -groups.moments[0] / np.sqrt(groups.moments[1])
@@ -84,6 +86,11 @@ class ManyEngine:
     def schemes(self) -> list[Pairs]:
         return self.design.schemes
 
+    @cached_property
+    def _sides(self) -> list["_Side"]:
+        n_rows = self.design.sample.y.n_rows
+        return [_Side(scheme, self.design.kernel, n_rows) for scheme in self.schemes]
+
     def _pvalue(self, scheme: Pairs, x: Floats) -> float:
         """Compute one side as ``test`` does."""
         if (is_lost := np.isnan(scheme.differences(x))).any():
@@ -92,45 +99,57 @@ class ManyEngine:
         return scheme.terms(psi, x).test(self.method)[0]
 
 
-def pair_differences(outcomes: Sparse, pairs: Ints) -> Sparse:
-    """Return each pair's first row less its second, stored by column, without zeros."""
-    parts = (
-        np.tile([1.0, -1.0], len(pairs)),
-        pairs.ravel(),
-        2 * np.arange(len(pairs) + 1),
-    )
-    return (sparse.csr_array(parts, (len(pairs), outcomes.shape[0])) @ outcomes).tocsc()
+def differencing(pairs: Ints, n_rows: int) -> Sparse:
+    """Return the matrix that takes each pair's second row from its first."""
+    signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
+    return sparse.csr_array((signs, pairs.ravel(), starts), (len(pairs), n_rows))
 
 
-def _groups(scheme: Pairs, kernel: Kernel, outcomes: Sparse) -> tuple[Groups, Ints]:
-    """Return a group for each outcome that has terms, and which outcomes those are."""
-    order, sizes = stable_order(scheme.units), np.bincount(scheme.units) + 1.0
-    found = pair_differences(outcomes, scheme.matching.pairs[order])
-    columns = np.arange(found.shape[1]).repeat(np.diff(found.indptr))
-    # Each unit of each outcome has a key, and the keys are in rising order.
-    keys = columns * len(sizes) + scheme.units[order][found.indices]
-    is_lost = np.isnan(found.data)
-    terms = np.where(is_lost, 0.0, found.data)
-    if type(kernel) is not LinearKernel:
-        terms = evaluate(kernel, np.c_[terms, np.zeros(len(terms))])
-    terms *= rescaled(scheme.matching.weights)[order][found.indices]
-    lost = keys[is_lost]
-    if not terms.all():
-        terms, keys, columns = (part[terms != 0] for part in (terms, keys, columns))
+class _Side:
+    """The pairs of one side, in the order of their units."""
 
-    is_new, is_new_group = (np.diff(k, prepend=-1) > 0 for k in (keys, columns))
-    owners, groups = np.cumsum(is_new) - 1, np.cumsum(is_new_group) - 1
-    starts, group_starts = np.flatnonzero(is_new), np.flatnonzero(is_new_group)
-    # Each outcome is scaled by its own power of 2, so that no square leaves the range.
-    powers = np.frexp(np.maximum.reduceat(np.abs(terms), group_starts))[1]
-    terms = np.ldexp(terms, -powers[groups])
-    keys = keys[starts]
-    sizes = sizes[keys - columns[starts] * len(sizes)]
-    if len(lost):  # a pair that misses the outcome leaves its set
-        sizes -= np.searchsorted(lost, keys, "right") - np.searchsorted(lost, keys)
-    unswapped = (sizes - np.diff(starts, append=len(terms))) / sizes
-    units = Units(terms, (1 / sizes)[owners], owners, unswapped, np.ones(len(sizes)))
-    return Groups(units, groups[starts], len(group_starts)), columns[group_starts]
+    def __init__(self, scheme: Pairs, kernel: Kernel, n_rows: int) -> None:
+        order, self._kernel = stable_order(scheme.units), kernel
+        self._differencing = differencing(scheme.matching.pairs[order], n_rows)
+        self._weights = rescaled(scheme.matching.weights)[order]
+        self._units, self._sizes = scheme.units[order], np.bincount(scheme.units) + 1.0
+
+    def groups(self, outcomes: Sparse) -> tuple[Groups, Ints]:
+        """Return a group for each outcome that has terms, and which those are."""
+        terms, lost = self._terms(outcomes)
+        columns = np.flatnonzero(np.diff(terms.indptr))
+        firsts = terms.indptr[columns]
+        n_terms = np.diff(firsts, append=terms.nnz)
+        # Each outcome is scaled by its own power of 2, so that no square overflows.
+        powers = np.frexp(np.maximum.reduceat(np.abs(terms.data), firsts))[1]
+        values = np.ldexp(terms.data, -powers.repeat(n_terms))
+
+        units = self._units.take(terms.indices)
+        keys = units + (len(self._sizes) * columns).repeat(n_terms)  # which rise
+        starts = run_starts(keys)
+        counts = np.diff(starts, append=len(keys))
+        sizes = self._sizes.take(units.take(starts))
+        if len(lost):  # a pair that misses the outcome leaves its set
+            own = keys.take(starts)
+            sizes -= lost.searchsorted(own, "right") - lost.searchsorted(own)
+        owners = np.arange(len(starts)).repeat(counts)
+        chances, unswapped = (1 / sizes).take(owners), (sizes - counts) / sizes
+        found = Units(values, chances, owners, unswapped, np.ones(len(sizes)))
+        return Groups(found, np.diff(owners[firsts], append=len(sizes))), columns
+
+    def _terms(self, outcomes: Sparse) -> tuple[Sparse, Ints]:
+        """Return the terms by pair and outcome, and the keys of those that are NaN."""
+        terms = (self._differencing @ outcomes).tocsc()
+        places = np.flatnonzero(np.isnan(terms.data))
+        columns = terms.indptr.searchsorted(places, "right") - 1
+        lost = self._units[terms.indices[places]] + len(self._sizes) * columns
+        terms.data[places] = 0
+        if type(self._kernel) is not LinearKernel:
+            terms.data = evaluate(self._kernel, np.c_[terms.data, np.zeros(terms.nnz)])
+        terms.data *= self._weights.take(terms.indices)
+        if not terms.data.all():
+            terms.eliminate_zeros()
+        return terms, lost
 
 
 def _merged(groups: Groups) -> Groups:
@@ -140,11 +159,12 @@ def _merged(groups: Groups) -> Groups:
         return groups
     terms, some = units.terms.copy(), np.flatnonzero((units.sizes > 2)[units.owners])
     terms[some] = terms[some][stable_order(terms[some], units.owners[some])]
-    is_new = np.ones(len(terms), bool)
-    is_new[1:] = (terms[1:] != terms[:-1]) | (units.owners[1:] != units.owners[:-1])
-    starts = np.flatnonzero(is_new)
-    chances = units.chances[starts] * np.diff(starts, append=len(terms))
+    starts = run_starts(units.owners, terms)
+    chances = units.chances.take(starts) * np.diff(starts, append=len(terms))
     merged = replace(
-        units, terms=terms[starts], chances=chances, owners=units.owners[starts]
+        units,
+        terms=terms.take(starts),
+        chances=chances,
+        owners=units.owners.take(starts),
     )
     return replace(groups, units=merged)

@@ -107,10 +107,10 @@ class CandidateTerms(Terms):
             return Bounds(np.ones(count), np.zeros(count)), 0.0
         order = stable_order(owners)
         units = scaled.units(log_gamma).take(order)
-        groups = Groups(units, owners[order], len(runs.first))
+        groups = Groups(units, np.bincount(owners))
         own = groups.take(np.flatnonzero(runs.include(worst))).units
         with np.errstate(all="ignore"):
-            (theta,) = Groups(own, np.zeros(len(own), np.intp), 1).saddle_points()
+            (theta,) = Groups(own, np.array([len(own)])).saddle_points()
         return overlapping_bounds(groups, runs, theta), own.bits
 
     def _z_scores(self, log_gamma: Any) -> Floats:

@@ -7,12 +7,13 @@ the order of a sorted file would not. docs/arguments.md has the argument and its
 
 import hashlib
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import stable_order
+from .._base.arithmetic import place_in_group, stable_order
 from .._base.parameters import stream
 from .._base.typing import Floats, Ints, Sparse
 
@@ -90,50 +91,52 @@ def _scrambled(values: Ints) -> NDArray[np.uint64]:
 class TiePermuter:
     """Does for many columns just what ``Sample.permute_ties`` does for one.
 
-    Sparse counts are mostly zero. So only the other values are sorted,
-    and only the classes that have any are permuted.
+    Sparse counts are mostly zero, so only the other values are sorted and moved.
     """
 
     def __init__(self, classes: Ints, rows: Ints, n_rows: int, seed: int) -> None:
         """``rows`` has the caller's row behind each place of ``classes``."""
-        self._rows, self._sizes = rows, np.bincount(classes)
-        self._labels = classes.astype(np.min_scalar_type(len(self._sizes)))
-        self._by_row = np.full(n_rows, -1)
+        self._rows, self._by_row = rows, np.full(n_rows, -1)
         self._by_row[rows] = classes
-        self._ends = np.cumsum(self._sizes)
+        sizes = np.bincount(classes)
+        self._starts, self._ends = np.cumsum(sizes) - sizes, np.cumsum(sizes)
+        # As in ``stable_order``, with the class in the high bits and a place below.
+        self._n_bits = len(classes).bit_length()
+        dtype: Any = np.uint32 if 2 * self._n_bits <= 32 else np.uint64
+        self._keys = (classes << self._n_bits).astype(dtype)
+        self._places = np.arange(len(classes), dtype=dtype)
         self._digest = _digest(hashlib.sha256(str(seed).encode()), np.sort(classes))
 
     def permute_ties(self, columns: Sparse) -> None:
         """Exchange the values of tied rows, in place. NaN is missing."""
         # A missing value ranks just above 0, as it does in a column.
         ranked = np.where(np.isnan(columns.data), np.nextafter(0, 1), columns.data)
-        for own in map(slice, columns.indptr[:-1], columns.indptr[1:]):
-            rows, values = columns.indices[own], ranked[own]
-            if len(used := np.flatnonzero(self._by_row.take(rows) >= 0)):
-                order, places = self._moves(self._by_row.take(rows[used]), values[used])
-                rows[used[order]] = self._rows.take(places)
+        classes, ends = self._by_row.take(columns.indices), columns.indptr.tolist()
+        for start, stop in pairwise(ends):
+            if len(used := (classes[start:stop] >= 0).nonzero()[0] + start):
+                order, places = self._moves(classes.take(used), ranked.take(used))
+                columns.indices[used.take(order)] = self._rows.take(places)
         columns.has_sorted_indices = False
 
     def _moves(self, classes: Ints, values: Floats) -> tuple[Ints, Ints]:
         """Return the order of the stored values, and the place that each goes to."""
         has_zeros = len(values) < len(self._rows)
-        distinct = np.unique(np.append(values, [0.0] * has_zeros))
-        ranks = distinct.searchsorted(values)
-        order = np.argsort(classes * len(distinct) + ranks)
+        distinct = np.unique(np.append(values, 0.0) if has_zeros else values)
+        ranks, zero = distinct.searchsorted(values), distinct.searchsorted(0.0)
+        order = (classes * len(distinct) + ranks).argsort()
         classes, ranks = classes.take(order), ranks.take(order)
         # In the sorted table, a class's zeros lie between its other values.
-        counts = np.bincount(classes, minlength=len(self._sizes))
-        from_end = np.cumsum(counts).take(classes) - np.arange(len(classes))
-        if values.min() < 0:
-            from_end += (values.take(order) < 0) * (self._sizes - counts).take(classes)
-        table = np.full(len(self._rows), distinct.searchsorted(0.0), np.int64)
-        table[self._ends.take(classes) - from_end] = ranks
+        slots = self._ends.take(classes) - 1 - place_in_group(classes[::-1])[::-1]
+        if zero:
+            from_start = self._starts.take(classes) + place_in_group(classes)
+            slots = np.where(ranks < zero, from_start, slots)
+        table = np.full(len(self._rows), zero, np.int64)
+        table[slots] = ranks
         shuffle = _shuffle(_digest(self._digest.copy(), table), len(table))
-        is_permuted, labels = counts > 0, self._labels.take(shuffle)
-        kept = np.flatnonzero(is_permuted.take(labels))
-        places = shuffle.take(kept.take(labels.take(kept).argsort(kind="stable")))
-        ends = np.cumsum(self._sizes * is_permuted).take(classes)
-        return order, places.take(ends - from_end)
+        keys = self._keys.take(shuffle)
+        keys |= self._places
+        keys.sort()
+        return order, shuffle.take(keys.take(slots).astype(int) & 2**self._n_bits - 1)
 
 
 def _digest(digest: Any, *salt: Ints) -> Any:

@@ -19,6 +19,8 @@ from .._base.typing import Bools, Floats, Ints
 LARGEST_TILT = 60.0  # of log gamma; past it no chance changes in floating point
 
 _FEW = 0.25  # with a greater share of distinct values, merging saves too little
+_LONG_UNIT = 4  # terms; for fewer, starting a loop for each unit costs the most
+_LAYOUT = "sizes", "starts", "later"  # what is cached, and holds for any tilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +47,29 @@ class Units:
         """The base-2 logarithm of the number of outcomes."""
         return self.total(np.log2(self.sizes + 1))
 
+    @cached_property
+    def later(self) -> tuple[Ints, Ints]:
+        """The terms that are not the first of their unit, and their units."""
+        places = np.flatnonzero(self.owners[1:] == self.owners[:-1]) + 1
+        return places, self.owners.take(places)
+
     def reduce(self, values: Floats, how: np.ufunc = np.add) -> Floats:
         """Turn one value per term into one value per unit."""
-        return values if len(values) == len(self) else how.reduceat(values, self.starts)
+        if len(values) == len(self):
+            return values
+        if len(values) > _LONG_UNIT * len(self):
+            return how.reduceat(values, self.starts)
+        found, (places, owners) = values.take(self.starts), self.later
+        how.at(found, owners, values.take(places))
+        return found
 
     def take(self, units: Ints) -> "Units":
         places, owners = units, np.arange(len(units))
         if len(self.terms) > len(self):
-            owners = owners.repeat(self.sizes[units])
-            places = self.starts[units][owners] + place_in_group(owners)
+            sizes = self.sizes.take(units)
+            owners = owners.repeat(sizes)
+            shifts = self.starts.take(units) - (np.cumsum(sizes) - sizes)
+            places = np.arange(len(owners)) + shifts.take(owners)
         return Units(
             self.terms[places],
             self.chances[places],
@@ -80,6 +96,7 @@ class Units:
         totals = prob_no_swap + self.reduce(chances)
         chances /= totals[self.owners]
         tilted = Units(terms, chances, self.owners, prob_no_swap / totals, self.copies)
+        vars(tilted).update({k: v for k, v in vars(self).items() if k in _LAYOUT})
         return tilted, np.log(totals) + largest
 
     def total(self, values: Floats) -> float:

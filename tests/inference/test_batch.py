@@ -17,7 +17,7 @@ from ..references import brute_force_pvalue, integer_pvalue
 
 def alone(terms):
     units = terms.units()
-    return Groups(units, np.zeros(len(units), int), 1)
+    return Groups(units, np.array([len(units)]))
 
 
 def bound(terms, is_rough=False):

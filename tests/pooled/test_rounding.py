@@ -21,7 +21,7 @@ ROLES = {
 @pytest.mark.parametrize("seed", range(3))
 def test_no_result_hangs_on_rounding(name, seed):
     rng, rows = np.random.default_rng(seed), np.arange(480)
-    x, y, weights = rng.lognormal(size=(3, 480))
+    (x, y), weights = rng.lognormal(0, 0.7, (2, 480)), rng.uniform(1, 3, 480)
     data = pd.DataFrame({"x": x, "y": y, "z": rng.integers(5, size=480)})
     data = data.assign(set=rows // 4, wave=rows // 4 % 2, school=rows // 16)
     first, *others = (
