@@ -7,11 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.arithmetic import mid_ranks, regress, rescaled, sums_by, within_strata
+from .._base.arithmetic import mid_ranks, regress, rescaled, within_strata
 from .._base.notes import Note
 from .._base.storage import Stored
 from .._base.typing import Bools, Floats, Sparse
-from .._exact.many_outcomes import differencing
 from .._inputs.confounders import Turn
 from .._inputs.order import RelationOrder, is_total, normal_scores, number_by_appearance
 from .._inputs.outcomes import Outcome
@@ -88,12 +87,11 @@ def _within_like_exposure(sample: Sample) -> Sample:
 
 
 def falls_within_pairs(outcomes: Sparse, matching: Matching) -> Floats:
-    """Return the z-score of a fall in each column."""
-    gaps = differencing(matching.pairs, outcomes.shape[0]) @ outcomes
-    terms = matching.weights.repeat(np.diff(gaps.indptr))
-    terms *= (gaps.data > 0).view(np.int8) - (gaps.data < 0)  # 0 if it is missing
-    sums, squares = sums_by(gaps.indices, np.array([terms, terms**2]), gaps.shape[1])
-    return sums / np.sqrt(np.maximum(squares, 1e-300))
+    """Return the z-score of a fall in each column. The pairs are few."""
+    first, second = np.split(outcomes[matching.pairs.T.ravel()].toarray(), 2)
+    signs = (first > second).view(np.int8) - (first < second)  # 0 if one is missing
+    squares = matching.weights**2 @ (signs != 0)
+    return matching.weights @ signs / np.sqrt(np.maximum(squares, 1e-300))
 
 
 def may_turn(outcomes: Sparse, turns: list[list[Matching]]) -> Bools:

@@ -99,7 +99,7 @@ class ManyEngine:
         return scheme.terms(psi, x).test(self.method)[0]
 
 
-def differencing(pairs: Ints, n_rows: int) -> Sparse:
+def _differencing(pairs: Ints, n_rows: int) -> Sparse:
     """Return the matrix that takes each pair's second row from its first."""
     signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
     return sparse.csr_array((signs, pairs.ravel(), starts), (len(pairs), n_rows))
@@ -110,7 +110,7 @@ class _Side:
 
     def __init__(self, scheme: Pairs, kernel: Kernel, n_rows: int) -> None:
         order, self._kernel = stable_order(scheme.units), kernel
-        self._differencing = differencing(scheme.matching.pairs[order], n_rows)
+        self._differencing = _differencing(scheme.matching.pairs[order], n_rows)
         self._weights = rescaled(scheme.matching.weights)[order]
         self._units, self._sizes = scheme.units[order], np.bincount(scheme.units) + 1.0
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import place_in_group, stable_order
+from .._base.arithmetic import place_in_group, run_starts, stable_order
 from .._base.parameters import stream
 from .._base.typing import Floats, Ints, Sparse
 
@@ -121,7 +121,8 @@ class TiePermuter:
     def _moves(self, classes: Ints, values: Floats) -> tuple[Ints, Ints]:
         """Return the order of the stored values, and the place that each goes to."""
         has_zeros = len(values) < len(self._rows)
-        distinct = np.unique(np.append(values, 0.0) if has_zeros else values)
+        in_order = np.sort(np.concatenate([values, [0.0] * has_zeros]))
+        distinct = in_order.take(run_starts(in_order))
         ranks, zero = distinct.searchsorted(values), distinct.searchsorted(0.0)
         order = (classes * len(distinct) + ranks).argsort()
         classes, ranks = classes.take(order), ranks.take(order)
