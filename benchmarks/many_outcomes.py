@@ -3,6 +3,7 @@
 SCEPTRE is included if the package pysceptre is installed.
 """
 
+import hashlib
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -127,6 +128,13 @@ def _rank_test(genes, perturbed):
         )
 
 
+def _shuffles(n_cells, n_genes):
+    """The part of the work that is compiled already, and that fixes each result."""
+    for gene in range(n_genes):
+        digest = hashlib.sha256(np.full(n_cells, gene, np.int64)).digest()
+        np.random.default_rng(int.from_bytes(digest)).permutation(n_cells)
+
+
 def speed(run):
     rng, (counts, cells) = np.random.default_rng(0), real_cells()
     counts, cells = counts[:, : run.pick(8, None)], cells[["depth"]]
@@ -145,10 +153,11 @@ def speed(run):
         tasks = {
             "fit and test_each": partial(_each, genes, perturbed, depth),
             "Mann-Whitney": partial(_rank_test, genes, perturbed),
+            "one digest and shuffle each": partial(_shuffles, n_cells, n_genes),
         }
         if find_spec("scanpy") and run.full:
             tasks["scanpy"] = _scanpy_test(genes, perturbed)
-        found = quietly(median_seconds, tasks, run.pick(1, 3))
+        found = quietly(median_seconds, tasks, run.pick(1, 5))
         seconds |= {f"{n_genes} genes: {name}": one for name, one in found.items()}
     peak = quietly(peak_megabytes, tasks["fit and test_each"])
 

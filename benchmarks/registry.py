@@ -109,15 +109,19 @@ def speed(run):
             tasks = {"analyze": ours, "other": other, "tenth": tenths[name][0]}
             if name == "pooled, censored" and n > 10_000:
                 del tasks["other"]  # statsmodels' Cox fit grows with the rows squared
+            if make is pooled_paths:
+                tasks["linear"] = partial(ours, adjust="linear")
             with redirect_stderr(StringIO()):
                 seconds = median_seconds(tasks, run.pick(1, 3 if n > 100_000 else 7))
                 peak, tenth_peak = peak_megabytes(ours), peak_megabytes(tasks["tenth"])
+            other = seconds.get("other", np.nan)
             rows.append(
                 {
                     "path": name,
                     "n": n,
                     "seconds": seconds["analyze"],
-                    "ratio": seconds["analyze"] / seconds.get("other", np.nan),
+                    "ratio": seconds["analyze"] / other,
+                    "with no search": seconds.get("linear", np.nan) / other,
                     "growth": seconds["analyze"] / seconds["tenth"],
                     "MB": peak,
                     "MB growth": peak / tenth_peak,
@@ -134,17 +138,21 @@ def _corners(n_labelled, n_weak):
     """Return, by name, a call that could be slow and the call to compare it with."""
     rng, d = np.random.default_rng(0), table(n_weak)
     d["site"], d["group"] = rng.integers([200, 4], size=(n_weak, 2)).T
+    d["by site"] = d.continuous + rng.normal(size=200)[d.site] > 0
     some, few = d[:n_labelled], d[:200].assign(site=d.site % 40)
     call = partial(analyze, exposure="y", clusters="site")
     timed = partial(call, few, "censored", event="event", by="group")
     exact = partial(analyze, d, exposure="y", rises_with="z")
-    labelled = (
+    labelled = [
         some.assign(y=pd.Categorical(rng.integers(k, size=len(some)))) for k in (50, 5)
-    )
+    ]
     shapes, methods = ({"peaks_with": "z"}, {"rises_with": "z"}), ("auto", "bound")
     return {
         "50 labels over 5": [
             partial(call, t, "binary", rises_with="z") for t in labelled
+        ],
+        "50 labels over 5, sites that differ": [
+            partial(call, t, "by site", rises_with="z") for t in labelled
         ],
         "peak over rise": [partial(call, few, "continuous", **s) for s in shapes],
         "peak over rise, censored in subgroups": [partial(timed, **s) for s in shapes],
@@ -161,7 +169,7 @@ def corners(run):
     rows = []
     for name, calls in _corners(*run.pick((2000, 3000), (10_000, 100_000))).items():
         tasks = dict(enumerate(partial(quietly, call) for call in calls))
-        slow, plain = median_seconds(tasks, run.pick(1, 3)).values()
+        slow, plain = median_seconds(tasks, run.pick(1, 7)).values()
         rows.append({"corner": name, "seconds": slow, "time": slow / plain})
         if "weak" in name:
             rows[-1]["memory"] = np.divide(*map(peak_megabytes, tasks.values()))

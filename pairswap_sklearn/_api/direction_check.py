@@ -132,7 +132,8 @@ class AdjustedDirectionCheck(Stored):
         return [
             caption
             for k, caption in enumerate(self._captions)
-            if _is_reversed(overall[k], at_like[k], _share_kept(*designs, k))
+            if max(overall[k], at_like[k]) > _SIGNIFICANT_Z
+            and _is_reversed(overall[k], at_like[k], _share_kept(*designs, k))
         ]
 
 

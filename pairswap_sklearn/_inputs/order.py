@@ -158,5 +158,7 @@ def suborder(order: Order, rows: Ints) -> Order:
 def number_by_appearance(labels: Ints) -> Ints:
     if not labels.any():
         return np.zeros(len(labels), np.intp)
-    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    distinct, codes = np.unique(labels, return_inverse=True)
+    first = np.full(len(distinct), len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
     return np.argsort(np.argsort(first))[codes]

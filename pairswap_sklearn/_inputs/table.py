@@ -131,7 +131,8 @@ class Column(Stored):
         return bool(len(others) and (others == others[0]).all())
 
     def present_labels(self) -> list[Any]:
-        return [self.labels[code] for code in np.unique(self.present())]
+        codes = np.flatnonzero(np.bincount(self.present().astype(np.intp)))
+        return [self.labels[code] for code in codes]
 
     def is_among(self, wanted: Collection[Any]) -> Bools:
         """Mark the rows whose label, or else whose number, is one of those wanted."""
