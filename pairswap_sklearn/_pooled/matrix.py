@@ -93,14 +93,19 @@ class LabelledMatrix(Matrix):
         yield from super().stacks()
 
     def sums(self, groups: Ints, weights: Floats) -> Floats:
+        if not groups.any():
+            return self.products(weights)[None]
         shape = groups.max() + 1, self.n_labels + 1
         cells = sums_by(groups * shape[1] + self.labels, weights, shape[0] * shape[1])
         return np.hstack([cells.reshape(shape)[:, :-1], super().sums(groups, weights)])
 
     def gram(self, weights: Floats) -> Floats:
-        mixed = group_sums(self._by_rows, self.labels, weights)[: self.n_labels]
-        own = np.diag(self._by_label(weights))
-        return np.block([[own, mixed], [mixed.T, super().gram(weights)]])
+        gram, n_labels = np.zeros((self.n_columns,) * 2), self.n_labels
+        np.fill_diagonal(gram[:n_labels], self._by_label(weights))
+        mixed = group_sums(self._by_rows, self.labels, weights)[:n_labels]
+        gram[:n_labels, n_labels:], gram[n_labels:, :n_labels] = mixed, mixed.T
+        gram[n_labels:, n_labels:] = super().gram(weights)
+        return gram
 
     @cached_property
     def _by_rows(self) -> Floats:
