@@ -139,19 +139,21 @@ class Groups:
         width = min(n_nodes, 2 ** (_WAVES_AT_ONCE // len(angles)).bit_length())
         waves, stride = _waves(units.chances.take(order), angles, width)
         lanes = _LANES * np.arange(len(self)).repeat(self.sizes)
-        lanes += np.arange(n_units) & _LANES - 1
+        lanes += np.arange(n_units) & (_LANES - 1)
         nodes = np.arange(width)[:, None]
         owners, lanes = owners + n_units * nodes, lanes + _LANES * len(self) * nodes
         repeated = np.flatnonzero(units.copies > 1)
-        products = np.ones((n_nodes // width, width * len(self) * _LANES), complex)
-        for block in products:
+        found = np.empty((n_nodes, len(self)), complex)
+        for block in found.reshape(-1, width, len(self)):
             factors = waves[:, :n_units] + units.prob_no_swap
             np.add.at(factors.ravel(), owners.ravel(), waves[:, n_units:].ravel())
             if len(repeated):
                 factors[:, repeated] **= units.copies[repeated]
-            np.multiply.at(block, lanes.ravel(), factors.ravel())
+            products = np.ones((*block.shape, _LANES), complex)
+            np.multiply.at(products.ravel(), lanes.ravel(), factors.ravel())
+            products.prod(axis=2, out=block)
             waves *= stride
-        return products.reshape(n_nodes, len(self), _LANES).prod(axis=2).T
+        return found.T
 
     def _couples(self) -> tuple[Floats, Floats]:
         """Return the distance and the weight v of a couple of values, for each term.

@@ -137,7 +137,8 @@ class TiePermuter:
         keys = self._keys.take(shuffle)
         keys |= self._places
         keys.sort()
-        return order, shuffle.take(keys.take(slots).astype(int) & 2**self._n_bits - 1)
+        turns = keys.take(slots).astype(np.intp) & (2**self._n_bits - 1)
+        return order, shuffle.take(turns)
 
 
 def _digest(digest: Any, *salt: Ints) -> Any:

@@ -57,9 +57,8 @@ def cone_residuals(
         shaped, rest = rest, linear.regress(rest)[1]
         found[moving], size = rest, rest**2 @ weights
         is_moving = (rest - before) ** 2 @ weights > _CONVERGED * size + 1e-20
-        if (
-            len(levels) == 1
-        ):  # whose next fit is the same, unless the linear terms moved
+        # A lone function's next fit is the same, unless the linear terms have moved.
+        if len(levels) == 1:
             is_moving &= (rest - shaped) ** 2 @ weights > _ROUNDING * size
         if not is_moving.any():
             break

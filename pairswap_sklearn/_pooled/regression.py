@@ -292,10 +292,10 @@ class Scores:
             # statistic, which is scaled down to share the distribution of the first.
             shrink = np.sqrt(information / fit.information(c))
             statistics += [shrink * self._with_trend(c), shrink * sign * fit.slope(c)]
-        by_cone = zip(
-            cones, distributions, np.transpose(statistics).tolist(), strict=True
-        )
-        return [Score(cone, distribution, *own) for cone, distribution, own in by_cone]
+        by_cone = np.transpose(statistics).tolist()
+        return [
+            Score(cone, distributions[k], *by_cone[k]) for k, cone in enumerate(cones)
+        ]
 
     def _side_directions(
         self, sign: int, cones: Sequence[int]
@@ -332,9 +332,8 @@ class Scores:
     def noise(self) -> float:
         """The standard deviation of a score, over the root of its information."""
         fit, design_effect = self.fit, self.regression.variance.design_effect
-        dispersion = (
-            float(fit.model_variance(fit.exposure[1])) / fit.exposure_information
-        )
+        variance = float(fit.model_variance(fit.exposure[1]))
+        dispersion = variance / fit.exposure_information
         return math.sqrt(max(dispersion * design_effect, 1e-20))
 
     def _trend(self, splines: Sequence[Spline]) -> Floats:

@@ -9,6 +9,10 @@ import pytest
 from scipy import sparse
 
 from pairswap_sklearn import FullMatcher, PairSwapICI, PairSwapWarning, pairswap_test
+from pairswap_sklearn._inputs.containers import read_table
+from pairswap_sklearn._inputs.outcomes import Outcome
+from pairswap_sklearn._inputs.sample import Given
+from pairswap_sklearn._inputs.ties import TiePermuter
 
 from ..references import quiet
 
@@ -107,3 +111,25 @@ def test_gaps_and_negative_values_take_the_tuned_path(rng, matcher, monkeypatch)
     monkeypatch.delattr("pairswap_sklearn._api.each.answer")
     for kind in (np.array, sparse.csr_array):
         assert test.test_each(kind(genes)).pvalues == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("n_rows", [300, 70_000])
+def test_sparse_columns_are_shuffled_just_as_test_shuffles_them(rng, n_rows):
+    """The larger table has too many rows for keys of 32 bits."""
+    y, z = rng.integers(2, size=n_rows), rng.integers(n_rows // 2, size=n_rows) * 1.0
+    z[:9] = np.nan
+    sample = Given(read_table(z, "Z"), 1).sample(read_table(y, "Y"), "omit", 5)
+    X = rng.integers(-2, 4, (n_rows, 3)) * (rng.random((n_rows, 3)) < [0.1, 0.6, 1])
+    X[:, 2] += 9  # which leaves no zero
+    columns = sparse.csc_array(X * 1.0)
+    TiePermuter(sample.ties, sample.positions, n_rows, 5).permute_ties(columns)
+    for found, x in zip(columns.toarray().T, X.T, strict=True):
+        expected = sample.permute_ties(Outcome(read_table(x, "X"))).table.columns[0]
+        assert (found == expected.values).all() and (found != x).any()
+
+
+@quiet
+def test_a_column_that_varies_only_in_unused_rows_has_no_terms():
+    y, z = np.r_[np.arange(40) % 2, 0, 0], np.r_[np.arange(40) // 2, 50, 60]
+    test = PairSwapICI(alternative="greater", monotone=0).fit(y, z)
+    assert test.test_each(1.0 * (z[:, None] > [40, 55])).pvalues.tolist() == [1, 1]

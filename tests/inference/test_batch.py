@@ -1,5 +1,7 @@
 """The bounds on many p-values at once, against counting."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -104,3 +106,25 @@ def test_the_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
     monkeypatch.setattr("pairswap_sklearn._exact.batch_bound._NEGLIGIBLE", 100.0)
     values = np.r_[np.ones(40), -np.ones(25)]
     assert bound(Terms(values)) >= integer_pvalue(values)
+
+
+@pytest.mark.parametrize("waves_at_once", [1, 2**13])
+def test_groups_of_unequal_sets_have_their_own_characteristic_functions(
+    rng, monkeypatch, waves_at_once
+):
+    monkeypatch.setattr("pairswap_sklearn._exact.groups._WAVES_AT_ONCE", waves_at_once)
+    sets = np.arange(12).repeat(rng.integers(1, 4, 12))
+    units = SetTerms(rng.normal(size=len(sets)), sets).units()
+    units = replace(units, copies=1.0 * rng.integers(1, 4, 12))
+    groups, steps = Groups(units, np.array([5, 1, 6])), np.array([0.3, np.pi, 2.0])
+    angles = np.outer(steps.repeat([5, 1, 6])[sets] * units.terms, np.arange(16))
+    by_unit = np.add.reduceat(
+        units.chances[:, None] * np.exp(-1j * angles), units.starts
+    )
+    by_unit = (by_unit + units.prob_no_swap[:, None]) ** units.copies[:, None]
+    expected = np.multiply.reduceat(by_unit, [0, 5, 6])
+    assert groups.characteristic(steps, 16) == pytest.approx(expected)
+    ends = np.array([0, 2])
+    found = groups.take(ends).characteristic(steps[ends], 16)
+    assert found == pytest.approx(expected[ends])
+    assert (np.abs(expected) <= np.exp(-groups.decay(steps, 16)) + 1e-12).all()

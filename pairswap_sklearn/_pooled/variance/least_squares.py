@@ -78,10 +78,8 @@ def share_of_df(full: Fit, c: Floats, clusters: Ints | None) -> Floats:
     model, distances, shares = full.model, np.abs(c), np.ones(len(c))
     copies, sizes = np.ones(c.shape[1]) * model.copies, np.abs(full.moments.residual)
     n_rows = copies.sum()
-    u, v = (
-        distances - distances @ copies[:, None] / n_rows,
-        sizes - sizes @ copies / n_rows,
-    )
+    u = distances - distances @ copies[:, None] / n_rows
+    v = sizes - sizes @ copies / n_rows
     products, squares = u @ (copies * v), u**2 @ copies
 
     def satterthwaite(errors: Floats) -> float:
