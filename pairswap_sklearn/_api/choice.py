@@ -65,7 +65,7 @@ class Choice:
         if self.exact is None:
             result = pooled = answer(question, self.pooled)
         else:
-            result, pooled, rival = self._by_design(task, self.exact, level)
+            result, pooled, rival = self._by_design(question, self.exact, level)
         line = _line(result, question, level)
         line = replace(line, subgroup=task.subgroup, arms=question.arms())
         if rival is not None and rival.finding.was_run:
@@ -81,27 +81,25 @@ class Choice:
         return Answer(line, Estimate.of(inversion, sampling, task.number), pooled)
 
     def _by_design(
-        self, task: Task, exact: Route, level: float
+        self, question: Question, exact: Route, level: float
     ) -> tuple[PairSwapResult, PairSwapResult | None, ReportLine | None]:
         """Make the exact design, and judge it before the outcome's values are read.
 
         Return the result to report, that of the pooled test if it ran, and the latter's
         line if both are to be shown.
         """
-        own, exact, plan = _exact_plan(question := task.question, exact)
+        own, exact, plan = _exact_plan(question, exact)
         share = 1.0
         if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
         if share >= WEAK_SHARE:
             return answer(own, exact, plan), None, None
-        compact(plan.design)  # so that the memory of the two tests does not add up
+        compact(plan.design)  # its caches would add to the pooled test's memory
         pooled = answer(question, self.pooled)
         if self.switches:
             hint = PooledNote.SWITCHED.note(share=share)
             return with_hints(pooled, [hint]), pooled, None
         rival = _line(pooled, question, level)
-        if not task.is_compared:
-            compact(pooled)
         hint = rival.beside_weak_design(share, level)
         return with_hints(answer(own, exact, plan), [hint]), pooled, rival
 

@@ -13,6 +13,7 @@ from pairswap_sklearn._exact.majorant import largest_weights, node_weights
 from pairswap_sklearn._exact.peak_terms import CandidateTerms
 from pairswap_sklearn._exact.schemes import SetTerms
 from pairswap_sklearn._pairswap.statistic import Terms
+from pairswap_sklearn._pairswap.units import Units
 
 from ..references import brute_force_pvalue, integer_pvalue
 
@@ -128,3 +129,12 @@ def test_groups_of_unequal_sets_have_their_own_characteristic_functions(
     found = groups.take(ends).characteristic(steps[ends], 16)
     assert found == pytest.approx(expected[ends])
     assert (np.abs(expected) <= np.exp(-groups.decay(steps, 16)) + 1e-12).all()
+
+
+def test_no_value_of_a_set_is_in_two_couples():
+    """For small angles, one couple already gives all of this set's decay."""
+    terms, chances = np.array([-1.0, 1.0]), np.full(2, 0.4)
+    units = Units(terms, chances, np.zeros(2, int), np.array([0.2]), np.ones(1))
+    (found,) = Groups(units, np.array([1])).decay(np.array([0.01]), 16)
+    exact = -np.log(0.2 + 0.8 * np.cos(0.01 * np.arange(16)))
+    assert (found <= exact).all() and found == pytest.approx(exact, rel=0.02)

@@ -161,11 +161,13 @@ def test_strata_have_their_own_baseline_hazard(rng):
 
 
 @settings(max_examples=25)
-@given(st.integers(0, 2**31), st.integers(1, 2))
-def test_no_rising_function_and_no_covariate_favors_the_direction(seed, n_columns):
+@given(st.integers(0, 2**31), st.integers(1, 2), st.sampled_from([0, 2]))
+def test_no_rising_function_and_no_covariate_favors_the_direction(
+    seed, n_columns, n_linear
+):
     rng = np.random.default_rng(seed)
-    ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, 2))
-    weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % 3
+    ranks, w = rng.integers(12, size=(60, n_columns)), rng.normal(size=(60, n_linear))
+    weights, strata = rng.uniform(0.2, 2, 60), np.arange(60) % (n_linear + 1)
     linear = Projection(Matrix(w), strata, weights)
     (c,), _ = cone_residuals(rng.normal(size=(1, 60)), [splines_of(ranks, 60)], linear)
     c *= weights
