@@ -221,7 +221,7 @@ class Question:
                 counts *= np.bincount(rows, minlength=len(counts))
         if self.counts is not None:
             counts *= self.counts
-        is_high = y.values == y.values[~y.missing].max()
+        is_high = y.values == y.present().max()
         arms = counts * is_high, counts * ~is_high
         totals = [(float(arm @ events), round(arm.sum())) for arm in arms]
         return Arms(self.outcome.event_noun, *totals[0], *totals[1])

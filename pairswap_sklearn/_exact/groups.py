@@ -33,7 +33,7 @@ class Groups:
         return len(self.sizes)
 
     def take(self, groups: Ints) -> "Groups":
-        """``groups`` must be in rising order."""
+        """``groups`` must rise, which lets masks replace the slower ``Units.take``."""
         if len(groups) == len(self):
             return self
         units, sizes = self.units, self.sizes[groups]

@@ -101,9 +101,7 @@ def _censored_column(time: Column, event: Column) -> CensoredColumn:
     time.check_readable()
     event.check_readable()
     codes = (
-        event.present_labels()
-        if event.labels
-        else np.unique(event.values[~event.missing]).tolist()
+        event.present_labels() if event.labels else np.unique(event.present()).tolist()
     )
     if not set(codes) <= {0, 1}:
         put = "pass event =="

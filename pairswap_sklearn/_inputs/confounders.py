@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
+from .._base.arithmetic import run_starts
 from .._base.storage import Stored, StoredEnum
 from .._base.typing import Floats, Ints
 from .order import Order, Relation, RelationOrder
@@ -155,7 +156,7 @@ def _exact_values(z: Table) -> NDArray[Any]:
         if column.kind == "unordered":
             return values
         lossless = len(np.unique(values[~column.missing])) == len(
-            np.unique(column.values[~column.missing])
+            np.unique(column.present())
         )
         return values if lossless else column.values.astype(object)
 
@@ -197,7 +198,7 @@ class Turn(Stored):
         runs = np.arange(len(levels) - 1)
         if len(runs) > count:
             runs = np.cumsum(sizes)[:-1] * count // len(ranks)
-        firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+        firsts = run_starts(runs)
         ends = zip(levels[firsts], levels[np.r_[firsts[1:], len(runs)]], strict=True)
         return [Cut(self.sign, int(before), int(after)) for before, after in ends]
 

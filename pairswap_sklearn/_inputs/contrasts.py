@@ -152,7 +152,7 @@ def _against(y: Table, column: Column, code: int, base: int) -> Contrast:
 
 def _labelled(column: Column, reference: Any) -> tuple[Column, Any]:
     """Turn numbers or times into labels, and the reference into one of them."""
-    values = np.unique(column.values[~column.missing])
+    values = np.unique(column.present())
     labels: list[Any] = values.tolist()
     some = slice(_MAX_LABELS + 1)
     if column.kind != "number":

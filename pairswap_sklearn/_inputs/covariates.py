@@ -194,7 +194,7 @@ def _middle_range(values: Floats) -> float:
 def _n_labels(column: Column) -> int:
     if not column.labels:
         return 0
-    return int(np.count_nonzero(np.bincount(column.values[~column.missing])))
+    return int(np.count_nonzero(np.bincount(column.present())))
 
 
 def _too_many_labels(column: Column, count: int) -> ValueError:

@@ -178,7 +178,7 @@ class Binary(Outcome):
     def caption(self) -> str:
         """Name the value whose odds are meant, unless that is a plain 1."""
         (column,) = self.table
-        values = np.unique(column.values[~column.missing])[-2:]
+        values = np.unique(column.present())[-2:]
         if not len(values) or (not column.labels and set(values.tolist()) <= {0, 1}):
             return column.caption
         top = repr(column.labels[values[-1]]) if column.labels else None

@@ -95,10 +95,12 @@ def splines_of(
     return splines
 
 
-def ramps_of(splines: Sequence[Spline], n_rows: int) -> Floats:
+def ramps_of(
+    splines: Sequence[Spline], n_rows: int, out: Floats | None = None
+) -> Floats:
     """Return the columns of all the splines."""
     ends = np.cumsum([0, *(spline.n_pieces for spline in splines)])
-    ramps = np.empty((n_rows, ends[-1]), order="F")
+    ramps = np.empty((n_rows, ends[-1]), order="F") if out is None else out
     for spline, (start, stop) in zip(splines, pairwise(ends), strict=True):
         spline.columns(out=ramps[:, start:stop])
     return ramps

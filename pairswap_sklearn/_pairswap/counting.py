@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base.arithmetic import run_starts
 from .._base.parameters import stream
 from .._base.typing import Floats, Ints
 from .units import SortedSets, Units
@@ -75,8 +76,7 @@ def random_set_sums(
     ordered = SortedSets(terms, sets)
     terms, owners = ordered.terms, ordered.owners
     totals = np.zeros(size)
-    starts = np.flatnonzero(np.diff(owners, prepend=-1))
-    for own in np.split(terms, starts)[1:]:
+    for own in np.split(terms, run_starts(owners))[1:]:
         # By the quantile function, so that every draw is monotone in terms and gamma.
         u = rng.random(size)
         place = len(own) * u / (u + math.exp(log_gamma) * (1 - u))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arithmetic import difference, expand_groups, stable_order
+from .._base.arithmetic import difference, expand_groups, run_starts, stable_order
 from .._base.storage import Stored
 from .._base.typing import Bools, Data, Floats, Ints
 from .._inputs.order import Order, RelationOrder
@@ -133,7 +133,7 @@ class Members(NamedTuple):
         sets = np.arange(len(matching)) if matching.sets is None else matching.sets
         size = int(matching.pairs.max(initial=0)) + 1
         keys = np.sort(((2 * sets[:, None] + [0, 1]) * size + matching.pairs).ravel())
-        sides, rows = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
+        sides, rows = np.divmod(keys[run_starts(keys)], size)
         return cls(rows, sides // 2, sides % 2 == 0)
 
 

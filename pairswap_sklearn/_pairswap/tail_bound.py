@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from .._base.arithmetic import SMALLEST_PVALUE, place_in_group, stable_order
+from .._base.arithmetic import SMALLEST_PVALUE, place_in_group, run_starts, stable_order
 from .._base.typing import Floats, Ints
 from .counting import exact_pvalue
 from .units import Units, keep_terms
@@ -118,9 +118,7 @@ def _without_repeats(units: Units) -> Units:
         # Chances near 1 can be equal in floating point while their complements differ.
         keys = (units.prob_no_swap[single], units.chances[units.starts[single]], terms)
         order = stable_order(*keys)
-        new = np.flatnonzero(
-            np.any([np.diff(key[order], prepend=np.nan) for key in keys], axis=0)
-        )
+        new = run_starts(*(key[order] for key in keys))
         order, copies = order[new], np.add.reduceat(units.copies[single[order]], new)
     merged = units.take(np.concatenate([single[order], others]))
     return replace(merged, copies=np.concatenate([copies, units.copies[others]]))

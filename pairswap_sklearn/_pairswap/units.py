@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from .._base.arithmetic import place_in_group, stable_order
+from .._base.arithmetic import place_in_group, run_starts, stable_order
 from .._base.typing import Bools, Floats, Ints
 
 LARGEST_TILT = 60.0  # of log gamma; past it no chance changes in floating point
@@ -126,9 +126,7 @@ class SortedSets:
         order = stable_order(terms, owners)
         self.terms, self.owners = terms, owners = terms[order], owners[order]
         # Equal values of a set are merged. Each run has the places from low to high.
-        is_new = np.diff(owners, prepend=-1) > 0
-        is_new[1:] |= terms[1:] != terms[:-1]
-        new = np.flatnonzero(is_new)
+        new = run_starts(owners, terms)
         self._values, self._owners = terms[new], owners[new]
         self._low = 1.0 * place_in_group(owners)[new]
         self._counts = np.diff(new, append=len(terms))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._base.arithmetic import exponent, rescaled, row_chunks
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
-from .._inputs.splines import Spline
+from .._inputs.splines import Spline, ramps_of
 from .matrix import LabelledMatrix, Matrix
 
 _FEW_LABELS = 10  # up to so many indicators are quicker as plain columns
@@ -58,9 +58,7 @@ class Columns(Stored):
         dense = np.empty((len(y), start + len(self) - self.n_linear), order="F")
         for rows in row_chunks(dense):  # since the order in memory changes
             np.concatenate([part[rows] for part in linear], 1, dense[rows, :start])
-        for spline in self.splines:
-            spline.columns(out=dense[:, start : start + spline.n_pieces])
-            start += spline.n_pieces
+        ramps_of(self.splines, len(y), out=dense[:, start:-1])
         dense[:, -1] = (y - y.mean()) / (y.std() or 1.0)
         return dense
 

@@ -24,7 +24,7 @@ def exposure_step(y: Column, is_ratio: bool) -> tuple[float, str]:
         size, unit = time_unit(y)
         return size, f"per {unit}"
     if y.labels:
-        codes = np.unique(y.values[~y.missing]).tolist() or [0]
+        codes = np.unique(y.present()).tolist() or [0]
         empty = [y.shown(k) for k in range(codes[0], codes[-1]) if k not in codes]
         return 1.0, f"per level (no row is {', '.join(empty[:3])})" * bool(empty)
     spread, (least, greatest) = _spread(y), _EVERYDAY_SPREAD

@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.arithmetic import (
     expand_groups,
     place_in_group,
+    run_starts,
     running_sums,
     stable_order,
     sums_by,
@@ -253,7 +254,7 @@ class _Search:
             is_barred = ~can_meet(by_set[members], classes[good][which])
             good = good[np.bincount(which, is_barred, len(good)) == 0]
             good = good[stable_order(-offers[good], classes[good])]
-            good = good[np.diff(classes[good], prepend=-1) > 0]
+            good = good[run_starts(classes[good])]
             targets[classes[good]], profits[classes[good]] = sets[good], offers[good]
         return targets, profits
 

@@ -13,6 +13,7 @@ from ..._base.arithmetic import (
     difference,
     exponent,
     rescaled,
+    run_starts,
     running_sums,
     stable_order,
     sums_by,
@@ -110,7 +111,7 @@ class TiedSets(Sets):
     def extremes(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the least and the greatest fall from first side to second, by set."""
         _, sets, is_first = self.members
-        starts = np.flatnonzero(np.diff(2 * sets + ~is_first, prepend=-1))
+        starts = run_starts(sets, is_first)
         low, high = (how.reduceat(values, starts) for how in (np.minimum, np.maximum))
         return low[::2] - high[1::2], high[::2] - low[1::2]
 

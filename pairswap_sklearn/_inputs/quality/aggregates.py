@@ -19,7 +19,7 @@ _EVENT_LABEL = re.compile(r"yes|true|dead|died|death|event", re.IGNORECASE)
 
 def rate_notes(x: Column) -> list[Note]:
     """Check an outcome whose values are taken for numbers of events."""
-    values, counts = np.unique(x.values[~x.missing], return_counts=True)
+    values, counts = np.unique(x.present(), return_counts=True)
     if x.labels and len(values) == 2:
         other, label = (x.labels[value] for value in values)
         is_usual = counts[1] > counts[0] and not _EVENT_LABEL.search(str(label))

@@ -30,7 +30,7 @@ def vector_notes(x: Table) -> list[Note]:
 
 def class_code_notes(target: Table) -> list[Note]:
     column, *others = target
-    codes = np.unique(column.values[~column.missing]).tolist()
+    codes = np.unique(column.present()).tolist()
     is_few = not others and column.kind == "number" and 3 <= len(codes) <= _MAX_CLASSES
     if not is_few or codes != list(range(len(codes))):
         return []
@@ -42,9 +42,7 @@ def _flag_and_time(x: Table) -> tuple[Column, Column] | None:
     if len(x.columns) != 2:
         return None
     for flag, time in (x.columns, x.columns[::-1]):
-        flags, times = (
-            set(np.unique(c.values[~c.missing])[:3].tolist()) for c in (flag, time)
-        )
+        flags, times = (set(np.unique(c.present())[:3].tolist()) for c in (flag, time))
         if (flags <= {0, 1} or flags == {1, 2}) and len(times) > 2 and min(times) >= 0:
             return flag, time
     return None
