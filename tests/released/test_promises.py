@@ -22,7 +22,7 @@ from ..references import quiet
 from . import cases
 from .record import cases_of
 
-FORMATS = (1, 2, 3, 4)
+FORMATS = (1, 2, 3, 4, 5)
 PICKLES = {n: Path(__file__).with_name(f"format{n}.pickle.gz") for n in FORMATS}
 RELEASED = defaultdict(dict)  # by section, and then by format and name
 for number in FORMATS:
@@ -31,16 +31,8 @@ for number in FORMATS:
         RELEASED[section][number, name] = value
 SWEEP = dict(cases_of(FORMATS[-1]).sweep())
 # The stored classes that are newer than the last release.
-UNRELEASED = {"CountedOrder", "TiedSets", "TiedTerms"}
-UNRELEASED |= {"TiedShiftedTest", "TiedRatioTest", "TiedSensitivity"}
-UNRELEASED |= {
-    "ModelAudit",
-    "AuditDetails",
-    "Flaw",
-    "Condition",
-    "HasLabel",
-    "BeyondCut",
-}
+UNRELEASED = set()
+NEVER_STORED = {"CountedOrder"}  # only the matcher inside analyze sees one
 # These hung on the seed, and are now checked against the classical exact tests.
 RESEEDED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
 CORRECTED = {  # the places of other numbers that docs/upgrading.md corrects
@@ -98,7 +90,8 @@ def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     for number in FORMATS if is_unmoved else FORMATS[2:]:
         if (number, name) in RELEASED["sweep"]:
             both = found, RELEASED["sweep"][number, name]
-            assert_same(*(np.delete(one, CORRECTED.get(name, [])) for one in both))
+            moved = CORRECTED.get(name, []) if number < 5 else []
+            assert_same(*(np.delete(one, moved) for one in both))
 
 
 def test_every_released_name_and_argument_remains():
@@ -160,7 +153,7 @@ def test_every_stored_class_is_in_a_recorded_pickle(stored):
         for name, kind in CLASSES.items()
         if not inspect.isabstract(kind) and name != "_Former"
     }
-    assert concrete - named == UNRELEASED
+    assert concrete - named == UNRELEASED | NEVER_STORED
 
 
 def test_released_results_can_be_drawn(stored):
