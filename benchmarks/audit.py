@@ -23,8 +23,8 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from pairswap_sklearn import audit_model
-from pairswap_sklearn._api.audit.confirm import SliceTest
-from pairswap_sklearn._api.audit.slices import Slices
+from pairswap_sklearn._audit.confirm import SliceTest
+from pairswap_sklearn._audit.slices import Slices
 from pairswap_sklearn._inputs.features import read_features
 from pairswap_sklearn._inputs.model_scores import Scored
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pairswap_sklearn import FullMatcher, PairSwapICI
-from pairswap_sklearn._exact.strength import WEAK_SHARE, information_kept
+from pairswap_sklearn._exact.design.strength import WEAK_SHARE, information_kept
 from pairswap_sklearn._inputs.outcomes import classify
 from pairswap_sklearn._inputs.roles import read_response
 

@@ -5,15 +5,15 @@ Further tools are in the modules ``power``, ``plots``, ``datasets`` and ``baseli
 
 from . import _compat
 from ._api.analyze import analyze
-from ._api.audit.search import audit_model
+from ._api.audit import audit_model
 from ._api.cv import PairSwapCV
 from ._api.ici import PairSwapICI, pairswap_test
 from ._api.monotonicity import MonotonicityResult, check_monotonicity
 from ._api.selector import PairSwapSelector
 from ._base.storage import publish
 from ._base.warnings import PairSwapWarning
-from ._exact.adaptive import AdaptiveMatcher
-from ._exact.full_matcher import FullMatcher
+from ._exact.design.adaptive import AdaptiveMatcher
+from ._exact.design.full_matcher import FullMatcher
 from ._inputs.censored import Censored
 from ._inputs.order import Order
 from ._pairswap.kernels import (

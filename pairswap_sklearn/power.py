@@ -25,9 +25,9 @@ from ._base.parameters import (
 )
 from ._base.progress import shows_progress
 from ._base.typing import Data, Floats
-from ._exact.design import check_paired
-from ._exact.schemes import Blocks, Pairs
-from ._exact.tied.scheme import TiedSets
+from ._exact.design.build import check_paired
+from ._exact.swaps.schemes import Blocks, Pairs
+from ._exact.swaps.tied_sets import TiedSets
 from ._inputs.confounders import Monotone, no_turn, read_confounders
 from ._inputs.containers import read_table
 from ._inputs.order import is_total

@@ -20,7 +20,8 @@ from .references import quiet
 from .released import cases3
 
 ROOT = Path(pairswap_sklearn.__file__).parent
-STAGES = ["_base", "_inputs", "_pairswap", "_results", "_exact", "_pooled", "_api"]
+STAGES = ["_base", "_inputs", "_pairswap", "_results", "_curves", "_settings.py"]
+STAGES += ["_exact", "_pooled", "_assumption", "_audit", "_screen", "_api"]
 STAGES += ["datasets.py power.py plots baselines", "_compat", "__init__.py"]
 SOURCES = {p.relative_to(ROOT): ast.parse(p.read_bytes()) for p in ROOT.rglob("*.py")}
 MODULES = {

@@ -21,7 +21,6 @@ from .._base.progress import counting, shows_progress, streaming
 from .._base.storage import compact
 from .._base.typing import Data, RandomState
 from .._base.warnings import warn
-from .._exact.settings import Settings
 from .._inputs.contrasts import Contrast, against_commonest
 from .._inputs.outcomes import SCALES
 from .._inputs.study import Study, read_studies
@@ -30,6 +29,7 @@ from .._results.corrections import read_correction
 from .._results.report import Report
 from .._results.rows import ReportLine, Row
 from .._results.table import ReportTable
+from .._settings import Settings
 from .choice import Answer, Choice, Task
 from .comparisons import compare_subgroups, overall_test
 from .ici import PairSwapICI

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from .._base.notes import PooledNote
 from .._base.storage import compact
-from .._exact.design import check_paired
-from .._exact.full_matcher import FullMatcher, keeps_ties
-from .._exact.settings import Settings
-from .._exact.strength import WEAK_SHARE, information_kept
+from .._exact.design.build import check_paired
+from .._exact.design.full_matcher import FullMatcher, keeps_ties
+from .._exact.design.strength import WEAK_SHARE, information_kept
 from .._inputs.outcomes import StartStop
 from .._inputs.sample import seed_has_a_say
 from .._inputs.study import Study
@@ -16,6 +15,7 @@ from .._pooled.estimates import Estimate
 from .._results.readable_units import time_unit
 from .._results.result import PairSwapResult, with_hints
 from .._results.rows import ReportLine
+from .._settings import Settings
 from .questions import Plan, PooledRoute, Question, Route, answer, plan_for
 
 _FREE_METHODS = "auto", "either"  # with which the pooled test may run unasked

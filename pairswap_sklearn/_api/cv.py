@@ -12,9 +12,8 @@ from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, RandomState
 from .._base.warnings import warn
-from .._exact.crossfit import FoldPlan, check_cv
-from .._exact.settings import Settings
-from .._exact.tails import TARGETS, check_distribution
+from .._exact.learned.crossfit import FoldPlan, check_cv
+from .._exact.learned.spread import TARGETS, check_distribution
 from .._inputs.censored import as_censored
 from .._inputs.containers import read_table
 from .._inputs.contrasts import Contrast
@@ -24,6 +23,7 @@ from .._inputs.sample import Given
 from .._inputs.table import check_aligned
 from .._pairswap.plug_in.model import PlugInMeanModel
 from .._results.result import PairSwapResult
+from .._settings import Settings
 from .ici import PairSwapICI
 from .questions import FoldRoute, Plan, answer_fitted, make_plan
 

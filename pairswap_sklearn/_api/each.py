@@ -7,6 +7,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
+from .._assumption.direction_check import PairedDirectionCheck, may_turn, turn_pairs
 from .._base.notes import DataNote, Note
 from .._base.progress import counting, streaming
 from .._base.typing import Floats, Ints, Sparse
@@ -22,7 +23,6 @@ from .._inputs.ties import TiePermuter
 from .._pairswap.matching import Matching
 from .._results.findings import Finding
 from .._results.outcome_results import OutcomeResults, collect
-from .direction_check import PairedDirectionCheck, may_turn, turn_pairs
 from .questions import Plan, Route, answer, fitted_question
 
 _ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2**20, 512  # of a dense chunk, and its columns

@@ -11,9 +11,7 @@ from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Data, Ints, RandomState
 from .._base.warnings import warn
-from .._exact.design import Design
-from .._exact.model_score import MeanModel
-from .._exact.settings import Settings
+from .._exact.design.build import Design
 from .._inputs.confounders import Monotone
 from .._inputs.contrasts import Contrast
 from .._inputs.covariates import read_covariates
@@ -28,6 +26,7 @@ from .._pairswap.matching import Matching
 from .._results.corrections import read_correction
 from .._results.outcome_results import OutcomeResults
 from .._results.result import PairSwapResult
+from .._settings import MeanModel, Settings
 from .each import results_for_each
 from .questions import Plan, answer_fitted, make_plan, route_of
 

@@ -6,16 +6,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._assumption.direction_check import (
+    DirectionCheck,
+    direction_notes,
+    make_direction_check,
+)
 from .._base.notes import Note
 from .._base.typing import Floats, Ints, RandomState
 from .._base.warnings import warn
-from .._exact.crossfit import CrossFitEngine, FoldPlan, plan_folds
-from .._exact.design import Design, build_design
+from .._exact.design.build import Design, build_design
+from .._exact.design.full_matcher import keeps_ties
 from .._exact.engine import SwapEngine
-from .._exact.full_matcher import keeps_ties
+from .._exact.learned.crossfit import CrossFitEngine, FoldPlan, plan_folds
 from .._exact.many_outcomes import ManyEngine
 from .._exact.seeds import seed_notes
-from .._exact.settings import Settings
 from .._inputs.confounders import no_turn
 from .._inputs.contrasts import Contrast
 from .._inputs.covariates import absorbed_column, check_width
@@ -31,7 +35,7 @@ from .._pooled.design import PooledDesign
 from .._pooled.engine import PooledEngine
 from .._results.result import PairSwapResult, with_hints, with_notes
 from .._results.rows import Arms
-from .direction_check import DirectionCheck, direction_notes, make_direction_check
+from .._settings import Settings
 
 AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
 CheckData: TypeAlias = Callable[[Sample, Outcome], list[Note]]

@@ -15,16 +15,16 @@ from .._base.progress import shows_progress
 from .._base.storage import Stored
 from .._base.typing import Bools, Data
 from .._base.warnings import warn
-from .._exact.settings import Settings
 from .._inputs.containers import is_frame
 from .._inputs.features import keep_columns, locate_roles, read_features
 from .._inputs.sampling import read_sampling
 from .._results.corrections import read_correction
 from .._results.selection import Findings
+from .._settings import Settings
+from .column_tests import prepare_column_tests
 from .cv import PairSwapCV, fold_settings
 from .ici import PairSwapICI
 from .questions import FoldRoute, Route, route_of
-from .screening import prepare_screen
 
 _PROBE = object()
 
@@ -163,16 +163,16 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             sample_weight=sample_weight,
             survey_strata=survey_strata,
         )
-        screen = prepare_screen(table, y, roles, route, sampling)
-        groups = screen.groups(roles)
-        found_by_group = screen.run(table, roles, groups, self.n_jobs, self.verbose)
+        tests = prepare_column_tests(table, y, roles, route, sampling)
+        groups = tests.groups(roles)
+        found_by_group = tests.run(table, roles, groups, self.n_jobs, self.verbose)
         numbers = {k: number for number, group in enumerate(groups) for k in group}
         findings = [found_by_group[numbers[k]] for k in roles.tested]
 
         self.details_ = Findings(
             dict(zip(roles.tested, findings, strict=True)),
             [column.caption for column in table],
-            screen.captions(roles),
+            tests.captions(roles),
             read_correction(self.correction),
             tuple(numbers[k] for k in roles.tested),
         )
@@ -182,7 +182,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         self.pvalues_[tested] = [one.pvalue for one in findings]
         self.adjusted_pvalues_[tested] = found.adjusted_pvalues
         self.directions_[tested] = [one.direction for one in findings]
-        warn(*found.warnings(name_all=True), *screen.notes)
+        warn(*found.warnings(name_all=True), *tests.notes)
         return self
 
     def transform(self, X: Data) -> Data:

@@ -228,3 +228,16 @@ def isotonic_at(z: NDArray[Any], x: Floats, places: NDArray[Any]) -> Floats:
     levels, codes, counts = np.unique(z, return_inverse=True, return_counts=True)
     fit = isotonic_regression(np.bincount(codes, x) / counts, weights=counts)
     return np.interp(places, levels, fit.x)
+
+
+def winsorize(y: Floats, reach: float) -> Floats:
+    """Centre Y and clip it at ``reach`` times the 90% quantile of its bulk.
+
+    Rows at the median do not count towards the bulk, or a rare treatment would be
+    clipped away.
+    """
+    y = difference(y, np.full(len(y), lower_quantile(y, 0.5)))
+    if not y.any():
+        return y
+    limit = reach * lower_quantile(np.abs(y[y != 0]), 0.9)
+    return rescaled(np.clip(y, -limit, limit))

@@ -22,7 +22,8 @@ _design.matchers.max_weight _design.matchers.median _design.matchers.sets
 _design.matching _design.models _design.models.features _design.models.plug_in
 _design.models.sketch _design.models.smooth _design.settings _diagnostics
 _diagnostics.monotonicity _estimators _estimators.analyze _estimators.cv _estimators.ici
-_estimators.screening _estimators.selector _ici _inference _inference.evidence
+_estimators.screening _estimators.selector _exact.adaptive _exact.full_matcher
+_ici _inference _inference.evidence
 _inference.guard _inference.interval _inference.inversion _inference.monotonicity
 _inference.pvalues _inference.ratios _inference.sensitivity _inputs _inputs.column
 _inputs.table _interval _kernels _matchers _matchers.adaptive _matchers.base

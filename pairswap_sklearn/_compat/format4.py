@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._api.direction_check import AdjustedDirectionCheck, PairedDirectionCheck
+from .._assumption.direction_check import AdjustedDirectionCheck, PairedDirectionCheck
 from .._base.storage import MIGRATIONS, RENAMED
 from .state import rename
 

@@ -10,16 +10,16 @@ from .._base.notes import ExactNote, SummaryNote
 from .._base.parameters import stream
 from .._base.storage import MIGRATIONS
 from .._base.typing import Ints
-from .._exact.crossfit import FoldPlan
-from .._exact.inversion import (
+from .._exact.effects.inversion import (
     ScoreTest,
     SensitivityAnalysis,
     ShiftedTest,
     TiltedTest,
     on_one_span,
 )
-from .._exact.schemes import SetTerms, scheme_of
-from .._exact.settings import Settings
+from .._exact.learned.crossfit import FoldPlan
+from .._exact.pvalues.set_terms import SetTerms
+from .._exact.swaps.schemes import scheme_of
 from .._inputs.confounders import read_confounders
 from .._inputs.order import Order, RelationOrder
 from .._inputs.sample import Sample, digest_seed, rank_columns
@@ -32,6 +32,7 @@ from .._results.findings import Finding
 from .._results.rows import ReportLine
 from .._results.selection import Findings
 from .._results.table import ReportTable
+from .._settings import Settings
 from ..baselines._base import Shuffle
 from .format3 import confounders_of
 from .state import as_format_3, pop, rename

@@ -12,9 +12,9 @@ from .._pairswap.matching import in_callers_rows
 from .._results.details import Details
 from .._results.effects import NO_UNIT, Inversion, OneSidedTest
 from .._results.result import PairSwapResult, with_notes
-from .blocks.assumption import covariate_notes
-from .design import Design
-from .inversion import (
+from .design.blocks.assumption import covariate_notes
+from .design.build import Design
+from .effects.inversion import (
     NOT_WITH_COVARIATES,
     RatioTest,
     SensitivityAnalysis,
@@ -22,11 +22,11 @@ from .inversion import (
     TiltedTest,
     on_one_span,
 )
+from .effects.tied import TiedRatioTest, TiedSensitivity, TiedShiftedTest
 from .one_sided import SideResult, run_sides
 from .remarks import hints, model_notes, weakness_notes
-from .schemes import Pairs
-from .tied.effects import TiedRatioTest, TiedSensitivity, TiedShiftedTest
-from .tied.scheme import TiedSets, TiedTerms
+from .swaps.schemes import Pairs
+from .swaps.tied_sets import TiedSets, TiedTerms
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from .._base.typing import Bools, Floats, Ints, Sparse
 from .._pairswap.kernels import Kernel, LinearKernel, evaluate, is_shift_invariant
 from .._pairswap.matching import select_pairs
 from .._pairswap.units import Units
-from .batch_bound import separate_bounds
-from .design import Design
-from .groups import Groups
-from .schemes import Pairs, scheme_of
+from .design.build import Design
+from .pvalues.batch_bound import separate_bounds
+from .pvalues.groups import Groups
+from .swaps.schemes import Pairs, scheme_of
 
 _TIGHT = 1.028  # a bound that is at most this factor above its lower estimate stands
 _SMALL_PVALUE = 0.12  # so does any bound whose lower estimate is above this

@@ -6,10 +6,10 @@ from .._inputs.outcomes import Outcome
 from .._pairswap.kernels import SignKernel
 from .._pairswap.matching import select_pairs
 from .._pairswap.statistic import Terms
-from .blocks.balance import balance
-from .design import Design
-from .inversion import ScoreTest
-from .schemes import Pairs, scheme_of
+from .design.blocks.balance import balance
+from .design.build import Design
+from .effects.inversion import ScoreTest
+from .swaps.schemes import Pairs, scheme_of
 
 
 @dataclass(frozen=True, eq=False)

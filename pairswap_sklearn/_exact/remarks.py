@@ -12,11 +12,11 @@ from .._inputs.quality.summary import probability_notes
 from .._inputs.table import Table
 from .._pairswap.kernels import LinearKernel
 from .._pairswap.plug_in.sketch import Sketch
-from .adaptive import AdaptiveMatcher
-from .blocks.balance import max_covariates
-from .design import Design
+from .design.adaptive import AdaptiveMatcher
+from .design.blocks.balance import max_covariates
+from .design.build import Design
 from .one_sided import SideResult
-from .schemes import Pairs
+from .swaps.schemes import Pairs
 
 _USUAL_LEVEL = 0.05
 _UNTIED_A_COVARIATE = 5

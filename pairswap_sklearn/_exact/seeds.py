@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from .._base.notes import ExactNote, Note
 from .._inputs.outcomes import Outcome
-from .design import Design, build_design
+from .._settings import Settings
+from .design.build import Design, build_design
 from .one_sided import run_sides
-from .settings import Settings
 
 _N_OTHER_SEEDS = 4  # each costs a design; five p-values span about two thirds of all
 # The seed matters if the p-values differ by this factor, or fall on both sides of 0.05,

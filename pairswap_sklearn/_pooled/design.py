@@ -8,14 +8,14 @@ import numpy as np
 
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
-from .._exact.curves.search import with_curves
-from .._exact.settings import Settings
+from .._curves.search import with_curves
 from .._inputs.contrasts import Labels
 from .._inputs.outcomes import Outcome, StartStop
 from .._inputs.roles import study_values
 from .._inputs.sample import Sample
 from .._inputs.splines import Spline, splines_of
 from .._inputs.ties import dense
+from .._settings import Settings
 from .checks import check_clusters, check_rows, check_size, check_survey
 from .columns import Columns
 from .models.base import Untestable

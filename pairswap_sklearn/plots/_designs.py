@@ -10,9 +10,9 @@ from .._base.arithmetic import rescaled
 from .._base.notes.summary import SIDE_NAMES
 from .._base.parameters import check_choice, check_fitted, stream
 from .._base.typing import Floats, Ints
-from .._exact.design import check_paired
-from .._exact.schemes import scheme_of
-from .._exact.tied.scheme import TiedSets
+from .._exact.design.build import check_paired
+from .._exact.swaps.schemes import scheme_of
+from .._exact.swaps.tied_sets import TiedSets
 from .._inputs.confounders import Confounder, Shape
 from .._inputs.roles import study_values
 from .._inputs.table import Column, Table

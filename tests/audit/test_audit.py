@@ -18,7 +18,7 @@ from sklearn.preprocessing import StandardScaler
 from xgboost import XGBClassifier
 
 from pairswap_sklearn import PairSwapWarning, audit_model, plots
-from pairswap_sklearn._api.audit.confirm import SliceTest
+from pairswap_sklearn._audit.confirm import SliceTest
 from pairswap_sklearn._inputs.model_scores import Scored
 
 N = 2400

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from pairswap_sklearn import audit_model
-from pairswap_sklearn._api.audit.slices import Slices
+from pairswap_sklearn._audit.slices import Slices
 from pairswap_sklearn._inputs.conditions import bin_column
 from pairswap_sklearn._inputs.features import read_features
 

@@ -19,7 +19,7 @@ from pairswap_sklearn import (
     check_monotonicity,
     pairswap_test,
 )
-from pairswap_sklearn._exact.blocks import balance as blocks
+from pairswap_sklearn._exact.design.blocks import balance as blocks
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, brute_force_pvalue, quiet

@@ -20,8 +20,8 @@ from pairswap_sklearn import (
     pairswap_test,
     plots,
 )
-from pairswap_sklearn._exact.curves.search import with_curves
-from pairswap_sklearn._exact.curves.space import Space
+from pairswap_sklearn._curves.search import with_curves
+from pairswap_sklearn._curves.space import Space
 from pairswap_sklearn.power import predict_power
 
 from ..references import assert_level, quiet

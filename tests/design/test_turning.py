@@ -29,10 +29,10 @@ from pairswap_sklearn import (
     plots,
     power,
 )
-from pairswap_sklearn._exact.batch_bound import Runs
-from pairswap_sklearn._exact.blocks.balance import check_balance
-from pairswap_sklearn._exact.peak_terms import CandidateTerms
-from pairswap_sklearn._exact.schemes import scheme_of
+from pairswap_sklearn._exact.design.blocks.balance import check_balance
+from pairswap_sklearn._exact.pvalues.peak_terms import CandidateTerms
+from pairswap_sklearn._exact.pvalues.runs import Runs
+from pairswap_sklearn._exact.swaps.schemes import scheme_of
 from pairswap_sklearn._inputs.confounders import Turn
 from pairswap_sklearn._pairswap.matching import Members
 from pairswap_sklearn._pairswap.statistic import Terms

@@ -9,8 +9,8 @@ from sklearn.linear_model import Ridge
 
 import pairswap_sklearn as ps
 from benchmarks.spread import EFFECTS, NULLS
-from pairswap_sklearn._exact import crossfit
-from pairswap_sklearn._exact.tails import Tail
+from pairswap_sklearn._exact.learned import crossfit
+from pairswap_sklearn._exact.learned.spread import Tail
 from pairswap_sklearn._inputs.containers import read_table
 
 from ..references import assert_level

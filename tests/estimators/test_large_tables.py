@@ -11,7 +11,7 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 import pairswap_sklearn as ps
 from benchmarks import registry
-from pairswap_sklearn._exact import adaptive as repeats
+from pairswap_sklearn._exact.design import adaptive as repeats
 from pairswap_sklearn._pairswap import statistic as terms
 
 from ..references import count_pvalues, gain

@@ -20,7 +20,7 @@ from pairswap_sklearn import (
     PairSwapWarning,
     pairswap_test,
 )
-from pairswap_sklearn._api import screening
+from pairswap_sklearn._api import column_tests as screening
 from pairswap_sklearn._results.corrections import adjust
 
 from ..references import assert_level, quiet

@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._exact.batch_bound import Runs, separate_bounds
-from pairswap_sklearn._exact.groups import Groups
-from pairswap_sklearn._exact.majorant import largest_weights, node_weights
-from pairswap_sklearn._exact.peak_terms import CandidateTerms
-from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._exact.pvalues.batch_bound import separate_bounds
+from pairswap_sklearn._exact.pvalues.groups import Groups
+from pairswap_sklearn._exact.pvalues.majorant import largest_weights, node_weights
+from pairswap_sklearn._exact.pvalues.peak_terms import CandidateTerms
+from pairswap_sklearn._exact.pvalues.runs import Runs
+from pairswap_sklearn._exact.pvalues.set_terms import SetTerms
 from pairswap_sklearn._pairswap.statistic import Terms
 from pairswap_sklearn._pairswap.units import Units
 
@@ -104,7 +105,9 @@ def test_a_coarse_candidate_has_only_what_all_of_its_own_have(rng):
 
 def test_the_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
     """Whole numbers have peaks at high nodes, which hold the chance of a tie."""
-    monkeypatch.setattr("pairswap_sklearn._exact.batch_bound._NEGLIGIBLE", 100.0)
+    monkeypatch.setattr(
+        "pairswap_sklearn._exact.pvalues.batch_bound._NEGLIGIBLE", 100.0
+    )
     values = np.r_[np.ones(40), -np.ones(25)]
     assert bound(Terms(values)) >= integer_pvalue(values)
 
@@ -113,7 +116,9 @@ def test_the_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
 def test_groups_of_unequal_sets_have_their_own_characteristic_functions(
     rng, monkeypatch, waves_at_once
 ):
-    monkeypatch.setattr("pairswap_sklearn._exact.groups._WAVES_AT_ONCE", waves_at_once)
+    monkeypatch.setattr(
+        "pairswap_sklearn._exact.pvalues.groups._WAVES_AT_ONCE", waves_at_once
+    )
     sets = np.arange(12).repeat(rng.integers(1, 4, 12))
     units = SetTerms(rng.normal(size=len(sets)), sets).units()
     units = replace(units, copies=1.0 * rng.integers(1, 4, 12))

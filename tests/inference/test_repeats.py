@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from pairswap_sklearn import Censored, FullMatcher, pairswap_test
-from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._exact.pvalues.set_terms import SetTerms
 from pairswap_sklearn._pairswap.statistic import Terms
 from pairswap_sklearn._pairswap.units import count_copies
 

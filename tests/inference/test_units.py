@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pairswap_sklearn._exact.schemes import SetTerms
+from pairswap_sklearn._exact.pvalues.set_terms import SetTerms
 from pairswap_sklearn._pairswap.tail_bound import inversion_bound
 
 TERM = st.builds(
