@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import pairswap_sklearn
-from pairswap_sklearn import _pairswap, baselines
+from pairswap_sklearn import _exact, _pairswap, baselines
 from pairswap_sklearn._base import notes, storage
 
 from .references import quiet
@@ -58,17 +58,16 @@ def test_imports_have_no_cycle():
     assert len(list(graph.static_order())) == len(SOURCES)
 
 
-def test_the_code_of_the_paper_names_nothing_that_extends_it():
-    names = {
-        getattr(node, field, None)
-        for path, tree in SOURCES.items()
-        if path.parts[0] == "_pairswap"
-        for node in ast.walk(tree)
-        for field in ("id", "attr", "name", "arg")
+def test_the_folders_of_the_exact_test_import_in_the_order_of_their_list():
+    folders = re.findall(r"^(\w+)/ ", _exact.__doc__, re.MULTILINE)
+    inside = {
+        path: folders.index(path.parts[1])
+        for path in SOURCES
+        if path.parts[0] == "_exact" and len(path.parts) > 2
     }
-    extensions = re.compile(r"covariate|adjustment|peak|turning|pooled|cluster", re.I)
-    assert "exact_pvalue" in names
-    assert [name for name in names if name and extensions.search(name)] == []
+    edges = [(a, b) for a in inside for b in imported_by(a) if b in inside]
+    assert len(folders) == 5 and len(edges) > 30
+    assert [(a, b) for a, b in edges if inside[b] > inside[a]] == []
 
 
 def test_the_papers_folder_names_functions_that_exist():
@@ -154,30 +153,29 @@ def test_every_kind_of_note_is_stored_by_a_name_of_its_own():
 
 
 @quiet
-def test_rewording_every_message_changes_no_behavior(monkeypatch):
-    """The new words hold all that code ever searched for."""
+def test_no_code_reads_the_words_of_a_note(monkeypatch):
+    """Every message gets words that would mislead a parser, and keeps its place."""
 
-    def behavior():
+    def reports():
         small = cases3.study(40)
-        reports = [cases3.exact_report(name, small) for name in cases3.EXACT_REPORTS]
-        reports += [cases3.pooled_report(name, "weights") for name in cases3.OUTCOMES]
-        spread = cases3.spread_test(cases3.DATA).test(cases3.DATA.x * cases3.DATA.y)
-        frames = [one.to_frame().drop(columns="notes") for one in [*reports, spread]]
-        counts = [(len(one.notes), one.to_markdown().count("\n")) for one in reports]
-        return [frame.to_csv() for frame in frames], counts
+        found = [cases3.exact_report(name, small) for name in cases3.EXACT_REPORTS]
+        return found + [cases3.pooled_report(n, "weights") for n in cases3.OUTCOMES]
 
-    expected = behavior()
+    def behavior(report):
+        frame = report.to_frame().drop(columns="notes").to_csv()
+        return frame, len(report.notes), report.to_markdown().count("\n")
+
+    expected = list(map(behavior, reports()))
     for kind in KINDS:
-        words = f"spread with {kind.name} cannot reach p = 1, guaranteed"
-        monkeypatch.setitem(vars(kind.value), "text", lambda w=words, **f: f"{w} {f}")
-    assert behavior() == expected
-
-
-def test_few_files_ask_whether_the_test_is_pooled():
-    asking = {
-        str(path)
-        for path, tree in SOURCES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Compare) and "'pooled'" in ast.unparse(node)
-    }
-    assert len(asking) <= 4, asking
+        words = f"Events: If x=1. Check {kind.name} cannot reach p = 1. Use it. START"
+        monkeypatch.setitem(vars(kind.value), "text", lambda w=words, **f: f"{w} END")
+        monkeypatch.setitem(vars(kind.value), "advice", "ADVICE")
+    reworded = reports()
+    assert list(map(behavior, reworded)) == expected
+    warned = [report for report in reworded if report.notes]
+    assert len(warned) > 2
+    for report in warned:
+        paper = report.to_markdown().split("Assumes")[0]
+        warnings = [line for line in paper.splitlines() if "Warning" in line]
+        assert warnings and all(line.endswith("Use it. START END") for line in warnings)
+        assert "ADVICE" in report.notes[0]

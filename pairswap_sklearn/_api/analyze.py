@@ -217,7 +217,7 @@ def analyze(
         confidence_level,
         correction,
         assumed(lines),
-        tuple(dict.fromkeys(note.text for c in contrasts for note in c.advice)),
+        tuple(dict.fromkeys(note for c in contrasts for note in c.advice)),
         comparisons=tuple(comparisons),
         by=studies[0].by,
         why_pooled=tuple(dict.fromkeys(why for c in choices for why in c.why_pooled)),

@@ -63,10 +63,11 @@ class Choice:
         question, rival = task.question, None
         pooled: PairSwapResult | None
         if self.exact is None:
-            result = pooled = answer(question, self.pooled)
+            route = self.pooled
+            result = pooled = answer(question, route)
         else:
-            result, pooled, rival = self._by_design(question, self.exact, level)
-        line = _line(result, question, level)
+            route, result, pooled, rival = self._by_design(question, self.exact, level)
+        line = _line(result, route, question, level)
         line = replace(line, subgroup=task.subgroup, arms=question.arms())
         if rival is not None and rival.finding.was_run:
             row = replace(rival, subgroup=task.subgroup, arms=line.arms).row
@@ -82,26 +83,26 @@ class Choice:
 
     def _by_design(
         self, question: Question, exact: Route, level: float
-    ) -> tuple[PairSwapResult, PairSwapResult | None, ReportLine | None]:
+    ) -> tuple[Route, PairSwapResult, PairSwapResult | None, ReportLine | None]:
         """Make the exact design, and judge it before the outcome's values are read.
 
-        Return the result to report, that of the pooled test if it ran, and the latter's
-        line if both are to be shown.
+        Return the route and the result to report, that of the pooled test if it ran,
+        and the latter's line if both are to be shown.
         """
         own, exact, plan = _exact_plan(question, exact)
         share = 1.0
         if self.has_rival:
             share = information_kept(check_paired(plan.design), own.outcome)
         if share >= WEAK_SHARE:
-            return answer(own, exact, plan), None, None
+            return exact, answer(own, exact, plan), None, None
         compact(plan.design)  # its caches would add to the pooled test's memory
         pooled = answer(question, self.pooled)
         if self.switches:
             hint = PooledNote.SWITCHED.note(share=share)
-            return with_hints(pooled, [hint]), pooled, None
-        rival = _line(pooled, question, level)
+            return self.pooled, with_hints(pooled, [hint]), pooled, None
+        rival = _line(pooled, self.pooled, question, level)
         hint = rival.beside_weak_design(share, level)
-        return with_hints(answer(own, exact, plan), [hint]), pooled, rival
+        return exact, with_hints(answer(own, exact, plan), [hint]), pooled, rival
 
 
 def _exact_plan(question: Question, route: Route) -> tuple[Question, Route, Plan]:
@@ -113,7 +114,9 @@ def _exact_plan(question: Question, route: Route) -> tuple[Question, Route, Plan
     return own, route, plan_for(sample, route, own.contrast)
 
 
-def _line(result: PairSwapResult, question: Question, level: float) -> ReportLine:
+def _line(
+    result: PairSwapResult, route: Route, question: Question, level: float
+) -> ReportLine:
     """All subgroups have the names and the units that suit the whole table."""
     outcome, details = question.outcome, result.details
     if question.rows is None:
@@ -124,7 +127,7 @@ def _line(result: PairSwapResult, question: Question, level: float) -> ReportLin
         details = replace(details, captions=captions, unit=unit)
         result, (y,) = replace(result, details=details), question.contrast.y
         line = ReportLine.of(result, question.contrast, level, y)
-    return replace(line, outcome=outcome.table.columns[0].name)
+    return replace(line, outcome=outcome.table.columns[0].name, label=route.label)
 
 
 def _why_no_exact_test(study: Study, settings: Settings) -> tuple[str, ...]:

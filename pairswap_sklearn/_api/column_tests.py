@@ -135,7 +135,7 @@ class ColumnTests:
         ]
         best = min(chain(*findings), key=lambda one: (one.pvalue, not one.was_run))
         by_class = zip(*findings, strict=True)
-        notes = map(str, column_notes(y) if len(exposures) > 1 else [])
+        notes = column_notes(y) if len(exposures) > 1 else []
         return replace(
             best,
             direction=best.direction * (len(y.columns) == 1),

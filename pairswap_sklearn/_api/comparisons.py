@@ -10,7 +10,7 @@ from .._pooled.estimates import df_of_labels
 from .._pooled.joint import any_difference_pvalue, any_effect_pvalue, difference
 from .._results.effects import NO_EFFECT, Inversion
 from .._results.findings import Finding
-from .._results.rows import Overall, Row, Term, readable_effect
+from .._results.rows import Label, Overall, Row, Term, readable_effect
 from .choice import Answer, Task
 
 
@@ -44,7 +44,7 @@ def compare_subgroups(task: Task, answers: list[Answer], level: float) -> list[R
         pvalue = min(1.0, (len(usable) - 1) * min(one.finding.pvalue for one in rows))
         remarks.append(PooledNote.BY_BONFERRONI.note())
     finding = replace(row.finding, pvalue=pvalue)
-    return [*rows, replace(row, finding=finding, remarks=tuple(map(str, remarks)))]
+    return [*rows, replace(row, finding=finding, remarks=tuple(remarks))]
 
 
 def _difference(task: Task, base: Answer, other: Answer, level: float) -> Row:
@@ -72,7 +72,7 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
     """Return a row with no result yet, and with the warnings of its pooled fits."""
     first = answers[0].line.row
     fits = [one.pooled for one in answers if one.pooled and one.estimate]
-    notes = [text for fit in fits for text in fit.notes]
+    notes = [note for fit in fits for note in fit.details.notes]
     finding = Finding(
         1.0,
         notes=tuple(dict.fromkeys(notes)),
@@ -90,6 +90,8 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
         effect=NO_EFFECT,
         shown=(first.shown[0], NO_EFFECT),
         finding=finding,
+        label=Label.POOLED,
+        design="pooled",
         n_rows=sum((one.pooled or one.line.result).n_rows for one in answers),
         n_rows_used=sum(fit.n_paired_rows for fit in fits),
     )
@@ -97,5 +99,5 @@ def _blank(answers: list[Answer], term: Term, name: str) -> Row:
 
 def _untested(row: Row, lacking: list[str]) -> Row:
     finding = replace(row.finding, was_run=False)
-    remarks = (PooledNote.NOT_COMPARED.note(names=lacking).text,)
+    remarks = (PooledNote.NOT_COMPARED.note(names=lacking),)
     return replace(row, finding=finding, remarks=remarks, n_rows_used=0)

@@ -34,7 +34,7 @@ from .._pairswap.matchers import seeding_of
 from .._pooled.design import PooledDesign
 from .._pooled.engine import PooledEngine
 from .._results.result import PairSwapResult, with_hints, with_notes
-from .._results.rows import Arms
+from .._results.rows import Arms, Label
 from .._settings import Settings
 
 AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
@@ -56,6 +56,10 @@ class Route:
     @property
     def seeding(self) -> Seeding:
         return seeding_of(self.settings.matcher)
+
+    @property
+    def label(self) -> Label:
+        return Label.NORMAL if self.settings.method == "normal" else Label.EXACT
 
     def check_sampling(self, sampling: Sampling) -> None:
         sampling.require_none()
@@ -159,6 +163,10 @@ class PooledRoute(Route):
     def seed(self) -> RandomState:
         """Nothing is random here, and a fixed order of the rows fixes the rounding."""
         return 0
+
+    @property
+    def label(self) -> Label:
+        return Label.POOLED
 
     def check_sampling(self, sampling: Sampling) -> None:
         """This test takes clusters, weights and person-time."""

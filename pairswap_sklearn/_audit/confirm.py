@@ -56,9 +56,8 @@ class SliceTest:
         kind = Binary if scored.is_class else Outcome
         outcome = design.sample.permute_ties(kind(read_table(scored.outcome, "X")))
         result = SwapEngine(design, settings.method, settings.n_resamples).run(outcome)
-        if result.pvalue > 0.5 or isinstance(
-            inversion := result.details.inversion, str
-        ):
+        inversion = result.details.inversion
+        if result.pvalue > 0.5 or not isinstance(inversion, Inversion):
             return result.pvalue, None
         if isinstance(side := inversion.sides[self.direction], SlopeTest):
             # A slice that is only noisier must not pass for one that is shifted.

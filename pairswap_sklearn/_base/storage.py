@@ -10,7 +10,7 @@ from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
-FORMAT = 5
+FORMAT = 6
 
 # The package's stored classes. A pickle gives a private one by its name and no module.
 CLASSES: dict[str, type] = {}

@@ -12,7 +12,7 @@ from .progress import make_way
 from .storage import reduce_publicly
 
 _LIBRARIES = {"pairswap_sklearn", "sklearn", "joblib"}
-_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+_HELD: ContextVar[list[Any] | None] = ContextVar("held warnings", default=None)
 
 
 class PairSwapWarning(UserWarning):
@@ -24,10 +24,10 @@ class PairSwapWarning(UserWarning):
 
 def warn(*notes: Note | str) -> None:
     """Issue each message at the user's line, however deep the call is."""
-    messages = [str(note) for note in notes]
     if (held := _HELD.get()) is not None:
-        held.extend(messages)
+        held.extend(notes)
         return
+    messages = [str(note) for note in notes]
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
         level, frame = level + 1, frame.f_back
@@ -38,9 +38,9 @@ def warn(*notes: Note | str) -> None:
 
 
 @contextmanager
-def holding_warnings() -> Iterator[list[str]]:
-    """Collect the messages in place of issuing them, so a worker can return them."""
-    held: list[str] = []
+def holding_warnings() -> Iterator[list[Note]]:
+    """Collect the notes in place of issuing them, so a worker can return them."""
+    held: list[Note] = []
     token = _HELD.set(held)
     try:
         yield held

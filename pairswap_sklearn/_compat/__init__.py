@@ -7,7 +7,7 @@ from .. import plots
 from .._base.storage import CLASSES, Stored
 from .._inputs.sample import Sample
 from ..power import PowerBounds
-from . import format3, format4, formats12
+from . import format3, format4, format5, formats12
 
 _PACKAGE = "pairswap_sklearn"
 # Formats 1 and 2 named private modules and classes. Every format does so for a public
@@ -63,6 +63,7 @@ def install() -> None:
     formats12.install()
     format3.install()
     format4.install()
+    format5.install()
 
 
 def _resolve(name: str) -> Any:

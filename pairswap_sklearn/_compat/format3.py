@@ -1,7 +1,7 @@
 """The steps from format 3, which version 0.3 wrote.
 
-It stored the words of its notes alone. Those words are fixed for good, so here, and
-nowhere else, a note's kind is read from them.
+It stored the words of its notes alone. Those words are fixed for good, so here
+a note's kind is read from them.
 """
 
 from collections.abc import Iterable

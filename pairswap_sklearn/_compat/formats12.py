@@ -34,6 +34,7 @@ from .._results.selection import Findings
 from .._results.table import ReportTable
 from .._settings import Settings
 from ..baselines._base import Shuffle
+from . import format5
 from .format3 import confounders_of
 from .state import as_format_3, pop, rename
 
@@ -124,12 +125,17 @@ def _design_from_2(design: Any) -> None:
 def _selector_from_2(selector: Any) -> None:
     for found in pop(selector, "_found"):
         columns = {k: Finding(*items) for k, items in found.by_column.items()}
+        for finding in columns.values():
+            format5.finding(finding)
         selector.details_ = replace(found, by_column=columns)
 
 
 def _report_from_2(report: Any) -> None:
     if found := pop(report, "_rows", "_level", "_correction", "_assumed"):
-        report.details = ReportTable([ReportLine(*row) for row in found[0]], *found[1:])
+        lines = [ReportLine(*row) for row in found[0]]
+        for line in lines:
+            format5.report_line(line)
+        report.details = ReportTable(lines, *found[1:])
 
 
 def _result_from_2(result: Any) -> None:

@@ -4,29 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.notes import Note, SummaryNote
+from .._base.notes import ExactNote, Note, SummaryNote
 from .._base.typing import Floats
 from .._inputs.outcomes import Outcome
-from .._pairswap.kernels import Kernel, is_shift_invariant
+from .._pairswap.kernels import is_shift_invariant
 from .._pairswap.matching import in_callers_rows
 from .._results.details import Details
-from .._results.effects import NO_UNIT, Inversion, OneSidedTest
+from .._results.effects import Inversion
 from .._results.result import PairSwapResult, with_notes
 from .design.blocks.assumption import covariate_notes
 from .design.build import Design
 from .effects.inversion import (
     NOT_WITH_COVARIATES,
     RatioTest,
-    SensitivityAnalysis,
-    ShiftedTest,
-    TiltedTest,
     on_one_span,
 )
-from .effects.tied import TiedRatioTest, TiedSensitivity, TiedShiftedTest
 from .one_sided import SideResult, run_sides
 from .remarks import hints, model_notes, weakness_notes
-from .swaps.schemes import Pairs
-from .swaps.tied_sets import TiedSets, TiedTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +45,7 @@ class SwapEngine:
             lines.append(
                 SummaryNote.TURN_PLACES.note(count=design.turning[sign].matched.count)
             )
-        hidden_bias = TiedSensitivity if design.keeps_ties else SensitivityAnalysis
+        hidden_bias = best.scheme.hidden_bias_test
         least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
         details = Details.of(
             sample,
@@ -90,47 +84,32 @@ class SwapEngine:
 
     def _inversion(
         self, outcome: Outcome, sides: dict[int, SideResult]
-    ) -> Inversion | str:
+    ) -> Inversion | Note | str:
         """Return the tests of all sizes of effect, or why they are not justified."""
         kernel, y = self.design.kernel, self.design.y_values
         if 0 in sides or y is None:
             return "the design comes from a mean model, and not from a line in Y"
         if outcome.scale is None:
-            return NO_UNIT
+            return ExactNote.NO_UNIT.note()
         if outcome.scale == "slope":
             if not is_shift_invariant(kernel):
                 return "the kernel is not known to depend on differences alone"
             shifted = {
-                sign: _slope_test(side.scheme, kernel, outcome.values, sign * y)
+                sign: side.scheme.slope_test(kernel, outcome.values, sign * y)
                 for sign, side in sides.items()
             }
             return Inversion("slope", shifted)
         tests: dict[int, RatioTest] = {}
         notes: set[Note] = set()
         for sign, side in sides.items():
-            if (test := self._ratio_test(side, sign * y)) is None:
+            test = side.score_test or side.scheme.ratio_test(
+                side.terms, sign * y, self.method
+            )
+            if test is None:
                 return "the weights of the matching do not follow Y"
             tests[sign] = test
             notes.update(outcome.ratio_notes(side.scheme.matching.pairs))
         return Inversion(outcome.scale, on_one_span(tests), tuple(notes))
-
-    def _ratio_test(self, side: SideResult, y: Floats) -> RatioTest | None:
-        """Return None unless Y falls in every pair or set."""
-        if side.score_test:
-            return side.score_test
-        if isinstance(terms := side.terms, TiedTerms):
-            within = terms.scheme.terms_at(y[terms.scheme.members.rows]).values
-            test = TiedRatioTest(terms, within, self.method)
-            return test if (test.falls > 0).all() else None
-        if not ((dy := side.scheme.differences(y)) > 0).all():
-            return None
-        return TiltedTest(terms, side.scheme.tilt_range(dy), self.method)
-
-
-def _slope_test(scheme: Pairs, kernel: Kernel, x: Floats, y: Floats) -> OneSidedTest:
-    if isinstance(scheme, TiedSets):
-        return TiedShiftedTest(scheme, x, y)
-    return ShiftedTest(kernel, scheme, x, y)
 
 
 def _direction(sides: dict[int, SideResult], sign: int, y: Floats | None) -> int:
@@ -138,9 +117,4 @@ def _direction(sides: dict[int, SideResult], sign: int, y: Floats | None) -> int
     if sign:
         is_tied = -sign in sides and sides[-sign].pvalue == best.pvalue
         return sign if best.pvalue < 0.5 and not is_tied else 0
-    if y is None:
-        return 0
-    if isinstance(best.terms, TiedTerms):
-        return best.terms.direction(y)
-    dy = best.scheme.totals(np.sign(best.scheme.differences(y)))
-    return int(np.sign(np.sign(dy) @ best.terms.values))
+    return 0 if y is None else best.scheme.direction(best.terms, y)

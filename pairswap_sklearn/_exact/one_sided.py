@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from .._inputs.outcomes import Outcome
 from .._pairswap.kernels import SignKernel
 from .._pairswap.matching import select_pairs
-from .._pairswap.statistic import Terms
+from .._pairswap.statistic import AnyTerms, Terms
 from .design.blocks.balance import balance
 from .design.build import Design
 from .effects.inversion import ScoreTest
@@ -15,7 +15,7 @@ from .swaps.schemes import Pairs, scheme_of
 @dataclass(frozen=True, eq=False)
 class SideResult:
     scheme: Pairs
-    terms: Terms
+    terms: AnyTerms
     pvalue: float
     method: str
     # Only for the score test, whose terms come from a fitted model.

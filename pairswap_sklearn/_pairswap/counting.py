@@ -29,7 +29,7 @@ def _subset_sums(terms: Floats) -> Floats:
 
 
 def exact_pvalue(units: Units) -> float:
-    """Count by meeting in the middle: the root of the number of outcomes a side."""
+    """Meet in the middle: of L units, each half lists about 2^(L/2) sums."""
     halves = [(np.zeros(1), np.ones(1))] * 2
     order = np.argsort(-units.sizes, kind="stable")
     for unit in order.repeat(units.copies[order].astype(np.intp)).tolist():

@@ -3,7 +3,7 @@
 import heapq
 from abc import ABC, abstractmethod
 from contextvars import ContextVar
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -31,9 +31,17 @@ from .matching import (
 )
 from .solver import Problem, Sweep, best_pairs
 
-# For PrecomputedMatcher alone, whose pairs are positions in the caller's rows. It
-# replaces the one item of the list, to say that no two of those rows are exchangeable.
-SAMPLE_BEING_MATCHED: ContextVar[list[Sample]] = ContextVar("sample being matched")
+
+@dataclass
+class _Fit:
+    sample: Sample
+    names_rows: bool = False  # so that no two of them are exchangeable
+
+
+# PrecomputedMatcher must know where the caller's rows went, which ``match`` is not
+# told. Neither an argument nor a return value can serve: a user's matcher may call it
+# from its own ``match``, and work on the pairs before it returns them.
+_CURRENT_FIT: ContextVar[_Fit] = ContextVar("current fit")
 
 # From cells that span all of Z down to local ones: a score may fall over any range.
 _BLURS = (3, 1, 0.3, 0.1, 0, 0)
@@ -152,12 +160,12 @@ def fit_matcher(
     variance = None if variance is None else rescale_if_extreme(variance)
     extra = [variance] if matcher._uses_variance and variance is not None else []
     found: Data = []
-    token = SAMPLE_BEING_MATCHED.set(held := [sample])
+    token = _CURRENT_FIT.set(fit := _Fit(sample))
     try:
         if len(sample):
             found = matcher.match(score.copy(), sample.order, *extra)
     finally:
-        SAMPLE_BEING_MATCHED.reset(token)
+        _CURRENT_FIT.reset(token)
     if not isinstance(found, Matching):
         check_positions(pairs := as_pairs(found), len(sample), type(matcher).__name__)
         found = weigh(pairs, score, variance)
@@ -165,7 +173,7 @@ def fit_matcher(
     found = select_pairs(found, found.weights > 0)
     matcher.matching_ = replace(found, pairs=sample.positions[found.pairs])
     matcher._fitted_rows = [Table("Z", (), sample.z.n_rows)]
-    return held[0] is not sample
+    return fit.names_rows
 
 
 class NeighborMatcher(Matcher):
@@ -285,10 +293,11 @@ class PrecomputedMatcher(Matcher):
         self.weights = weights
 
     def match(self, score: Floats, order: Order) -> Ints | Matching:
-        pairs, held = as_pairs(self.pairs), SAMPLE_BEING_MATCHED.get(None)
-        if held is None:
+        pairs = as_pairs(self.pairs)
+        if (fit := _CURRENT_FIT.get(None)) is None:
             raise ValueError("These pairs refer to the rows given to fit. Call fit.")
-        sample = held[0] = replace(held[0], ties=None)
+        fit.names_rows = True
+        sample = fit.sample
         check_positions(pairs, sample.z.n_rows, type(self).__name__)
         place = np.full(sample.z.n_rows, -1)
         place[sample.positions] = np.arange(len(sample))
@@ -349,6 +358,11 @@ class MaxWeightMatcher(Matcher):
     maximises :math:`\sum \max(E_{ij}, 0)^2 / V_{ij}` over disjoint pairs with
     :math:`Z_i \preceq Z_j`. Each pair gets the weight :math:`\max(E_{ij}, 0) / V_{ij}`
     of [1]_.
+
+    The paper prints this objective as the sum of the squared weights, which is
+    :math:`E^2 / V^2`. Its lemma on the best weights gives a squared signal-to-noise
+    ratio of :math:`\sum E^2 / V`, and that is what is maximised here. The two agree if
+    all variances are equal.
 
     References
     ----------

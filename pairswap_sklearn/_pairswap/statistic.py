@@ -10,7 +10,7 @@ rejection. Except for Monte Carlo, it may have one value per term.
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -60,9 +60,66 @@ class Terms(Stored):
         """Centred on 0, and lowered by twice each term that is swapped."""
         return float(self.parts().sum())
 
+    def test(
+        self,
+        method: str = "auto",
+        n_resamples: int = 9999,
+        seed: int = 0,
+        log_gamma: Any = 0.0,
+    ) -> tuple[float, str]:
+        """Return the p-value, and the method that ``"auto"`` settled on."""
+        if not self.values.any():
+            return 1.0, "exact" if method == "auto" else method
+        lowered = self._lowered
+        if method == "normal":
+            pvalue = ndtr(-self.z_score(log_gamma))
+        elif method == "monte-carlo":
+            assert not np.ndim(self.copies), "merged terms cannot be resampled"
+            # Zeros stay in, so that which unit gets which draw does not depend on X.
+            draw = partial(lowered.swapped_sums, log_gamma=log_gamma)
+            pvalue = monte_carlo_pvalue(draw, n_resamples, seed)
+        else:
+            units = lowered.units(log_gamma)
+            if method == "auto":
+                # A choice by the data is safe, as neither is below the exact value.
+                method = "exact" if units.bits <= CHEAP_EXACT else "bound"
+            elif method == "exact" and units.bits > EXACT_LIMIT:
+                method = "bound"
+            pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
+        return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
+
+    def z_score(self, log_gamma: Any = 0.0) -> float:
+        """Return the statistic in standard deviations of its swap distribution."""
+        if not self.values.any():
+            return 0.0
+        if np.any(log_gamma) or np.ndim(self.copies):
+            units = self._scaled.units(log_gamma)
+            mean, variance = map(units.total, units.moments())
+        else:
+            mean, variance = map(np.sum, self._scaled.untilted_moments())
+        return float(mean / np.sqrt(variance))
+
+    def units(self, log_gamma: Any = 0.0) -> Units:
+        return flip_units(self.values, log_gamma, self._copies)
+
+    def swapped_sums(
+        self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
+    ) -> Floats:
+        """Draw the sum of the swapped terms ``size`` times."""
+        if not log_gamma:
+            return random_subset_sums(self.values, size, rng)
+        each = np.arange(len(self.values))
+        return random_set_sums(self.values, each, log_gamma, size, rng)
+
+    def untilted_moments(self) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of the term that each unit swaps."""
+        return self.values / 2, self.values**2 / 4
+
     def parts(self) -> Floats:
         """Return what each term adds to the statistic."""
         return self.copies * self.values
+
+    # The rest serves the searches for an interval, and the schemes that extend pairs.
 
     @property
     def least_pvalue(self) -> float:
@@ -70,7 +127,8 @@ class Terms(Stored):
         return 0.5 ** int(self._copies.sum())
 
     @property
-    def is_costly(self) -> bool:
+    def is_smooth(self) -> bool:
+        """Whether the terms are so many that the p-value has no steps that matter."""
         return bool(self._copies.sum() > _MANY_TERMS)
 
     def with_values(self, values: Floats) -> Self:
@@ -82,7 +140,7 @@ class Terms(Stored):
         Return the places of the kept terms too. The swaps keep their distribution, and
         any method but Monte Carlo can test them.
         """
-        if np.ndim(self.copies) or not self.is_costly:
+        if np.ndim(self.copies) or not self.is_smooth:
             return self, np.arange(len(self.values))
         copies = count_copies(self.owners, [self.values, *keys])
         kept = np.flatnonzero(copies)
@@ -116,57 +174,6 @@ class Terms(Stored):
             else 0.0
         )
 
-    def units(self, log_gamma: Any = 0.0) -> Units:
-        return flip_units(self.values, log_gamma, self._copies)
-
-    def swapped_sums(
-        self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
-    ) -> Floats:
-        """Draw the sum of the swapped terms ``size`` times."""
-        if not log_gamma:
-            return random_subset_sums(self.values, size, rng)
-        each = np.arange(len(self.values))
-        return random_set_sums(self.values, each, log_gamma, size, rng)
-
-    def z_score(self, log_gamma: Any = 0.0) -> float:
-        """Return the statistic in standard deviations of its swap distribution."""
-        if not self.values.any():
-            return 0.0
-        if np.any(log_gamma) or np.ndim(self.copies):
-            units = self._scaled.units(log_gamma)
-            mean, variance = map(units.total, units.moments())
-        else:
-            mean, variance = map(np.sum, self._scaled.untilted_moments())
-        return float(mean / np.sqrt(variance))
-
-    def test(
-        self,
-        method: str = "auto",
-        n_resamples: int = 9999,
-        seed: int = 0,
-        log_gamma: Any = 0.0,
-    ) -> tuple[float, str]:
-        """Return the p-value, and the method that ``"auto"`` settled on."""
-        if not self.values.any():
-            return 1.0, "exact" if method == "auto" else method
-        lowered = self._lowered
-        if method == "normal":
-            pvalue = ndtr(-self.z_score(log_gamma))
-        elif method == "monte-carlo":
-            assert not np.ndim(self.copies), "merged terms cannot be resampled"
-            # Zeros stay in, so that which unit gets which draw does not depend on X.
-            draw = partial(lowered.swapped_sums, log_gamma=log_gamma)
-            pvalue = monte_carlo_pvalue(draw, n_resamples, seed)
-        else:
-            units = lowered.units(log_gamma)
-            if method == "auto":
-                # A choice by the data is safe, as neither is below the exact value.
-                method = "exact" if units.bits <= CHEAP_EXACT else "bound"
-            elif method == "exact" and units.bits > EXACT_LIMIT:
-                method = "bound"
-            pvalue = exact_pvalue(units) if method == "exact" else upper_bound(units)
-        return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
-
     @cached_property
     def _scaled(self) -> Self:
         return self.with_values(rescaled(self.values))
@@ -187,9 +194,35 @@ class Terms(Stored):
     def _take(self, places: Ints) -> Self:
         return self.with_values(self.values[places])
 
-    def untilted_moments(self) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of the term that each unit swaps."""
-        return self.values / 2, self.values**2 / 4
+
+class AnyTerms(Protocol):
+    """What a result needs of the terms of any scheme. ``Terms`` describes each part."""
+
+    @property
+    def values(self) -> Floats: ...
+
+    @property
+    def statistic(self) -> float: ...
+
+    @property
+    def z_that_cannot_reject(self) -> float: ...
+
+    @property
+    def is_smooth(self) -> bool: ...
+
+    def test(
+        self,
+        method: str = ...,
+        n_resamples: int = ...,
+        seed: int = ...,
+        log_gamma: Any = ...,
+    ) -> tuple[float, str]: ...
+
+    def z_score(self, log_gamma: Any = ...) -> float: ...
+
+    def swapped_sums(self, size: int, rng: np.random.Generator) -> Floats: ...
+
+    def merged(self) -> tuple["AnyTerms", Ints]: ...
 
 
 def _lowered(terms: Floats) -> Floats:

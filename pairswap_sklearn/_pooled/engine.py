@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.notes import Note, PooledNote, SummaryNote
+from .._base.notes import ExactNote, Note, PooledNote, SummaryNote
 from .._base.parameters import SIGNS
 from .._inputs.outcomes import Outcome
 from .._results.details import Details
-from .._results.effects import NO_UNIT, Inversion
+from .._results.effects import Inversion
 from .._results.result import PairSwapResult, with_notes
 from .checks import (
     check_fit,
@@ -32,7 +32,7 @@ _EVENTS_FOR_REVERSAL = 3000
 class _Found:
     """What the test adds to the facts of its sample. The defaults are of no test."""
 
-    inversion: Inversion | str
+    inversion: Inversion | Note
     notes: list[Note]
     pvalue: float = 1.0
     statistic: float = 0.0
@@ -54,7 +54,7 @@ class PooledEngine:
             found = self._test(outcome)
         except Untestable as error:
             found = _Found(
-                error.reason.text, [PooledNote.UNTESTED.note(reason=error.reason)]
+                error.reason, [PooledNote.UNTESTED.note(reason=error.reason)]
             )
         hints = []
         has_rates = found.n_used and sample.sampling.person_time
@@ -111,7 +111,9 @@ class PooledEngine:
             notes.append(outcome.reversal_note(sample.ordered_captions[column], turn))
         survey = regression.survey
         return _Found(
-            inversion=Inversion(outcome.scale, tests) if outcome.scale else NO_UNIT,
+            inversion=Inversion(outcome.scale, tests)
+            if outcome.scale
+            else ExactNote.NO_UNIT.note(),
             notes=notes,
             pvalue=pvalue,
             statistic=statistic,

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from .._base.arithmetic import sums_by
+from .._base.notes import Note
 from .._base.typing import Floats, Ints
 from .._inputs.sampling import Sampling
 from .._inputs.ties import refine
@@ -53,10 +54,12 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, inversion: Inversion | str, sampling: Sampling, subgroup: int
+        cls, inversion: Inversion | Note | str, sampling: Sampling, subgroup: int
     ) -> "Estimate | None":
         """Take it from a two-sided pooled test, unless that has no finite estimate."""
-        if isinstance(inversion, str) or not np.isfinite(inversion.standard_error):
+        if not isinstance(inversion, Inversion) or not np.isfinite(
+            inversion.standard_error
+        ):
             return None
         value, low, high = inversion.coefficients(LEVEL).tolist()
         if not low <= value <= high:

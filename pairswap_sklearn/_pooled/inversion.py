@@ -27,7 +27,7 @@ class PooledTest(OneSidedTest):
     sign: int
 
     @property
-    def is_costly(self) -> bool:
+    def is_smooth(self) -> bool:
         return True
 
     @property

@@ -7,7 +7,7 @@ from .._base.notes import Note
 from .._base.notes.phrases import shortened
 from .details import Details
 from .result import assumed_clauses
-from .rows import ReportLine
+from .rows import Label, ReportLine
 
 _ANY_OUTCOME = "the outcome"
 
@@ -17,17 +17,17 @@ def assumed(lines: list[ReportLine]) -> str:
     is_many = len({line.outcome for line in lines}) > 1
     sentences = []
     # A test that was not run may lack some, and subgroups may each add their own.
-    fullest: dict[tuple[str, object], Details] = {}
+    fullest: dict[tuple[Label, object], Details] = {}
     for line in [one for one in lines if one.finding.was_run] or lines:
         details = line.result.details
-        key = line.row.test_name, line.outcome
+        key = line.label, line.outcome
         fullest[key] = max(fullest.get(key, details), details, key=_n_assumed)
     outcomes = defaultdict(list)
     for (test, outcome), details in fullest.items():
         text = _clauses(_about_any_outcome(details) if is_many else details)
         outcomes[test, text].append(str(outcome))
     for (test, text), names in outcomes.items():
-        opening, noun = "Assumes", "exact test" if test == "PairSwap-ICI" else test
+        opening, noun = "Assumes", test.noun
         if len(outcomes) > 1:
             opening = f"The {noun} assumes"
             if is_many:

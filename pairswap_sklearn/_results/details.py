@@ -13,7 +13,7 @@ from .._inputs.confounders import Confounder
 from .._inputs.outcomes import CensoredTime, Outcome, StartStop
 from .._inputs.sample import Sample
 from .._inputs.table import Table
-from .._pairswap.statistic import Terms
+from .._pairswap.statistic import AnyTerms
 from .effects import Inversion, OneSidedTest
 from .readable_units import time_unit
 
@@ -35,7 +35,7 @@ class Details(Stored):
     design: str  # its name
     lines: tuple[Note, ...]  # its part of the summary
     # Each of the next two is otherwise the reason why it does not apply.
-    inversion: Inversion | str
+    inversion: Inversion | Note | str
     sensitivity: OneSidedTest | str  # of log gamma
     sign: int = 0  # of the side that is reported
     confounders: tuple[Confounder, ...] = ()
@@ -47,7 +47,7 @@ class Details(Stored):
     effect_name: str = ""  # if it is not that of the scale
     unit: tuple[float, str] = 1.0, ""  # of an outcome that is a time: seconds, and name
     least_pvalue: float = 0.0  # that the design allows
-    terms: Terms | None = None
+    terms: AnyTerms | None = None
     plot_data: PlotData | None = None
 
     @classmethod

@@ -34,12 +34,6 @@ class Effect(NamedTuple):
 NO_EFFECT = Effect("", np.nan, np.nan, np.nan)
 
 
-NO_UNIT = (
-    "a unit of an ordinal outcome, or of a vector, has no meaning. An "
-    "ordinal one has an odds ratio, with scale='odds ratio'"
-)
-
-
 class ConfidenceInterval(NamedTuple):
     """The ends of an interval. One that the data do not limit is infinite."""
 
@@ -51,11 +45,11 @@ class ConfidenceInterval(NamedTuple):
 
 
 class NoEffect(ValueError):
-    """No effect size is justified."""
+    """No effect size is justified. Its argument is the note that says why."""
 
 
-def refusal(reason: str) -> NoEffect:
-    return NoEffect(f"No slope or confidence interval is justified here: {reason}.")
+def refusal(reason: Note | str) -> NoEffect:
+    return NoEffect(ExactNote.NO_EFFECT.note(reason=reason))
 
 
 class OneSidedTest(Stored, ABC):
@@ -67,8 +61,8 @@ class OneSidedTest(Stored, ABC):
         return 1e-3
 
     @property
-    def is_costly(self) -> bool:
-        """Whether the p-value is so smooth, and so slow, that a short search suits."""
+    def is_smooth(self) -> bool:
+        """Whether the p-value has no steps that matter, so a short search suits."""
         return False
 
     @property
@@ -116,7 +110,7 @@ class OneSidedTest(Stored, ABC):
         return self.largest_rejected(alpha, self.span * [1, 0])
 
     def largest_rejected(self, alpha: float, span: Floats) -> float:
-        if not self.is_costly:
+        if not self.is_smooth:
             return bracket_search(self.pvalue, self.z_score, alpha, span)
         return secant_search(
             self.pvalue, self.z_score, alpha, span, self.precision, self.likely_range

@@ -38,7 +38,7 @@ class Finding(Stored):
     direction: int = 0
     n_pairs: int = 0
     higher_label: object = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     target: str | None = None  # of several classes, that with the smallest p-value
     guaranteed: bool = True
     n_dropped_rows: int = 0
@@ -46,7 +46,7 @@ class Finding(Stored):
     aspect: str = ""  # of the distribution, which most folds chose
     is_approximate: bool = False
     was_run: bool = True  # or else a warning says why p = 1
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
     lacks_a_class: bool = False  # for which no test could be run
     is_reversed: bool = False  # the outcome significantly breaks a declared shape
 
@@ -62,14 +62,14 @@ class Finding(Stored):
             direction=result.direction,
             n_pairs=result.n_pairs,
             higher_label=result.higher_label,
-            notes=result.notes,
+            notes=tuple(note for note in result.details.notes if note.text),
             guaranteed=is_guaranteed(methods, [*result.details.notes, *shared]),
             n_dropped_rows=result.n_dropped_rows,
             n_pooled_rows=0 if result.n_pairs else result.n_paired_rows,
             aspect=aspect,
             is_approximate=is_approximate(methods),
             was_run=was_run(result.details.notes),
-            remarks=tuple(map(str, of_kind(result.details.hints, *_REMARKS))),
+            remarks=tuple(of_kind(result.details.hints, *_REMARKS)),
             is_reversed=bool(of_kind(result.details.notes, ExactNote.REVERSED)),
         )
 
@@ -86,7 +86,7 @@ class Finding(Stored):
         return cls(
             pvalue=pvalue,
             direction=direction,
-            notes=tuple(map(str, notes)),
+            notes=tuple(notes),
             guaranteed=is_guaranteed(["bound"], [*notes, *shared]),
             n_dropped_rows=n_dropped_rows,
             is_reversed=bool(of_kind(notes, ExactNote.REVERSED)),
@@ -94,7 +94,7 @@ class Finding(Stored):
 
     @classmethod
     def not_run(cls, *notes: Note) -> "Finding":
-        return cls(1.0, notes=tuple(map(str, notes)), guaranteed=False, was_run=False)
+        return cls(1.0, notes=notes, guaranteed=False, was_run=False)
 
     @property
     def is_tested(self) -> bool:
@@ -141,15 +141,24 @@ class FindingTable:
         return {
             **{name: [getattr(one, name) for one in self.findings] for name in plain},
             "adjusted_pvalue": self.adjusted_pvalues.tolist(),
-            "notes": [" ".join((*one.notes, *one.remarks)) for one in self.findings],
+            "notes": [joined(*one.notes, *one.remarks) for one in self.findings],
         }
 
-    def warnings(self, name_all: bool) -> list[str]:
-        return grouped(self.names, [one.notes for one in self.findings], name_all)
+    def warnings(self, name_all: bool, has_advice: bool = True) -> list[str]:
+        notes = [one.notes for one in self.findings]
+        return grouped(self.names, notes, name_all, has_advice)
+
+
+def joined(*notes: Note) -> str:
+    """Return the notes of one row of a frame."""
+    return " ".join(note.words() for note in notes)
 
 
 def grouped(
-    names: Sequence[str], notes: Sequence[Sequence[str]], name_all: bool = False
+    names: Sequence[str],
+    notes: Sequence[Sequence[Note]],
+    name_all: bool = False,
+    has_advice: bool = True,
 ) -> list[str]:
     """Return each distinct note once, with the names of the tests that it concerns.
 
@@ -157,7 +166,7 @@ def grouped(
     """
     concerned = defaultdict(list)
     for name, own in zip(names, notes, strict=True):
-        for note in dict.fromkeys(own):
+        for note in dict.fromkeys(one.words(has_advice) for one in own):
             concerned[note].append(name)
     texts = []
     for note, some in concerned.items():

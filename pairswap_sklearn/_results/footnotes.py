@@ -1,9 +1,8 @@
 """What a report says below its table: warnings, remarks, assumptions and guarantee."""
 
-import re
 from collections import defaultdict
 
-from .._base.notes import ExactNote, SummaryNote, of_kind
+from .._base.notes import ExactNote, Note, SummaryNote, of_kind
 from .._base.notes.phrases import listed
 from .corrections import CORRECTIONS
 from .findings import Verdict, at_most, grouped
@@ -22,37 +21,29 @@ _VERDICTS = {
         "Guaranteed: each p-value is valid at this sample size under those assumptions."
     ),
 }
-# A note states its facts first. Its advice starts with a sentence that opens in one of
-# these ways, or that names an argument. Periods cannot tell, as labels have them too.
-_OPENERS = (
-    "Check|Compare|Drop|For a|For cases|For one|For two|Give|If|It needs|Keep|Let|Look|"
-    "Merge|Or|Otherwise|Pass|Replace|Sets use|To|Train|Use"
-)
-_ADVICE = re.compile(rf"(?<=\.) (?:(?:{_OPENERS}) |[^.]*\w=).*", re.DOTALL)
-_FACT = re.compile(r"(?P<label>[A-Z][a-z ]+): (?P<text>.*)\.", re.DOTALL)
 
 
 def footnotes(table: ReportTable, n_shown: int, has_advice: bool = True) -> list[str]:
     """Without advice, they suit the reader of a paper."""
-    warnings = [f"Warning: {text}" for text in table.warnings()]
-    warnings += [f"Warning for the pooled test: {t}" for t in _rivals_warnings(table)]
-    remarks = [*table.advice, *_overall_tests(table), *_remarks(table)]
-    remarks += _on_the_table(table, n_shown)
-    if not has_advice:
-        warnings, remarks = (list(map(_fact, part)) for part in (warnings, remarks))
-    guarantee = _guarantee(table, names_arguments=has_advice)
-    return [*warnings, *remarks, table.assumed, guarantee]
+    of_rivals = _rivals_warnings(table, has_advice)
+    return [
+        *(f"Warning: {text}" for text in table.warnings(has_advice)),
+        *(f"Warning for the pooled test: {text}" for text in of_rivals),
+        *(note.words(has_advice) for note in table.advice),
+        *_overall_tests(table),
+        *_remarks(table, has_advice),
+        *_on_the_table(table, n_shown),
+        table.assumed,
+        _guarantee(table, names_arguments=has_advice),
+    ]
 
 
-def _fact(note: str) -> str:
-    return _ADVICE.sub("", note)
-
-
-def _rivals_warnings(table: ReportTable) -> list[str]:
+def _rivals_warnings(table: ReportTable, has_advice: bool) -> list[str]:
     said = {note for row in table.rows for note in row.finding.notes}
     rivals = [line.rival for line in table.lines if line.rival]
     notes = (note for row in rivals for note in row.finding.notes if note not in said)
-    return at_most(list(dict.fromkeys(notes)), "warnings")
+    texts = dict.fromkeys(note.words(has_advice) for note in notes)
+    return at_most(list(texts), "warnings")
 
 
 def _overall_tests(table: ReportTable) -> list[str]:
@@ -62,7 +53,7 @@ def _overall_tests(table: ReportTable) -> list[str]:
             how = (
                 "joint Wald test, approximate" if row.overall.is_joint else "Bonferroni"
             )
-            name = table.name_of(row, contrast=False)
+            name = table.name_of(row, contrast="")
             texts[name] = (
                 f"Overall test of all labels of {name}: p = {row.overall.pvalue:.2g} "
                 f"({how})."
@@ -72,51 +63,40 @@ def _overall_tests(table: ReportTable) -> list[str]:
     return list(texts.values())
 
 
-def _remarks(table: ReportTable) -> list[str]:
+def _remarks(table: ReportTable, has_advice: bool) -> list[str]:
     """Say each thing once, however many rows it concerns."""
-    names, n_lines = table.findings.names, len(table.lines)
-    short_names = _short_names(table)
-    facts: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    others: list[list[str]] = [[] for _ in table.lines]
-    for name, line, own in zip(short_names, table.lines, others, strict=True):
-        for remark in line.printed_remarks:
-            if fact := _FACT.fullmatch(remark):
-                facts[fact["label"]][fact["text"]].append(name)
-            else:
-                own.append(remark)
-    texts = [_merged_fact(label, found, n_lines) for label, found in facts.items()]
-    texts += grouped(short_names, others)
-    texts += grouped(names[n_lines:], [row.remarks for row in table.comparisons], True)
+    names = table.findings.names
+    n_lines = len(table.lines)
+    by_label: dict[str, dict[Note, list[str]]] = defaultdict(lambda: defaultdict(list))
+    others = []
+    for name, line in zip(names, table.lines, strict=False):
+        remarks = line.printed_remarks
+        others.append([note for note in remarks if not note.label])
+        for note in remarks:
+            if note.label:
+                by_label[note.label][note].append(name)
+    texts = [_merged(label, found, n_lines) for label, found in by_label.items()]
+    texts += grouped(names[:n_lines], others, False, has_advice)
+    compared = [row.remarks for row in table.comparisons]
+    texts += grouped(names[n_lines:], compared, True, has_advice)
     refusals = (line.why_no_effect for line in table.lines if line.finding.was_run)
-    texts += dict.fromkeys(filter(None, refusals))
+    texts += dict.fromkeys(note.words(has_advice) for note in refusals if note)
     return at_most(texts, "remarks") if table.names_outcomes else texts
 
 
-def _short_names(table: ReportTable) -> list[str]:
-    """Name each line by what sets it apart from the others."""
-    rows = table.rows[: len(table.lines)]
+def _merged(label: str, names_by_note: dict[Note, list[str]], n_lines: int) -> str:
+    """A note that concerns all rows, or that names its own, needs no names."""
     parts = [
-        [f"{row.outcome}" for row in rows],
-        [f"{row.exposure}" for row in rows],
-        [f"{table.by} = {row.subgroup}" for row in rows],
-    ]
-    varying = [part for part in parts if len(set(part)) > 1]
-    if len(set(zip(*parts, strict=True))) < len(rows) or not varying:
-        varying.append([row.contrast for row in rows])
-    return [", ".join(own) for own in zip(*varying, strict=True)]
-
-
-def _merged_fact(label: str, names_by_text: dict[str, list[str]], n_lines: int) -> str:
-    parts = [
-        text
-        if len(names) == n_lines or text.endswith(f" in {listed(names)}")
-        else f"{text} ({listed(names[:_MAX_FACTS])})"
-        for text, names in names_by_text.items()
+        note.text
+        if len(names) == n_lines or note.facts.get("columns") == names
+        else f"{note} ({listed(names[:_MAX_FACTS])})"
+        for note, names in names_by_note.items()
     ]
     is_cut = len(parts) > _MAX_FACTS or any(
-        _MAX_FACTS < len(names) < n_lines for names in names_by_text.values()
+        _MAX_FACTS < len(names) < n_lines for names in names_by_note.values()
     )
-    return f"{label}: {'; '.join(parts[:_MAX_FACTS])}{'; and more' * is_cut}."
+    more = "; and more" if is_cut else ""
+    return f"{label.capitalize()}: {'; '.join(parts[:_MAX_FACTS])}{more}."
 
 
 def _on_the_table(table: ReportTable, n_shown: int) -> list[str]:

@@ -10,7 +10,7 @@ from .._base.notes import DataNote, Note
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
 from .corrections import CORRECTIONS
-from .findings import Finding, FindingTable
+from .findings import Finding, FindingTable, joined
 from .selection import VERDICTS
 from .text import DIRECTION_NAMES, as_html, make_frame, printed
 
@@ -71,7 +71,7 @@ class OutcomeResults(Stored):
                 "direction": self.directions,
                 "guaranteed": [one.guaranteed for one in findings],
                 "reversed": [one.is_reversed for one in findings],
-                "notes": [" ".join(one.notes) for one in findings],
+                "notes": [joined(*one.notes) for one in findings],
             }
         )
 

@@ -40,7 +40,7 @@ class Report(Stored):
     def __init__(self, details: ReportTable) -> None:
         self.details = details
         self.results = tuple(line.result for line in details.lines)
-        self.notes = (*details.warnings(), *details.advice)
+        self.notes = (*details.warnings(), *map(str, details.advice))
 
     def to_frame(self) -> Any:
         """Return the rows as a pandas frame, or polars if there is no pandas.
@@ -159,9 +159,9 @@ def cells(
     if any(np.isfinite(row.sensitivity_value) for row in rows):
         columns["gamma"] = [style(number(row.sensitivity_value)) for row in rows]
     columns["rows used"] = [f"{row.n_rows_used:,} of {row.n_rows:,}" for row in rows]
-    if len({row.kind_of_test for row in rows}) > 1:
-        columns["test"] = [row.kind_of_test for row in rows]
-    kinds = {(row.kind_of_test, _status(row)) for row in table.rows}
+    if len({row.label.cell for row in rows}) > 1:
+        columns["test"] = [row.label.cell for row in rows]
+    kinds = {(row.label.cell, _status(row)) for row in table.rows}
     if len(kinds) > len(dict(kinds)):  # the test does not settle it
         columns["guaranteed"] = [_status(row) for row in rows]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -161,7 +161,7 @@ class PairSwapResult(Stored):
         if (
             len(self.folds) > 1
             or isinstance(bias, str)
-            or not bias.is_costly
+            or not bias.is_smooth
             or self.pvalue > alpha
         ):
             return largest_gamma(self.sensitivity, alpha)
@@ -221,7 +221,7 @@ class PairSwapResult(Stored):
         return make_frame({name: [value] for name, value in record.items()})
 
     def _inversion(self, scale: str | None = None) -> Inversion:
-        if isinstance(inversion := self.details.inversion, str):
+        if not isinstance(inversion := self.details.inversion, Inversion):
             raise refusal(inversion)
         if scale not in (None, inversion.scale):
             raise refusal(
@@ -298,7 +298,7 @@ def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:
             (f"fold {number}", ", ".join([text, *map(str, fold.details.aspects)]))
         )
     lines += [("warning", note) for note in result.notes]
-    lines += [("hint", hint.text) for hint in details.hints]
+    lines += [("hint", hint.words()) for hint in details.hints]
     return f"PairSwap-ICI: does {y} matter for {x}, given {z}?", lines
 
 

@@ -18,9 +18,6 @@ from .readable_units import exposure_step
 from .result import PairSwapResult, missing_values
 from .text import number
 
-_KINDS_OF_TEST = {"pooled": "pooled (approximate)"}
-_TEST_NAMES = {"pooled": "pooled test"}
-
 # The lines of a result's summary that a report repeats.
 _REPEATED = (
     SummaryNote.EVENTS,
@@ -46,6 +43,19 @@ class Term(StoredEnum):
     EFFECT = "effect"
     DIFFERENCE = "difference"
     ANY_DIFFERENCE = "any difference"
+
+
+class Label(StoredEnum):
+    """How a report refers to a row's test: in its title, its table and its notes."""
+
+    EXACT = "PairSwap-ICI", "exact", "exact test"
+    NORMAL = "PairSwap-ICI", "pairs (approximate)", "exact test"
+    POOLED = "pooled test", "pooled (approximate)", "pooled test"
+
+    def __init__(self, title: str, cell: str, noun: str) -> None:
+        self.title = title
+        self.cell = cell
+        self.noun = noun
 
 
 @dataclass(frozen=True)
@@ -83,23 +93,15 @@ class Row(Stored):
     finding: Finding
     n_rows: int
     n_rows_used: int
-    design: str = "pooled"
+    label: Label
+    design: str
     arms: Arms | None = None
     overall: Overall | None = None
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
 
     @property
     def is_ratio(self) -> bool:
         return self.effect.scale != "slope"
-
-    @property
-    def test_name(self) -> str:
-        return _TEST_NAMES.get(self.design, "PairSwap-ICI")
-
-    @property
-    def kind_of_test(self) -> str:
-        by_pairs = "pairs (approximate)" if self.finding.is_approximate else "exact"
-        return _KINDS_OF_TEST.get(self.design, by_pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +110,10 @@ class ReportLine(Stored):
     contrast: str
     result: PairSwapResult
     effect: Effect
-    why_no_effect: str
+    why_no_effect: Note | None
     sensitivity_value: float
-    notes: tuple[str, ...]
-    remarks: tuple[str, ...] = ()  # printed, and not issued as warnings
+    notes: tuple[Note, ...]
+    remarks: tuple[Note, ...] = ()  # printed, and not issued as warnings
     readable: tuple[str, Effect] | None = None  # the contrast and effect in other units
     outcome: Hashable = None
     subgroup: str = ""
@@ -119,6 +121,7 @@ class ReportLine(Stored):
     arms: Arms | None = None
     overall: Overall | None = None
     rival: Row | None = None  # the pooled test's row, beside a weak exact design
+    label: Label = Label.EXACT
 
     @classmethod
     def of(
@@ -129,34 +132,37 @@ class ReportLine(Stored):
         y: Column | None = None,
     ) -> "ReportLine":
         """The effect is shown in units that suit ``y``, by default the tested rows."""
-        details, remarks = result.details, [note.text for note in contrast.remarks]
-        effect, readable, why_not, error = NO_EFFECT, None, "", np.nan
+        details, remarks = result.details, list(contrast.remarks)
+        effect, readable, why_not, error = NO_EFFECT, None, None, np.nan
         if y is None:  # the plots' data has any counts expanded
             y = (details.plot_data or contrast).y.columns[0]
         with holding_warnings() as notes:
             try:
-                if isinstance(inversion := details.inversion, str):
+                if not isinstance(inversion := details.inversion, Inversion):
                     raise refusal(inversion)
                 found = inversion.coefficients(level)
                 effect, error = inversion.on_scale(found), inversion.standard_error
                 name, shown = readable_effect(inversion, found, y, details.unit[0])
                 readable = name or contrast.caption, shown
                 sides = inversion.sides.values()
-                remarks += [note.text for side in sides for note in side.remarks]
+                remarks += [note for side in sides for note in side.remarks]
             except NoEffect as refused:
-                why_not = str(refused)
+                (why_not,) = refused.args
         if details.least_pvalue > 1 - level and not of_kind(details.notes, *_POWERLESS):
             facts = {"least": details.least_pvalue, "alpha": 1 - level}
-            notes.append(ExactNote.LEVEL_OUT_OF_REACH.note(**facts).text)
+            notes.append(ExactNote.LEVEL_OUT_OF_REACH.note(**facts))
         gamma = np.nan
         if not isinstance(details.sensitivity, str):
             gamma = result.sensitivity_value(1 - level)
-            remarks += [note.text for note in details.sensitivity.remarks if gamma > 1]
+            remarks += details.sensitivity.remarks if gamma > 1 else ()
         if result.n_dropped_rows:
-            left_out = counted(result.n_dropped_rows, "row")
-            remarks.append(f"Left out: {left_out} with {missing_values(details)}.")
-        for line in of_kind(details.lines, *_REPEATED):
-            remarks.append(f"{line.label.capitalize()}: {line}.")
+            left_out = SummaryNote.LEFT_OUT.note(
+                rows=counted(result.n_dropped_rows, "row"),
+                gaps=missing_values(details),
+                columns=[caption for caption, _ in details.missing],
+            )
+            remarks.append(left_out)
+        remarks += of_kind(details.lines, *_REPEATED)
         return cls(
             exposure=contrast.y.columns[0].name,
             contrast=contrast.caption,
@@ -164,7 +170,7 @@ class ReportLine(Stored):
             effect=effect,
             why_no_effect=why_not,
             sensitivity_value=gamma,
-            notes=(*result.notes, *notes),
+            notes=(*Finding.of(result).notes, *notes),
             remarks=tuple(dict.fromkeys(remarks)),
             readable=readable,
             standard_error=error,
@@ -188,29 +194,26 @@ class ReportLine(Stored):
             finding=self.finding,
             n_rows=result.n_rows,
             n_rows_used=result.n_paired_rows,
+            label=self.label,
             design=details.design,
             arms=self.arms,
             overall=self.overall,
-            remarks=(*self.remarks, *(hint.text for hint in details.hints)),
+            remarks=(*self.remarks, *details.hints),
         )
 
     @property
-    def printed_remarks(self) -> list[str]:
+    def printed_remarks(self) -> list[Note]:
         """Those that the table does not show, and that say more than the manual."""
-        details = self.result.details
-        hints = [
-            h
-            for h in details.hints
-            if not (self.rival and h.kind is ExactNote.WEAK_DESIGN)
-        ]
-        needless = tuple(
-            f"{line.label.capitalize()}:"
-            for line in details.lines
-            if (line.kind is SummaryNote.EVENTS and self.arms)
-            or (line.kind is SummaryNote.ADDED_TERMS and not line.facts.get("names", 1))
-        )
-        remarks = [text for text in self.remarks if not text.startswith(needless)]
-        return [*remarks, *map(str, hints)]
+
+        def is_needless(note: Note) -> bool:
+            if note.kind is SummaryNote.ADDED_TERMS:
+                return not note.facts.get("names", True)
+            if note.kind is SummaryNote.EVENTS:
+                return self.arms is not None
+            return note.kind is ExactNote.WEAK_DESIGN and self.rival is not None
+
+        notes = *self.remarks, *self.result.details.hints
+        return [note for note in notes if not is_needless(note)]
 
     def effect_name_for(self, scale: str) -> str:
         details = self.result.details

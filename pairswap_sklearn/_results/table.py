@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base.notes import Note
 from .._base.notes.phrases import listed
 from .._base.storage import Stored
 from .._base.typing import Floats
 from .corrections import adjust
-from .findings import FindingTable, at_most
+from .findings import FindingTable, at_most, joined
 from .rows import ReportLine, Row, Term
 
 _ARM_COLUMNS = "events_exposed", "n_exposed", "events_reference", "n_reference"
@@ -22,7 +23,7 @@ class ReportTable(Stored):
     level: float
     correction: str | None
     assumed: str
-    advice: tuple[str, ...] = ()
+    advice: tuple[Note, ...] = ()
     comparisons: tuple[Row, ...] = ()  # of the subgroups
     by: str = ""
     names_outcomes: bool = False
@@ -66,7 +67,7 @@ class ReportTable(Stored):
     @property
     def title(self) -> str:
         first, rows = self.lines[0].result, self.rows[: len(self.lines)]
-        test = listed(list(dict.fromkeys(row.test_name for row in rows)))
+        test = listed(list(dict.fromkeys(row.label.title for row in rows)))
         outcome = first.details.captions[0]
         if (count := len({row.outcome for row in rows})) > 1:
             outcome = f"{count:,} outcomes"
@@ -76,17 +77,26 @@ class ReportTable(Stored):
             of = f" of {rows[0].captions[1]} ({rows[0].shown[0]})"
         return f"Effect{of} on {outcome}{by} ({test}, {first.alternative})"
 
-    def name_of(self, row: Row, contrast: bool = True) -> str:
-        """Return how a note refers to a row, or to all the rows of its exposure."""
-        name = f"{row.exposure} ({row.contrast})" if contrast else f"{row.exposure}"
+    def name_of(self, row: Row, contrast: str = " ({})") -> str:
+        """Return how notes and plots refer to a row, or to all rows of its exposure.
+
+        What all rows share is left out, as long as something remains. ``contrast`` is
+        the pattern in which the contrast follows the exposure.
+        """
+        outcome, name = row.captions
+        if row.shown[0]:
+            name += contrast.format(row.shown[0])
         if self.names_outcomes:
-            name += f" on {row.outcome}"
+            name = outcome if self._has_one_contrast else f"{name} on {outcome}"
         if not self.by:
             return name
-        part = (
-            f"{self.by} = {row.subgroup}" if row.term is Term.EFFECT else row.subgroup
-        )
+        is_level = row.term is Term.EFFECT
+        part = f"{self.by} = {row.subgroup}" if is_level else row.subgroup
         return part if self.has_one_question else f"{name} [{part}]"
+
+    @cached_property
+    def _has_one_contrast(self) -> bool:
+        return len({(row.exposure, row.contrast) for row in self.rows}) == 1
 
     @cached_property
     def has_one_question(self) -> bool:
@@ -100,9 +110,9 @@ class ReportTable(Stored):
         pvalues = [row.finding.pvalue for row in self.rows]
         return np.argsort(pvalues, kind="stable")[: limit // 2].tolist()
 
-    def warnings(self) -> list[str]:
+    def warnings(self, has_advice: bool = True) -> list[str]:
         """Return each once. With many outcomes, one summary stands for a long list."""
-        texts = self.findings.warnings(name_all=False)
+        texts = self.findings.warnings(name_all=False, has_advice=has_advice)
         return at_most(texts, "warnings") if self.names_outcomes else texts
 
     def columns(self) -> dict[str, list[Any]]:
@@ -126,7 +136,7 @@ class ReportTable(Stored):
         for name in ("guaranteed", "n_dropped_rows"):
             columns[name] = [getattr(row.finding, name) for row in rows]
         columns["notes"] = [
-            " ".join([*row.finding.notes, *self.advice, *row.remarks]) for row in rows
+            joined(*row.finding.notes, *self.advice, *row.remarks) for row in rows
         ]
         columns["standard_error"] = [row.standard_error for row in rows]
         if any(row.arms for row in rows):

@@ -80,15 +80,7 @@ def plot_effects(
 
 
 def _label(row: Row, table: ReportTable) -> str:
-    """Name a row by what sets it apart from the others."""
-    parts = [row.captions[0]] if table.names_outcomes else []
-    is_shared = len({(one.exposure, one.contrast) for one in table.rows}) == 1
-    if not (is_shared and (table.names_outcomes or table.by)):
-        parts += [row.captions[1], row.shown[0]]
-    if table.by:
-        is_level = row.term is Term.EFFECT
-        parts.append(f"{table.by} = {row.subgroup}" if is_level else row.subgroup)
-    label = ", ".join(filter(None, parts))
+    label = table.name_of(row, contrast=", {}")
     if not row.finding.was_run:
         return f"{label} (not tested)"
     if row.term is Term.ANY_DIFFERENCE:
@@ -141,9 +133,9 @@ def _draw_effects(
 
 def _line(result: PairSwapResult) -> ReportLine:
     if (data := result.details.plot_data) is None or len(data.y.columns) > 1:
-        return ReportLine(None, "", result, result.effect(), "", np.nan, ())
+        return ReportLine(None, "", result, result.effect(), None, np.nan, ())
     line = ReportLine.of(result, Contrast(data.y, ""), 0.95)
-    if line.why_no_effect:
+    if line.why_no_effect is not None:
         raise NoEffect(line.why_no_effect)
     warn(*line.notes[len(result.notes) :])
     return line

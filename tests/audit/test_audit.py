@@ -232,3 +232,20 @@ FITTED = LogisticRegression().fit(TABLE, CLEAN)
 def test_bad_input_is_refused_with_its_cause(change, error, message):
     with pytest.raises(error, match=message):
         audit_model(**{"model": SCORE, "X": TABLE, "y": ILL, **change})
+
+
+def test_a_finding_must_pass_at_its_own_share_of_the_level(rng):
+    """The best of these 1,500 slices nearly always has a p-value below 0.05."""
+    table, score = rng.normal(size=(500, 3)), rng.random(500)
+    draws = rng.random((20, 500)) < score
+    frames = [audit_model(score, table, y).to_frame() for y in draws]
+    assert sum(len(frame) > 0 for frame in frames) <= 3
+
+
+def test_a_class_that_is_absent_keeps_its_share_of_the_level():
+    scores = pd.DataFrame({0: 0.9 - 0.9 * SCORE, 1: 0.9 * SCORE, 2: 0.1})
+    of_three, of_two = (audit_model(s, TABLE, 1 * ILL) for s in (scores, scores[1]))
+    ratios = [
+        (f := a.to_frame()).adjusted_pvalue[0] / f.pvalue[0] for a in (of_three, of_two)
+    ]
+    assert ratios[0] / ratios[1] == pytest.approx(3)

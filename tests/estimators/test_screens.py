@@ -133,3 +133,14 @@ def test_a_column_that_varies_only_in_unused_rows_has_no_terms():
     y, z = np.r_[np.arange(40) % 2, 0, 0], np.r_[np.arange(40) // 2, 50, 60]
     test = PairSwapICI(alternative="greater", monotone=0).fit(y, z)
     assert test.test_each(1.0 * (z[:, None] > [40, 55])).pvalues.tolist() == [1, 1]
+
+
+@quiet
+def test_a_row_with_a_missing_outcome_leaves_its_set(rng):
+    """Left in, it would count as a tie with its hub."""
+    y, z = np.arange(800) < 60, rng.normal(size=800)
+    genes = rng.normal(size=(800, 4)) + 0.4 * y[:, None]
+    genes[(rng.random(genes.shape) < 0.04) & ~y[:, None]] = np.nan
+    test = PairSwapICI(FullMatcher(0.2), nan_policy="omit").fit(y, z)
+    expected = [test.test(gene).pvalue for gene in genes.T]
+    assert test.test_each(genes).pvalues == pytest.approx(expected, rel=0.03)

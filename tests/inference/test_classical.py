@@ -144,3 +144,34 @@ def test_the_bound_lies_just_above_a_count_of_ten_million_permutations(rng):
         result = pairswap_test(x, y, **GREATER)
         assert result.method == "bound" and exact <= result.pvalue
         assert result.pvalue <= 1.05 * exact or not 1e-3 < exact < 0.1
+
+
+def test_monte_carlo_counts_sums_that_are_tied_up_to_rounding():
+    x = np.array([0.2, 0.4, 0.6, 0.3, 0.1, 0.3, 0.5, 0.2])
+    y = np.arange(8) < 4
+    exact = np.mean(subset_sums(x, 4) >= x[y].sum() - 1e-9)
+    drawn = pairswap_test(x, y, method="monte-carlo", n_resamples=40_000, **GREATER)
+    assert drawn.pvalue == pytest.approx(exact, abs=3.3 * (exact / 40_000) ** 0.5)
+
+
+def test_monte_carlo_takes_the_least_favorable_location_of_a_peak(rng):
+    """Y is highest at the peak, so a wrong location takes the peak for its effect."""
+    z = np.arange(240) % 12
+    y = np.isin(z, [3, 5, 6, 8])
+    x = (rng.normal(size=240) - np.abs(z - 5.5) / 4).round()
+    counted, drawn = (
+        pairswap_test(x, y, z, monotone="peak", method=how, **GREATER).pvalue
+        for how in ("auto", "monte-carlo")
+    )
+    assert counted > 0.02 and drawn == pytest.approx(counted, rel=0.03, abs=0.017)
+
+
+def test_nodes_that_the_bound_skips_are_allowed_for(rng, monkeypatch):
+    """So many are skipped here that their sum matters."""
+    monkeypatch.setattr("pairswap_sklearn._exact.pvalues.tied_tail._NEGLIGIBLE", 300.0)
+    y = np.arange(24) < 11
+    for x in rng.lognormal(size=(4, 24)) + y:
+        result = pairswap_test(x, y, **GREATER)
+        exact = pairswap_test(x, y, method="exact", **GREATER)
+        assert (result.method, exact.method) == ("bound", "exact")
+        assert exact.pvalue <= result.pvalue

@@ -72,3 +72,12 @@ def test_a_remark_names_its_row_by_what_sets_it_apart():
     data = BIRTHS.assign(age=BIRTHS.age.mask(BIRTHS.index < 2))
     report = analyze(data, ["age", "bwt"], "smoke", nan_policy="omit")
     assert "Left out: 2 rows with missing values in age." in below(report)
+
+
+@quiet
+@pytest.mark.parametrize("name", ["Q7. Weight (1=light)", "No. Of kg. If known"])
+def test_a_name_that_reads_like_advice_does_not_cut_a_warning(name):
+    data = BIRTHS.assign(**{name: BIRTHS.lwt, "bwt": BIRTHS.bwt - 40 * BIRTHS.lwt})
+    report = analyze(data, "bwt", "smoke", rises_with=name)
+    for one in report, pickle.loads(pickle.dumps(report)):
+        assert "no evidence about the exposure.\n" in one.to_markdown()

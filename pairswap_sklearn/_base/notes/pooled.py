@@ -1,5 +1,7 @@
 """Warnings of the pooled test, why it ran, and why it may refuse to."""
 
+from typing import Any
+
 from .kind import Kind, Words
 from .phrases import counted, listed, uninformative
 
@@ -21,16 +23,12 @@ _AS_COUNTS = (
 def _few_events(model: str, count: int, n_terms: int, needed: int) -> str:
     return (
         f"there are too few {_COUNTED.get(model, 'rows')}: {count}, where {n_terms} "
-        f"fitted terms need {needed}. Use fewer covariates, or an exact test without "
-        "them"
+        f"fitted terms need {needed}"
     )
 
 
-def _few_clusters(name: str, count: int, needed: int, is_nested: bool) -> str:
-    text = (
-        f"{name} has too few clusters: {count}, where at least {needed} are needed. "
-        "If the exposure varies within them, make them strata"
-    )
+def _clusters_as_strata(is_nested: bool, **_: Any) -> str:
+    text = "If the exposure varies within them, make them strata"
     if is_nested:
         return text
     return (
@@ -44,8 +42,12 @@ def _few_in_effect(exposure: str, is_clustered: bool) -> str:
     return (
         f"the comparison of {exposure} rests on too few {units}, in effect one or two, "
         "to show its variance"
-    ) + is_clustered * (
-        ". For a single treated cluster, reduce each cluster to one row, such as its "
+    )
+
+
+def _one_row_a_cluster(exposure: str, is_clustered: bool) -> str:
+    return is_clustered * (
+        "For a single treated cluster, reduce each cluster to one row, such as its "
         "change in the outcome, and use the exact test"
     )
 
@@ -64,42 +66,44 @@ class PooledNote(Kind):
         "estimate is 0 or infinite, and the interval is open."
     )
     WEIGHTS_IN_SMALL_STRATA = Words(
-        "sample_weight depends on {outcome}, and varies within strata that are "
-        "small. That can bias the test, as it does any weighted fixed-effects "
-        "regression. Merge the strata into larger ones, or make them clusters in place "
-        "of strata.",
+        "sample_weight depends on {outcome}, and varies within strata that are small. "
+        "That can bias the test, as it does any weighted fixed-effects regression.",
+        "Merge the strata into larger ones, or make them clusters in place of strata.",
         is_doubt=True,
     )
     SIZES_IN_SMALL_STRATA = Words(
         "The strata hold few clusters, and a cluster's number of rows depends on "
-        "{outcome}, as it does in person-period rows. That can bias the test badly. "
+        "{outcome}, as it does in person-period rows. That can bias the test badly.",
         "Give each subject one row, with its time and event, or merge the strata.",
         is_doubt=True,
     )
     TIMES_IN_SMALL_STRATA = Words(
         "Within the strata, person_time depends on {outcome}, as it does when "
         "follow-up ends at the event, and the strata are small. That biases a rate "
-        "ratio. Give the time as a censored outcome with its event, or merge the "
-        "strata into larger ones.",
+        "ratio.",
+        "Give the time as a censored outcome with its event, or merge the strata into "
+        "larger ones.",
         is_doubt=True,
     )
     EXPOSED_SURVEY_STRATA = Words(
         "{exposure} hardly varies within the strata of {name}. The p-value then speaks "
-        "only of these very strata, and takes any other difference between them for an "
-        "effect. To generalize, pass the strata as clusters, with no survey_strata.",
+        "only of these very strata, and takes any other difference between them for "
+        "an effect.",
+        "To generalize, pass the strata as clusters, with no survey_strata.",
         is_doubt=True,
     )
     WANING_CONFOUNDER = Words(
         "The hazard ratio of {confounder} changes over time, and the strata have too "
-        "few events to allow for that. If follow-up differs with {exposure}, the "
-        "p-value can be far too small. Use fewer strata, or make them clusters.",
+        "few events to allow for that.",
+        "If follow-up differs with {exposure}, the p-value can be far too small. Use "
+        "fewer strata, or make them clusters.",
         is_doubt=True,
     )
     FEW_WEIGHTED_ROWS = Words(
-        "One arm has only {count} rows, and the weights are unequal. If sample_weight "
-        "depends on the outcome, the p-value can be too small, and so few rows cannot "
-        "show whether it does. Compare larger groups, or rely on it only if it does "
-        "not."
+        "One arm has only {count} rows, and the weights are unequal.",
+        "If sample_weight depends on the outcome, the p-value can be too small, and so "
+        "few rows cannot show whether it does. Compare larger groups, or rely on it "
+        "only if it does not.",
     )
     NOT_COMPARED = Words(
         lambda names: (
@@ -122,41 +126,48 @@ class PooledNote(Kind):
         lambda count: f"the sample has only {counted(count, 'complete row')}"
     )
     FEW_LINES = Words(
-        "{count} lines are too few to show the variance of a rate. " + _AS_COUNTS
+        "{count} lines are too few to show the variance of a rate", _AS_COUNTS
     )
     SHORT_TABLE = Words(
-        "The variance is estimated from only {count} lines, so the interval is wide. "
-        + _AS_COUNTS
-        + "."
+        "The variance is estimated from only {count} lines, so the interval is wide.",
+        f"{_AS_COUNTS}.",
     )
-    FEW_EVENTS = Words(_few_events)
-    FEW_CLUSTERS = Words(_few_clusters)
+    FEW_EVENTS = Words(
+        _few_events, "Use fewer covariates, or an exact test without them"
+    )
+    FEW_CLUSTERS = Words(
+        "{name} has too few clusters: {count}, where at least {needed} are needed",
+        _clusters_as_strata,
+    )
     FEW_SURVEY_UNITS = Words(
         "{n_units} sampling units in the {n_strata} strata of {name} leave too few "
-        "degrees of freedom. Merge neighboring strata, or leave survey_strata out"
+        "degrees of freedom",
+        "Merge neighboring strata, or leave survey_strata out",
     )
     LONE_UNITS = Words(
         "In {count} of the strata of {name} there is a single sampling unit. Such a "
         "unit is compared with the mean of all units, which tends to widen the "
         "interval."
     )
-    FEW_IN_EFFECT = Words(_few_in_effect)
+    FEW_IN_EFFECT = Words(_few_in_effect, _one_row_a_cluster)
     TIED_IN_STRATA = Words(_tied_in_strata)
     ROWS_USED_UP = Words("the strata and covariates use up nearly all the rows")
     HEAVY_WEIGHT = Words(
-        "one row has {share:.0%} of the total sample_weight. Check that weight, or "
-        "trim it"
+        "one row has {share:.0%} of the total sample_weight",
+        "Check that weight, or trim it",
     )
     SEPARATED = Words(
         "there is separation: the covariates and confounders predict {outcome} "
-        "perfectly. Use fewer of them"
+        "perfectly",
+        "Use fewer of them",
     )
     SEPARATED_BY_EXPOSURE = Words(
-        "there is separation: with {exposure}, the model predicts {outcome} perfectly. "
+        "there is separation: with {exposure}, the model predicts {outcome} perfectly",
         "Check that the one is not derived from the other, or use an exact test "
-        "without covariates"
+        "without covariates",
     )
     NO_CONVERGENCE = Words(
-        "the fit did not converge. Look for extreme values, or use fewer covariates"
+        "the fit did not converge",
+        "Look for extreme values, or use fewer covariates",
     )
     EXPLAINED = Words("the covariates, confounders and strata determine {exposure}")

@@ -74,6 +74,7 @@ class SummaryNote(Kind):
         "{count} locations were tried, and the p-value is that of the least favorable",
         label="turn",
     )
+    LEFT_OUT = Words("{rows} with {gaps}", label="left out")
     ASPECT = Words(_aspect)
     INDEPENDENT_ROWS = Words("rows are independent")
     INDEPENDENT_CLUSTERS = Words("the clusters of {name} are independent")

@@ -20,7 +20,7 @@ class Format3PooledTest(OneSidedTest):
     n_sides: int
 
     @property
-    def is_costly(self) -> bool:
+    def is_smooth(self) -> bool:
         return True
 
     @property

@@ -11,9 +11,11 @@ from ..._inputs.covariates import Covariates
 from ..._inputs.sample import Sample
 from ..._pairswap.kernels import split_kernel
 from ..._pairswap.matchers import Matcher
-from ..._pairswap.matching import Matching
+from ..._pairswap.matching import Matching, joined
 from ..._settings import Settings
+from ..pvalues.runs import Runs
 from ..swaps.peaks import Candidates
+from .blocks.balance import balance
 from .sides import Scores, check_combination, match_sides
 
 # A candidate drops up to 1 / count of the rows and the units that reach into them,
@@ -38,7 +40,23 @@ class TurningSide(Stored):
         if not (lost := gaps[first] | gaps[second]).any():
             return self.balanced
         kept = self.matched.select(~lost)
-        return kept if w is None else kept.balanced(w, y)
+        return kept if w is None else _with_blocks(kept, w, y)
+
+
+def _with_blocks(
+    candidates: Candidates, covariates: Covariates, y: Floats
+) -> Candidates:
+    """Give each candidate its own blocks. ``y`` is signed for the side."""
+    parts = [
+        balance(candidates.candidate(k), covariates) for k in range(candidates.count)
+    ]
+    owners = np.repeat(np.arange(candidates.count), list(map(len, parts)))
+    whole = Candidates(joined(parts), Runs(owners, owners, candidates.count))
+    if (blocks := whole.matching.blocks) is None:
+        return whole
+    # A block in which Y does not fall adds only noise, and cannot bound a slope.
+    falls = rescaled(whole.matching.weights) * whole.differences(y)
+    return whole.select(whole.totals(falls)[blocks] > 0)
 
 
 def candidates_for(
@@ -72,7 +90,7 @@ def match_turning(
         check_combination(split_kernel(settings.kernel)[0], first.matching_, sample)
         if is_pulled:
             matched = matched.select(sign * matched.differences(y) > 0)
-        balanced = matched if w is None else matched.balanced(w, sign * y)
+        balanced = matched if w is None else _with_blocks(matched, w, sign * y)
         sides[sign] = TurningSide(matched, balanced)
         matchers += [first, second]
     return sides, matchers

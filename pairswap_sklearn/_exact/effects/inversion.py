@@ -4,22 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..._base.arithmetic import SMALLEST_PVALUE
+from ..._base.arithmetic import SMALLEST_PVALUE, difference
 from ..._base.notes import ExactNote, Note
 from ..._base.typing import Floats
 from ..._inputs.covariates import Covariates
 from ..._inputs.outcomes import Outcome
 from ..._pairswap.kernels import Kernel
 from ..._pairswap.matching import Matching
-from ..._pairswap.statistic import Terms
+from ..._pairswap.statistic import AnyTerms, Terms
 from ..._pairswap.units import LARGEST_TILT
 from ..._results.effects import OneSidedTest, refusal
 from ..._results.search import falling_root
-from ..swaps.schemes import Pairs
 from .conditional_logit import score_terms
 
 OVERDISPERSION_Z = 2.5
@@ -30,6 +30,14 @@ NOT_WITH_COVARIATES = (
     "with covariates, gamma bounds the odds within one pair and says nothing of a "
     "block or of a fitted adjustment"
 )
+
+
+class _Scheme(Protocol):
+    """What the test of a slope needs of pairs, sets or blocks."""
+
+    def as_terms(self, values: Floats) -> Terms: ...
+
+    def shift_terms(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +65,7 @@ class ShiftedTest(SlopeTest):
     """One matching's test of X - b Y."""
 
     kernel: Kernel
-    scheme: Pairs
+    scheme: _Scheme
     x: Floats
     y: Floats
 
@@ -68,8 +76,8 @@ class ShiftedTest(SlopeTest):
         return dx / dy
 
     @property
-    def is_costly(self) -> bool:
-        return self.scheme.as_terms(self.span).is_costly
+    def is_smooth(self) -> bool:
+        return self.scheme.as_terms(self.span).is_smooth
 
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)
@@ -122,7 +130,7 @@ class ShiftedTest(SlopeTest):
 
 @dataclass(frozen=True, eq=False)
 class RatioTest(OneSidedTest, ABC):
-    terms: Terms  # for the score test, the signs of the pairs
+    terms: AnyTerms  # for the score test, the signs of the pairs
     typical_dy: float = field(default=1.0, kw_only=True)
 
     @property
@@ -135,8 +143,8 @@ class RatioTest(OneSidedTest, ABC):
         return np.array([-_REACH, _REACH]) / self.typical_dy
 
     @property
-    def is_costly(self) -> bool:
-        return self.terms.is_costly
+    def is_smooth(self) -> bool:
+        return self.terms.is_smooth
 
     @property
     def signs(self) -> set[float]:
@@ -145,6 +153,7 @@ class RatioTest(OneSidedTest, ABC):
 
 @dataclass(frozen=True, eq=False)
 class TiltedTest(RatioTest):
+    terms: Terms
     dy: Floats  # the least, mean and greatest difference in Y of each pair's unit
     method: str
 
@@ -185,7 +194,7 @@ class ScoreTest(RatioTest):
     def of(
         cls, x: Outcome, matching: Matching, w: Covariates, y: Floats | None
     ) -> "ScoreTest":
-        dy = np.zeros(len(matching)) if y is None else Pairs(matching).differences(y)
+        dy = np.zeros(len(matching)) if y is None else difference(*y[matching.pairs].T)
         signs, dw = x.signs(matching.pairs), w.differences(matching.pairs)
         return cls(Terms(signs), matching.weights, dw, dy)
 
@@ -220,7 +229,7 @@ def on_one_span(tests: Mapping[int, RatioTest]) -> dict[int, OneSidedTest]:
 class SensitivityAnalysis(OneSidedTest):
     """A finished test, kept so that it can be run again for any log gamma."""
 
-    sides: tuple[Terms, ...]
+    sides: tuple[AnyTerms, ...]
     method: str
     n_resamples: int
     seed: int
@@ -230,8 +239,8 @@ class SensitivityAnalysis(OneSidedTest):
         return np.array([0, LARGEST_TILT])
 
     @property
-    def is_costly(self) -> bool:
-        return self.method != "monte-carlo" and self._sides_that_may_reject[0].is_costly
+    def is_smooth(self) -> bool:
+        return self.method != "monte-carlo" and self._sides_that_may_reject[0].is_smooth
 
     def pvalue(self, value: float) -> float:
         how = self.method, self.n_resamples, self.seed, min(value, LARGEST_TILT)
@@ -246,7 +255,7 @@ class SensitivityAnalysis(OneSidedTest):
     excess = z_score
 
     @cached_property
-    def _sides_that_may_reject(self) -> list[Terms]:
+    def _sides_that_may_reject(self) -> list[AnyTerms]:
         """The best side, and any other whose p-value may be below 1/2."""
         best, *others = sorted(self.sides, key=lambda side: -side.z_score())
         sides = [

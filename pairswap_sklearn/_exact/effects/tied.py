@@ -16,7 +16,7 @@ from ..._results.effects import refusal
 from ..._results.search import falling_root
 from ..pvalues.draws import Draws
 from ..pvalues.tied_tail import tail_probability
-from ..swaps.tied_sets import TiedSets, TiedTerms
+from ..pvalues.tied_terms import TiedLayout, TiedTerms
 from .inversion import OVERDISPERSION_Z, RatioTest, SensitivityAnalysis, SlopeTest
 
 # Of an odds ratio's limits, in standard errors, if all sets have one weight. They then
@@ -28,7 +28,7 @@ _CLASSICAL_PRECISION = 2e-4
 class TiedShiftedTest(SlopeTest):
     """The test of X - b Y. Each first side has the higher Y, so p rises with b."""
 
-    scheme: TiedSets
+    scheme: TiedLayout
     x: Floats  # by the caller's row, as is y
     y: Floats
 
@@ -43,8 +43,8 @@ class TiedShiftedTest(SlopeTest):
         return (dx[:, None] / dy).ravel()
 
     @property
-    def is_costly(self) -> bool:
-        return self._terms(0.0).is_costly
+    def is_smooth(self) -> bool:
+        return self._terms(0.0).is_smooth
 
     def pvalue(self, value: float) -> float:
         terms = self._terms(value)
@@ -173,8 +173,8 @@ class TiedRatioTest(RatioTest):
         return np.array(self.terms.scheme.extremes(self.y))
 
     @property
-    def is_costly(self) -> bool:
-        return True  # which here means smooth
+    def is_smooth(self) -> bool:
+        return True
 
     @cached_property
     def likely_range(self) -> Floats | None:

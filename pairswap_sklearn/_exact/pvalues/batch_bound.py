@@ -20,6 +20,7 @@ from ..._base.typing import Bools, Floats, Ints
 from .groups import FEWEST_NODES, Groups
 from .majorant import COARSE_SPACING, FINE_SPACING, largest_weights, node_weights
 from .runs import Runs
+from .saddle import period_for
 
 _COARSE_CANDIDATES = 16
 _TIGHT = 1.03  # a bound within this factor of the p-value needs no second look
@@ -109,8 +110,7 @@ def _decay_by_candidate(groups: Groups, runs: Runs, step: float, size: int) -> F
 
 
 def _periods(spreads: Floats, largest_terms: Floats) -> Floats:
-    """A period that D seldom spans, and over which exp(-x) fades, adds little."""
-    return 4.5 * spreads + 4 + largest_terms
+    return period_for(spreads, largest_terms, n_spreads=4.5, fading=4)
 
 
 def _n_nodes(needed: Floats) -> Ints:

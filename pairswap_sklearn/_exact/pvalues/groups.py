@@ -10,6 +10,7 @@ from scipy import fft
 from ..._base.arithmetic import sums_by
 from ..._base.typing import Bools, Floats, Ints
 from ..._pairswap.units import Units
+from .saddle import bracketed_step, saddle_step
 
 FEWEST_NODES = 8
 _WAVES_AT_ONCE = 2**13  # so that they stay in the processor's cache
@@ -65,9 +66,7 @@ class Groups:
     def saddle_points(self, is_rough: Bools | bool = False) -> Floats:
         """Come near to the theta that minimises M(theta) / theta, for each group.
 
-        There the tilted mean is 1 / theta. Each step takes that mean to be linear in
-        theta, and halves the bracket instead if it would leave it. A rough group keeps
-        the first step, which is right for a normal distribution.
+        A rough group keeps the first step, which is right for a normal distribution.
         """
         theta = saddle_step(np.zeros(len(self)), *self.moments)
         low, high = np.zeros(len(self)), np.full(len(self), np.inf)
@@ -78,12 +77,9 @@ class Groups:
                 break
             now = theta[moving]
             mean, variance = some.tilted(now)[0].moments
-            low[moving[mean < 1]] = now[mean < 1]
-            high[moving[mean >= 1]] = now[mean >= 1]
-            guess = saddle_step(now, mean / now, variance / now**2)
-            guess = guess.clip(now / 4, 4 * now)
-            is_outside = (guess < low[moving]) | (guess > high[moving])
-            theta[moving] = np.where(is_outside, (low + high)[moving] / 2, guess)
+            theta[moving], low[moving], high[moving] = bracketed_step(
+                now, mean / now, variance / now**2, low[moving], high[moving]
+            )
             kept = np.flatnonzero(np.abs(theta[moving] / now - 1) > _SMALL_STEP)
             moving, some = moving[kept], some.take(kept)
         return theta
@@ -195,14 +191,6 @@ class Groups:
         return (
             np.append(self._first_terms[1:], len(self.units.terms)) - self._first_terms
         )
-
-
-def saddle_step(theta: Floats | float, mean: Floats, variance: Floats) -> Floats:
-    """Solve  mean + variance (t - theta) = 1 / t  for a positive t."""
-    b, variance = variance * theta - mean, np.maximum(variance, 1e-300)
-    root = np.sqrt(b**2 + 4 * variance)
-    # Of two forms of the root, the one without cancellation.
-    return np.where(b > 0, (b + root) / (2 * variance), 2 / (root + np.abs(b)))
 
 
 def _waves(

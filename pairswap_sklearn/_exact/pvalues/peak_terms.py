@@ -44,8 +44,8 @@ class CandidateTerms(Terms):
         return float(np.exp(-self.runs.take(self._leads).combine(logs).min()))
 
     @property
-    def is_costly(self) -> bool:
-        return self.plain.is_costly
+    def is_smooth(self) -> bool:
+        return self.plain.is_smooth
 
     def candidate(self, k: int) -> tuple[Terms, Ints]:
         """Return one candidate's terms, and their places."""

@@ -12,7 +12,7 @@ from ..._base.typing import Bools, Ints
 
 @dataclass(frozen=True, eq=False)
 class Runs(Stored):
-    """Each item has a run of candidates: the first ones, the last ones, or just one."""
+    """For each unit, a range of candidates: the first ones, the last ones, or one."""
 
     first: Ints
     last: Ints

@@ -22,8 +22,8 @@ from ..._pairswap.statistic import TIE_TOLERANCE
 from ..._pairswap.units import Units
 from .batch_bound import Bounds, largest_pvalue
 from .draws import Complexes, Draws, Tilted, log_choose
-from .groups import saddle_step
 from .majorant import FINE_SPACING, node_weights
+from .saddle import bracketed_step, period_for, saddle_step
 
 # The outcomes that are counted, in bits: of one set, and of all. So few have atoms that
 # a bound would blur. method="exact" counts more.
@@ -103,9 +103,8 @@ def _saddle_point(draws: Draws, tolerance: float = _TOLERANCE) -> Tilted:
         is_atom = abs(theta * mean) + theta**2 * variance < _ATOM
         if is_near or is_atom or tilted.log_m.sum() < math.log(SMALLEST_PVALUE):
             break
-        low, high = (theta, high) if theta * mean < 1 else (low, theta)
-        guess = float(np.clip(saddle_step(theta, mean, variance), theta / 4, 4 * theta))
-        theta = guess if low < guess < high else (low + high) / 2
+        step, low, high = bracketed_step(theta, mean, variance, low, high)
+        theta = float(step)
     return tilted
 
 
@@ -120,12 +119,12 @@ def _spread(tilted: Tilted) -> float:
 
 
 def _period(tilted: Tilted) -> float:
-    """A period that theta D seldom spans, and over which exp(-x) fades, adds little."""
+    """It is longer than for pairs, as it also serves the exact sums on a lattice."""
     draws = tilted.draws
     highest = draws.extreme(np.where(draws.is_drawn, -np.inf, draws.values), np.maximum)
     lowest = draws.extreme(np.where(draws.is_drawn, draws.values, np.inf), np.minimum)
     jump = np.clip(tilted.theta * (highest - lowest).max(), 0, 100)
-    return 5 * _spread(tilted) + 6 + float(jump)
+    return period_for(_spread(tilted), float(jump), n_spreads=5, fading=6)
 
 
 def _majorant_bounds(tilted: Tilted, spacing: float) -> Bounds:

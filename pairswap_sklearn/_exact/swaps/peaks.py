@@ -11,13 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.arithmetic import rescaled
 from ..._base.typing import Bools, Floats, Ints
 from ..._inputs.confounders import Cut
-from ..._inputs.covariates import Covariates
 from ..._pairswap.matching import Matching, joined, select_pairs
 from ..._pairswap.statistic import Terms
-from ..design.blocks.balance import balance
 from ..pvalues.peak_terms import CandidateTerms
 from ..pvalues.runs import Runs
 from .schemes import Pairs, scheme_of
@@ -63,19 +60,7 @@ class Candidates(Pairs):
     def middle(self) -> Matching:
         return self.candidate(self.count // 2)
 
-    def balanced(self, covariates: Covariates, y: Floats) -> "Candidates":
-        """Give each candidate its own blocks. ``y`` is signed for the side."""
-        parts = [balance(self.candidate(k), covariates) for k in range(self.count)]
-        owners = np.repeat(np.arange(self.count), list(map(len, parts)))
-        whole = Candidates(joined(parts), Runs(owners, owners, self.count))
-        if (blocks := whole.matching.blocks) is None:
-            return whole
-        # A block in which Y does not fall adds only noise, and cannot bound a slope.
-        falls = rescaled(whole.matching.weights) * whole.differences(y)
-        return whole.select(whole.totals(falls)[blocks] > 0)
-
-    def least_favorable(self, terms: Terms) -> tuple[Pairs, Terms]:
-        assert isinstance(terms, CandidateTerms)
+    def least_favorable(self, terms: CandidateTerms) -> tuple[Pairs, Terms]:
         k = terms.least_favorable()
         return scheme_of(self.candidate(k)), terms.candidate(k)[0]
 

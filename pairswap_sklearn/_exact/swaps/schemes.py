@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from ..._inputs.outcomes import Outcome
 from ..._inputs.ties import dense
 from ..._pairswap.kernels import Kernel, evaluate
 from ..._pairswap.matching import Matching
-from ..._pairswap.statistic import Terms, pair_terms
+from ..._pairswap.statistic import AnyTerms, Terms, pair_terms
+from ..._results.effects import OneSidedTest
+from ..effects.inversion import RatioTest, SensitivityAnalysis, ShiftedTest, TiltedTest
 from ..pvalues.set_terms import SetTerms
 
 _BALANCE_TOLERANCE = 1e-10  # ten times the imbalance that a design may have
@@ -22,7 +24,10 @@ _BALANCE_TOLERANCE = 1e-10  # ten times the imbalance that a design may have
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Stored):
-    """Each pair is swapped on its own. A unit is what is swapped independently."""
+    """Each pair is swapped on its own. A unit is what is swapped independently.
+
+    A method that takes ``terms`` is given those that ``terms_of`` returned.
+    """
 
     matching: Matching
 
@@ -31,6 +36,7 @@ class Pairs(Stored):
     # Why only the linear kernel will do, if that is so.
     needs_differences: ClassVar[str] = ""
     assumptions: ClassVar[tuple[Kind, ...]] = ()
+    hidden_bias_test: ClassVar[type[SensitivityAnalysis]] = SensitivityAnalysis
 
     def __len__(self) -> int:
         return len(self.matching)
@@ -64,7 +70,7 @@ class Pairs(Stored):
     def as_terms(self, values: Floats) -> Terms:
         return Terms(values)
 
-    def terms_of(self, outcome: Outcome, kernel: Kernel) -> Terms:
+    def terms_of(self, outcome: Outcome, kernel: Kernel) -> AnyTerms:
         psi = outcome.compare(self.matching.pairs, partial(evaluate, kernel))
         return self.terms(psi, outcome.values)
 
@@ -95,9 +101,23 @@ class Pairs(Stored):
         df = max(variances.sum() ** 2 / (variances @ variances) - 1, 1.0)
         return float(by_row @ mean / np.linalg.norm(by_row)), df
 
-    def least_favorable(self, terms: Terms) -> tuple["Pairs", Terms]:
+    def least_favorable(self, terms: Any) -> tuple["Pairs", AnyTerms]:
         """Return the one design to report, with its terms."""
         return self, terms
+
+    def direction(self, terms: Any, y: Floats) -> int:
+        """Return the sign of the association with Y, which a mean model leaves open."""
+        dy = self.totals(np.sign(self.differences(y)))
+        return int(np.sign(np.sign(dy) @ terms.values))
+
+    def slope_test(self, kernel: Kernel, x: Floats, y: Floats) -> OneSidedTest:
+        return ShiftedTest(kernel, self, x, y)
+
+    def ratio_test(self, terms: Any, y: Floats, method: str) -> RatioTest | None:
+        """Return None unless Y falls in every pair or set."""
+        if not ((dy := self.differences(y)) > 0).all():
+            return None
+        return TiltedTest(terms, self.tilt_range(dy), method)
 
     def usage(self, n_rows: int, sign: int) -> Note:
         """Say how many of the rows are used, and for which of two sides."""

@@ -12,86 +12,35 @@ the argument for validity, and for each way to compute p.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..._base.arithmetic import (
-    SMALLEST_PVALUE,
-    difference,
-    exponent,
     place_in_group,
     rescaled,
-    run_starts,
-    running_sums,
     stable_order,
     sums_by,
 )
 from ..._base.notes import Note, SummaryNote
 from ..._base.typing import Bools, Floats, Ints
 from ..._inputs.outcomes import Outcome
-from ..._inputs.ties import dense
-from ..._pairswap.counting import monte_carlo_pvalue
 from ..._pairswap.kernels import Kernel
 from ..._pairswap.matching import Matching, Members, select_pairs
-from ..._pairswap.statistic import TIE_TOLERANCE, Terms
-from ..pvalues.draws import Draws, log_choose
-from ..pvalues.runs import Runs
-from ..pvalues.tied_tail import tail_probability
+from ..._pairswap.statistic import AnyTerms
+from ..._results.effects import OneSidedTest
+from ..effects.inversion import RatioTest
+from ..effects.tied import TiedRatioTest, TiedSensitivity, TiedShiftedTest
+from ..pvalues.tied_terms import TiedLayout, TiedTerms
 from .schemes import Pairs, Sets
-
-_SMOOTH_BITS = 20  # with more outcomes than this, the p-value has no steps that matter
 
 
 @dataclass(frozen=True, eq=False)
-class TiedSets(Sets):
+class TiedSets(TiedLayout, Sets):
     """The outcomes of each set are permuted. Its pairs say only who is on each side."""
 
-    copies: Floats | None = None  # by the caller's row, if each is a line of counts
-    runs: Runs | None = None  # by pair, if these are the candidates for a peak
-
-    @cached_property
-    def members(self) -> Members:
-        return Members.of(self.matching)
-
-    @cached_property
-    def counts(self) -> Floats:
-        """How many rows each member stands for."""
-        rows = self.members.rows
-        return np.ones(len(rows)) if self.copies is None else self.copies[rows]
-
-    @cached_property
-    def sides(self) -> Floats:
-        """The number of rows on the first side of each set, and on the second."""
-        _, sets, is_first = self.members
-        return sums_by(2 * sets + ~is_first, self.counts).reshape(-1, 2).T
-
-    @cached_property
-    def weights(self) -> Floats:
-        return self.matching.weights[self._leads]
-
-    @cached_property
-    def set_runs(self) -> Runs:
-        none = np.zeros(len(self._leads), np.intp)
-        return Runs(none, none, 1) if self.runs is None else self.runs.take(self._leads)
-
-    @cached_property
-    def coefficients(self) -> Floats:
-        """By member: the statistic, less its mean, is the sum of these times X."""
-        (a, b), (_, sets, is_first) = self.sides, self.members
-        return (self.weights / (a + b))[sets] * np.where(is_first, b[sets], -a[sets])
-
-    @property
-    def n_rows(self) -> int:
-        return round(self.counts.sum())
-
-    @property
-    def least_pvalue(self) -> float:
-        a, b = self.sides
-        return math.exp(-self.set_runs.combine(log_choose(a + b, a)).min())
+    hidden_bias_test = TiedSensitivity
 
     def without(self, gaps: Bools) -> "TiedSets":
         """Drop the rows that miss the outcome. The others stay in their sets."""
@@ -105,26 +54,8 @@ class TiedSets(Sets):
         )
         return TiedSets(matching, self.copies, self.runs and runs)
 
-    def terms_of(self, outcome: Outcome, kernel: Kernel) -> "TiedTerms":
+    def terms_of(self, outcome: Outcome, kernel: Kernel) -> AnyTerms:
         return self.terms_at(outcome.values[self.members.rows])
-
-    def terms_at(self, x: Floats) -> "TiedTerms":
-        """Measure the members' outcomes from the median of their sets."""
-        sets = self.members.sets
-        sizes, order = np.bincount(sets), stable_order(x, sets)
-        medians = x[order[np.cumsum(sizes) - (sizes + 1) // 2]]
-        with np.errstate(over="ignore"):
-            values = difference(x, medians[sets])
-        if not np.isfinite(values).all():  # the p-value ignores scale
-            values = x / 2 - medians[sets] / 2
-        return TiedTerms(values, self)
-
-    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the least and the greatest fall from first side to second, by set."""
-        _, sets, is_first = self.members
-        starts = run_starts(sets, is_first)
-        low, high = (how.reduceat(values, starts) for how in (np.minimum, np.maximum))
-        return low[::2] - high[1::2], high[::2] - low[1::2]
 
     def signal(self, mean: Floats) -> tuple[float, float]:
         rows, sets, _ = self.members
@@ -135,8 +66,7 @@ class TiedSets(Sets):
         total = (self.counts * coefficients) @ mean[rows]
         return float(total / math.sqrt(variances.sum())), max(df - 1, 1.0)
 
-    def least_favorable(self, terms: Terms) -> tuple[Pairs, Terms]:
-        assert isinstance(terms, TiedTerms)
+    def least_favorable(self, terms: Any) -> tuple[Pairs, AnyTerms]:
         if self.runs is None:
             return self, terms
         k = int(terms.draws().z_scores.argmin())
@@ -146,6 +76,18 @@ class TiedSets(Sets):
         kept = self.set_runs.include(k)[self.members.sets]
         return scheme, TiedTerms(terms.values[kept], scheme)
 
+    def direction(self, terms: Any, y: Floats) -> int:
+        sets = self.members.sets
+        dy = sums_by(sets, self.terms_at(y[self.members.rows]).parts())
+        return int(np.sign(np.sign(dy) @ sums_by(sets, terms.parts())))
+
+    def slope_test(self, kernel: Kernel, x: Floats, y: Floats) -> OneSidedTest:
+        return TiedShiftedTest(self, x, y)
+
+    def ratio_test(self, terms: Any, y: Floats, method: str) -> RatioTest | None:
+        test = TiedRatioTest(terms, self.terms_at(y[self.members.rows]).values, method)
+        return test if (test.falls > 0).all() else None
+
     def usage(self, n_rows: int, sign: int) -> Note:
         return SummaryNote.ROWS_USED.note(n_used=self.n_rows, n_rows=n_rows)
 
@@ -153,127 +95,6 @@ class TiedSets(Sets):
         sizes = self.sides.sum(axis=0)
         largest = int(sizes.max(initial=1))
         return [SummaryNote.SETS.note(count=len(sizes), largest=largest)]
-
-    @cached_property
-    def _leads(self) -> Ints:
-        """A pair of each set."""
-        leads = np.empty(self.groups.max(initial=-1) + 1, np.intp)
-        leads[self.groups] = np.arange(len(self))
-        return leads
-
-
-@dataclass(frozen=True, eq=False)
-class TiedTerms(Terms):
-    """``values`` has each member's outcome, less a constant for each set."""
-
-    scheme: TiedSets
-
-    z_that_cannot_reject = -1.0  # by Cantelli's inequality
-
-    def parts(self) -> Floats:
-        return 2 * self.scheme.counts * self.scheme.coefficients * self.values
-
-    @property
-    def least_pvalue(self) -> float:
-        return self.scheme.least_pvalue
-
-    @property
-    def is_costly(self) -> bool:
-        return self.least_pvalue < 2.0**-_SMOOTH_BITS
-
-    @cached_property
-    def is_binary(self) -> bool:
-        """Whether each set has at most two values, at the same distance in all."""
-        sizes = np.abs(self.values[self.values != 0])
-        signs = np.sign(self.values)
-        sums = sums_by(self.scheme.members.sets, signs)
-        is_one_way = np.abs(sums).sum() == len(sizes)
-        return bool(is_one_way and (sizes == sizes[:1]).all())
-
-    def direction(self, y: Floats) -> int:
-        """Return the sign of the association with Y, which a mean model leaves open."""
-        scheme, sets = self.scheme, self.scheme.members.sets
-        dy = sums_by(sets, scheme.terms_at(y[scheme.members.rows]).parts())
-        return int(np.sign(np.sign(dy) @ sums_by(sets, self.parts())))
-
-    def merged(self, *keys: Floats) -> tuple[Self, Ints]:
-        return self, np.arange(len(self.values))
-
-    def z_score(self, log_gamma: Any = 0.0) -> float:
-        return float(self.draws(log_gamma).z_scores.min())
-
-    def test(
-        self,
-        method: str = "auto",
-        n_resamples: int = 9999,
-        seed: int = 0,
-        log_gamma: Any = 0.0,
-    ) -> tuple[float, str]:
-        if method == "normal" and self.values.any():
-            pvalue = float(ndtr(-self.z_score(log_gamma)))
-        elif method == "monte-carlo" and not log_gamma:
-            draws = self.draws()
-            candidates = map(
-                draws.take, map(draws.runs.include, range(draws.runs.count))
-            )
-            pvalue = max(
-                monte_carlo_pvalue(partial(_random_falls, one), n_resamples, seed)
-                for one in candidates
-            )
-        else:
-            pvalue, used = tail_probability(self.draws(log_gamma), method)
-            method = used if method in ("auto", "exact") else method
-        return float(np.clip(pvalue, SMALLEST_PVALUE, 1.0)), method
-
-    def swapped_sums(
-        self, size: int, rng: np.random.Generator, log_gamma: float = 0.0
-    ) -> Floats:
-        scale = exponent(self.values) + exponent(self.scheme.weights)
-        return np.ldexp(_random_falls(self.draws(), size, rng), scale)
-
-    def draws(self, log_gamma: float = 0.0) -> Draws:
-        """Return the distribution of the permutations, under a hidden bias of gamma."""
-        if not log_gamma:
-            return self._null
-        if self.is_binary:
-            return replace(self._by_side, log_odds=log_gamma * self._by_side.log_odds)
-        return _with_hidden_bias(self._null, log_gamma)
-
-    def draws_of_cases(self, log_odds: Floats) -> Draws:
-        """Draw each set's cases, each with its own odds. ``log_odds`` go by member."""
-        (_, sets, is_first), scheme = self.scheme.members, self.scheme
-        has_higher = sums_by(sets, self.values)[sets] > 0
-        is_case = np.where(has_higher, self.values > 0, self.values == 0)
-        values = rescaled(scheme.weights)[sets] * is_first
-        return self._as_draws(values, is_case, log_odds)
-
-    @cached_property
-    def _by_side(self) -> Draws:
-        return self.draws_of_cases(self.scheme.members.is_first.astype(float))
-
-    @cached_property
-    def _null(self) -> Draws:
-        _, sets, is_first = self.scheme.members
-        values = rescaled(self.scheme.weights)[sets] * rescaled(self.values)
-        return self._as_draws(values, is_first, np.zeros(len(values)))
-
-    def _as_draws(self, values: Floats, is_drawn: Bools, log_odds: Floats) -> Draws:
-        """Merge equal members, and leave out the sets whose outcome is constant."""
-        sets = self.scheme.members.sets
-        varies = sums_by(sets, self.values != 0) > 0
-        kept = np.flatnonzero(varies[sets])
-        keys = log_odds, values, 2 * sets + ~is_drawn
-        order = kept[stable_order(*(key[kept] for key in keys))]
-        is_new = np.any([np.diff(key[order], prepend=-np.inf) for key in keys], axis=0)
-        leads = order[is_new]
-        return Draws(
-            values[leads],
-            sums_by(np.cumsum(is_new) - 1, self.scheme.counts[order]),
-            is_drawn[leads],
-            log_odds[leads],
-            dense(sets[leads]),
-            self.scheme.set_runs.take(varies),
-        )
 
 
 def has_several_on_both_sides(matching: Matching) -> bool:
@@ -283,63 +104,6 @@ def has_several_on_both_sides(matching: Matching) -> bool:
     return bool(
         (np.bincount(2 * sets + ~is_first).reshape(-1, 2) > 1).all(axis=1).any()
     )
-
-
-def _with_hidden_bias(draws: Draws, log_gamma: float) -> Draws:
-    """Give each set's highest values the odds gamma, as many as raise its mean most.
-
-    Choosing set by set is separability (Gastwirth, Krieger and Rosenbaum, 2000, JRSS B
-    62). It gives the largest p-value only as the sets grow many or large.
-    """
-    order, owners = stable_order(-draws.values, draws.owners), draws.owners
-    copies, values = draws.copies[order], draws.values[order]
-    n_high, high = running_sums(copies, owners), running_sums(copies * values, owners)
-    m, a = draws.sizes[owners], draws.n_drawn[owners]
-    total = draws.total(draws.values)[owners]
-    drawn = _mean_count(n_high, m, a, math.exp(log_gamma))
-    means = drawn * high / n_high + (a - drawn) * (total - high) / np.maximum(
-        m - n_high, 1
-    )
-    means[:-1][(np.diff(values) == 0) & (np.diff(owners) == 0)] = -np.inf
-    is_best = means == draws.extreme(means, np.maximum)[owners]
-    cuts = draws.extreme(np.where(is_best, values, -np.inf), np.maximum)
-    return replace(
-        draws, log_odds=np.where(draws.values >= cuts[owners], log_gamma, 0.0)
-    )
-
-
-def _mean_count(n_high: Floats, m: Floats, a: Floats, gamma: float) -> Floats:
-    """Approximate the mean of Fisher's noncentral hypergeometric distribution.
-
-    With the variance v, the mean x solves
-    x (m - a - n + x) + v = gamma ((a - x) (n - x) + v).  Cornfield's root has v = 0,
-    and Levin's (1984, Biometrika 71) takes v from the four cells that x implies.
-    """
-    low, high = np.maximum(a + n_high - m, 0), np.minimum(a, n_high)
-    b, variance = m - a - n_high + gamma * (a + n_high), np.zeros(len(a))
-    for _ in range(3):
-        c = gamma * a * n_high + (gamma - 1) * variance
-        root = np.sqrt(np.maximum(b**2 - 4 * (gamma - 1) * c, 0))
-        x = np.clip(2 * c / (b + root), low, high)
-        cells = np.array([x, a - x, n_high - x, m - a - n_high + x])
-        variance = m / (m - 1) / (1 / np.maximum(cells, 1e-12)).sum(axis=0)
-    return x
-
-
-def _random_falls(draws: Draws, size: int, rng: np.random.Generator) -> Floats:
-    """Draw -D ``size`` times, lowered so that rounding breaks no tie."""
-    falls = np.zeros(size)
-    for own in map(slice, draws.starts[:-1], draws.starts[1:]):
-        values, copies = draws.values[own], draws.copies[own].astype(np.int64)
-        observed = copies * draws.is_drawn[own]
-        how: Any = "count" if copies.sum() < 10 * len(copies) else "marginals"
-        for part in np.array_split(falls, 1 + size * len(copies) // 2**20):
-            drawn = rng.multivariate_hypergeometric(
-                copies, observed.sum(), len(part), how
-            )
-            left = observed - drawn
-            part += left @ values - TIE_TOLERANCE * (np.abs(left) @ np.abs(values))
-    return falls
 
 
 def linked(rows: Ints, sets: Ints, is_first: Bools, weights: Floats) -> Matching:
