@@ -8,6 +8,7 @@ import joblib
 
 from . import (
     audit,
+    audit_naming,
     covariates,
     coverage,
     curves,
@@ -57,6 +58,8 @@ EXPERIMENTS = {
     "audit-power": audit.power,
     "audit-real": audit.real_models,
     "audit-speed": audit.speed,
+    "audit-naming": audit_naming.naming,
+    "audit-sparse": audit_naming.sparse_cost,
     "pooled-level": pooled.level,
     "pooled-power": pooled.power,
     "pooled-coverage": coverage.coverage,

@@ -24,9 +24,10 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from pairswap_sklearn import audit_model
 from pairswap_sklearn._audit.confirm import SliceTest
-from pairswap_sklearn._audit.slices import Slices
+from pairswap_sklearn._audit.sliced_rows import SlicedRows
+from pairswap_sklearn._audit.slices import list_slices
 from pairswap_sklearn._inputs.features import read_features
-from pairswap_sklearn._inputs.model_scores import Scored
+from pairswap_sklearn._inputs.held_out.rows import Scored
 
 from . import audit_rivals as others
 from .harness import median_seconds, peak_megabytes
@@ -76,7 +77,7 @@ class HeldOut(NamedTuple):
     score: np.ndarray
     noise: float  # of a regressor's real errors
     is_class: bool
-    slices: Slices
+    rows: SlicedRows
 
 
 @cache
@@ -86,8 +87,9 @@ def held_out(name, model):
     test = table[is_test].reset_index(drop=True)
     score = fitted(model, is_class, table[~is_test], y[~is_test])(test)
     score = score.clip(0.002, 0.998) if is_class else score
-    slices = Slices(read_features(test), np.arange(len(test)), 2, 30)
-    return HeldOut(test, score, (y[is_test] - score).std(), is_class, slices)
+    columns = read_features(test)
+    rows = SlicedRows(list_slices(columns, {}, 2, 30).slices, columns)
+    return HeldOut(test, score, (y[is_test] - score).std(), is_class, rows)
 
 
 def null_study(rng, name, null):
@@ -129,7 +131,7 @@ def random_slice(rng, table, share):
 
 
 def _rejections(study, outcome, audit):
-    found = others.spline_regression(study.slices, study.score, outcome, study.is_class)
+    found = others.spline_regression(study.rows, study.score, outcome, study.is_class)
     return {name: p <= 0.05 for name, p in {"audit": audit.pvalue, **found}.items()}
 
 
@@ -195,7 +197,7 @@ def _power_trial(seed, table, share):
     weights = score * (1 - score) if study.is_class else np.full(n, study.noise**-2)
     basis = np.c_[np.ones(n), score, score**2] * weights[:, None] ** 0.5
     information = np.linalg.lstsq(basis, planted * weights**0.5)[1].sum()
-    size = (1 - ndtri(0.05 * study.slices.shares[1])) / information**0.5
+    size = (1 - ndtri(0.05 * study.rows.slices.shares[1])) / information**0.5
     if study.is_class:  # towards the middle, where a small slice has room to move
         size *= np.sign(0.5 - score[planted].mean())
         outcome = 1.0 * (rng.random(n) < expit(logit(score) + size * planted))
@@ -227,7 +229,7 @@ def _real_trial(seed, table, model):
     members, score = audit.members(X), predict(X.iloc[fresh])
     scored = Scored(y[fresh], score, "", is_class)
     pvalues = [
-        SliceTest(scored, own[fresh], direction).pvalue
+        SliceTest(scored, own[fresh]).pvalue(direction)
         for own, direction in zip(members.T, audit.to_frame().direction, strict=True)
     ]
     found = {"findings": len(pvalues), "that hold": np.sum(np.less(pvalues, 0.05))}

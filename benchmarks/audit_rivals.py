@@ -1,6 +1,7 @@
 """Other ways to find a model's bad slices. Sliceline and AIF360 run if installed."""
 
 import warnings
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -26,24 +27,25 @@ def fitted_curve(score, outcome, is_class):
     return basis, fit, fit * (1 - fit)
 
 
-def spline_regression(slices, score, outcome, is_class):
+def spline_regression(rows, score, outcome, is_class):
     """Return the least adjusted p-value of the audit's own slices, by a score test.
 
     For a regressor, also return that with a sandwich variance.
     """
     basis, fit, weights = fitted_curve(score, outcome, is_class)
+    sums_of = partial(rows.sums, percentiles=(rankdata(score) - 0.5) / len(score))
     u, sizes, _ = np.linalg.svd(basis * weights[:, None] ** 0.5, full_matrices=False)
     axes = (u[:, sizes > 1e-8 * sizes[0]] / weights[:, None] ** 0.5).T
-    along = np.array([slices.sums(weights * axis) for axis in axes])
+    along = np.array([sums_of(weights * axis) for axis in axes])
     squares = (outcome - fit) ** 2
-    variances = {"regression": slices.sums(weights) - (along**2).sum(axis=0)}
+    variances = {"regression": sums_of(weights) - (along**2).sum(axis=0)}
     if not is_class:
         variances["regression"] *= squares.sum() / (len(fit) - len(axes))
-        cross = np.array([slices.sums(squares * axis) for axis in axes])
+        cross = np.array([sums_of(squares * axis) for axis in axes])
         rest = (axes * squares) @ axes.T @ along - 2 * cross
-        variances["sandwich"] = slices.sums(squares) + (along * rest).sum(axis=0)
-    shares = np.where(np.arange(len(slices)) < slices.n_singles, *slices.shares)
-    sums = np.abs(slices.sums(outcome - fit))
+        variances["sandwich"] = sums_of(squares) + (along * rest).sum(axis=0)
+    shares = rows.slices.shares.repeat(rows.slices.counts)
+    sums = np.abs(sums_of(outcome - fit))
     return {
         name: (ndtr(-sums / np.sqrt(v.clip(1e-6 * v.max()))) / shares).min()
         for name, v in variances.items()

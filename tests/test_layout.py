@@ -82,7 +82,9 @@ def test_the_architecture_page_names_files_that_exist_and_every_folder():
     page = (ROOT.parent / "docs" / "architecture.md").read_text("utf-8")
     paths = set(re.findall(r"`(_\w+/[\w/.]*)`", page))
     assert [path for path in paths if not (ROOT / path).exists()] == []
-    assert {f"{p.parts[0]}/" for p in SOURCES if re.match("_[a-z]", str(p))} <= paths
+    assert {
+        f"{p.parts[0]}/" for p in SOURCES if re.match(r"_\w+/", p.as_posix())
+    } <= paths
 
 
 def test_no_module_reads_an_underscore_member_of_another():

@@ -4,26 +4,42 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.special import ndtri
-from sklearn.utils.parallel import Parallel, delayed
 
-from .._inputs.model_scores import Scored
+from .._base.typing import Bools, Floats
+from .._inputs.held_out.conditions import Rule
+from .._inputs.held_out.rows import Scored
 from .._results.flaws import Flaw
-from .confirm import SliceTest
+from .grouped import choose_test
 from .shortlist import Shortlist
-from .slices import Slices
+from .sliced_rows import SlicedRows
 
 _TRIED_A_ROUND = 4
+# A bug that moves a slice's scores hides it from the score statistic, and makes other
+# rows look wrong. So the best single conditions of so many columns are fitted as well.
+_N_COLUMNS, _LEAST_Z = 5, 2.5
 # Until something is found, a slice is tested if its z-score falls short by less.
 _SHORTFALL = 0.6
 _MAX_FAILED_ROUNDS = 3
-# For the flaw that would probably have been seen: the slice's share of the rows, the
-# power, and the share of a regression's z-score that the exact test keeps.
-_POWER, _EFFICIENCY = 0.8, 0.9
+
+
+class Level(NamedTuple):
+    """What every test of one audit shares."""
+
+    alpha: float
+    part: float  # of it, for each class
+    tolerance: float  # a log odds ratio or a shift
+
+
+class Judged(NamedTuple):
+    flaw: Flaw
+    scored: Scored
+    members: Bools
 
 
 class _Candidate(NamedTuple):
-    excess: float  # of the shortlist's z-score over the critical value
+    excess: float  # of its z-score over the critical value
     outcome: int
     number: int  # of the slice
     direction: int
@@ -31,86 +47,176 @@ class _Candidate(NamedTuple):
 
 class Search:
     def __init__(
-        self, scored: list[Scored], slices: Slices, alpha: float, parallel: Parallel
+        self,
+        scored: list[Scored],
+        rows: SlicedRows,
+        level: Level,
+        min_rows: int,
+        parallel: Parallel,
     ) -> None:
-        self._scored, self._slices, self._alpha = scored, slices, alpha
-        self._parallel = parallel
+        self._scored, self._rows, self._slices = scored, rows, rows.slices
+        self._level, self._parallel = level, parallel
         # A class that is absent keeps its share, which must not depend on the outcome.
         usable = [k for k, one in enumerate(scored) if np.ptp(one.outcome)]
-        shortlists = parallel(delayed(Shortlist)(scored[k], slices) for k in usable)
+        shortlists = parallel(delayed(Shortlist)(scored[k], rows) for k in usable)
         self._shortlists = dict(zip(usable, shortlists, strict=True))
-        self._critical = -ndtri(alpha * np.array(slices.shares) / len(scored))
+        # By class: the slices with a range of its score that have too few rows.
+        self._are_small = {
+            k: rows.sizes_with_ranges(one.percentiles) < min_rows
+            for k, one in self._shortlists.items()
+        }
+        self._critical = -ndtri(
+            np.minimum(level.alpha * level.part * self._slices.shares, 0.5)
+        )
         self.least_pvalue = 1.0  # adjusted
 
-    def flaws(self, limit: int) -> Iterator[Flaw]:
+    def findings(self, limit: int) -> Iterator[Judged]:
         n_found = n_failed = 0
         while self._shortlists and n_found < limit and n_failed < _MAX_FAILED_ROUNDS:
-            candidates = self._candidates()
+            leaders, singles = self._candidates()
             # After a finding, a slice must stand out given it, or it may be an echo.
             least = 0 if n_found else -_SHORTFALL
-            promising = [one for one in candidates if one.excess > least]
+            promising = [one for one in leaders if one.excess > least]
             if not promising and (n_found or n_failed):
                 return
             # The best slice is tested in any case, to give the audit its p-value.
-            flaw, best = self._confirm(promising or candidates[:1])
-            if flaw is not None:
-                yield flaw
-            elif best.excess < 0:
+            tried = self._by_fit(promising, singles) if promising else leaders[:1]
+            found, best = self._confirm(tried)
+            if found is not None:
+                yield found
+                n_found += 1
+            elif leaders[0].excess < 0:
                 return
-            # A slice that fails is explained too, lest its echoes hide others.
-            n_found, n_failed = n_found + bool(flaw), n_failed + (not flaw)
-            added = (
-                self._slices.members(best.number),
-                self._slices.neighbors(best.number),
-            )
+            else:  # a slice that fails is explained too, lest its echoes hide others
+                n_failed += 1
+            rule = self._slices.rule(best.number)
             self._parallel(
-                delayed(s.explain)(*added) for s in self._shortlists.values()
+                delayed(one.explain)(rule, self._direction_in(k, best))
+                for k, one in self._shortlists.items()
             )
 
-    def detectable(self, size: int) -> float:
-        """Return the shift, or log odds ratio, that one condition probably shows."""
-        information = size * (1 - size / self._slices.n_rows)
-        needed = (self._critical[0] + ndtri(_POWER)) / _EFFICIENCY / information**0.5
-        errors = [shortlist.error_of_one_row for shortlist in self._shortlists.values()]
-        return float(needed * max(errors, default=np.inf))
+    def _direction_in(self, outcome: int, found: _Candidate) -> int:
+        """What one class gains, another loses."""
+        if outcome == found.outcome:
+            return found.direction
+        shortlist = self._shortlists[outcome]
+        members = shortlist.members(self._slices.rule(found.number))
+        return 1 if shortlist.model.residuals[members].sum() > 0 else -1
 
-    def _candidates(self) -> list[_Candidate]:
-        found, n_singles = [], self._slices.n_singles
+    def _candidates(self) -> tuple[list[_Candidate], list[_Candidate]]:
+        """Return the leaders, and the best slices that have one column each."""
+        leaders: list[_Candidate] = []
+        singles: list[_Candidate] = []
         for outcome, shortlist in self._shortlists.items():
-            z_scores = shortlist.z_scores()
-            excess = np.abs(z_scores)
-            excess[:n_singles] -= self._critical[0]
-            excess[n_singles:] -= self._critical[1]
-            for _ in range(min(_TRIED_A_ROUND, len(excess))):
-                k = int(excess.argmax())
-                found.append(
-                    _Candidate(excess[k], outcome, k, 1 if z_scores[k] > 0 else -1)
-                )
-                excess[k] = -np.inf
-        return sorted(found, key=lambda one: -one.excess)[:_TRIED_A_ROUND]
+            sums = shortlist.sums()
+            excess = self._excess(outcome, sums)
+            count = min(_TRIED_A_ROUND, len(excess))
+            least = np.partition(excess, -count)[-count]
+            best = np.flatnonzero(excess >= least)
+            best = best[np.argsort(-excess[best], kind="stable")[:count]]
+            for found, numbers in (
+                (leaders, best),
+                (singles, self._of_one_column(excess)),
+            ):
+                found += [
+                    _Candidate(excess[k], outcome, int(k), 1 if sums[k] > 0 else -1)
+                    for k in numbers
+                    if excess[k] > -np.inf
+                ]
+        leaders.sort(key=lambda one: -one.excess)
+        leaders = leaders[:_TRIED_A_ROUND]
+        return leaders, [one for one in singles if one.outcome == leaders[0].outcome]
 
-    def _confirm(self, candidates: list[_Candidate]) -> tuple[Flaw | None, _Candidate]:
+    def _excess(self, outcome: int, sums: Floats) -> Floats:
+        shortlist, slices = self._shortlists[outcome], self._slices
+        allowed = self._level.tolerance * shortlist.slope * shortlist.variances
+        excess = (np.abs(sums) - allowed) / np.sqrt(shortlist.variances)
+        for kind, critical in enumerate(self._critical):
+            excess[slices.span(kind)] -= critical
+        excess[slices.span(2)][self._are_small[outcome]] = -np.inf
+        return excess.round(5)  # so that the order of the rows cannot break a tie
+
+    def _of_one_column(self, excess: Floats) -> list[int]:
+        """Return the best single conditions, and the best with a range of the score."""
+        found: list[int] = []
+        for kind, count in (0, _N_COLUMNS), (2, 2):
+            span = self._slices.span(kind)
+            by_column: dict[int | None, int] = {}
+            own = excess[span]
+            some = np.flatnonzero(own + self._critical[kind] > _LEAST_Z)
+            for k in some[np.argsort(-own[some], kind="stable")] + span.start:
+                by_column.setdefault(_column_of(self._slices.rule(k)), k)
+                if len(by_column) == count:
+                    break
+            found += by_column.values()
+        return found
+
+    def _by_fit(
+        self, promising: list[_Candidate], singles: list[_Candidate]
+    ) -> list[_Candidate]:
+        """Put first the slice that fits best, after the price of its kind."""
+
+        def worth(one: _Candidate) -> float:
+            shortlist = self._shortlists[one.outcome]
+            z_score = shortlist.gain(self._slices.rule(one.number)) ** 0.5
+            error = shortlist.variances[one.number] ** 0.5
+            z_score = max(z_score - self._level.tolerance * shortlist.slope * error, 0)
+            critical = self._critical[self._slices.kind_of(one.number)]
+            return round(z_score**2 - critical**2, 2)
+
+        ranked = sorted(dict.fromkeys([*promising, *singles]), key=worth, reverse=True)
+        first = self._simpler(ranked[0], ranked)
+        return [first, *(one for one in ranked if one in promising and one != first)]
+
+    def _simpler(self, best: _Candidate, ranked: list[_Candidate]) -> _Candidate:
+        """Two flaws of one condition each can pass for a flaw in their intersection."""
+        slices, shortlist = self._slices, self._shortlists[best.outcome]
+        if slices.kind_of(best.number) != 1:
+            return best
+        rule = slices.rule(best.number)
+        apart = shortlist.model.gain([shortlist.members((part,)) for part in rule])
+        of_single, of_pair = self._critical[:2] ** 2
+        if apart - 2 * of_single <= shortlist.gain(rule) - of_pair:
+            return best
+        columns = [_column_of((part,)) for part in rule]
+        singles = (one for one in ranked if slices.kind_of(one.number) == 0)
+        own = (one for one in singles if _column_of(slices.rule(one.number)) in columns)
+        return next(own, best)
+
+    def _confirm(
+        self, candidates: list[_Candidate]
+    ) -> tuple[Judged | None, _Candidate]:
         """Return the first flaw that is confirmed, or else the first candidate."""
+        alpha, part, tolerance = self._level
         for one in candidates:
-            scored, members = (
-                self._scored[one.outcome],
-                self._slices.members(one.number),
+            scored, rule = self._scored[one.outcome], self._slices.rule(one.number)
+            members = self._shortlists[one.outcome].members(rule)
+            if (
+                members.all()
+            ):  # a condition that holds nearly everywhere, with its range
+                continue
+            test, direction = choose_test(scored, members), one.direction
+            pvalue, share = (
+                test.pvalue(direction, tolerance),
+                part * self._slices.share_of(one.number),
             )
-            test = SliceTest(scored, members, one.direction)
-            share = self._slices.share_of(one.number) / len(self._scored)
-            adjusted = min(1.0, test.pvalue / share)
+            adjusted = min(1.0, pvalue / share)
             self.least_pvalue = min(self.least_pvalue, adjusted)
-            if adjusted <= self._alpha:
-                effect, bound = test.effect(self._alpha * share)
+            if adjusted <= alpha:
+                limit = max(tolerance, test.limit(direction, alpha * share, tolerance))
                 flaw = Flaw.of(
                     scored,
                     members,
-                    conditions=self._slices.rule(one.number),
-                    direction=one.direction,
-                    effect=effect,
-                    bound=bound,
-                    pvalue=test.pvalue,
+                    size=test.estimate(direction),
+                    ends=sorted([direction * limit, direction * np.inf]),
+                    conditions=rule,
+                    direction=direction,
+                    pvalue=pvalue,
                     adjusted_pvalue=adjusted,
                 )
-                return flaw, one
+                return Judged(flaw, scored, members), one
         return None, candidates[0]
+
+
+def _column_of(rule: Rule) -> int | None:
+    return getattr(rule[0], "position", None)

@@ -3,23 +3,16 @@
 It needs no validity, since a slice that is not tested has p = 1.
 """
 
-import warnings
-
 import numpy as np
-from scipy.special import expit, logit
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression, Ridge
 
-from .._base.arithmetic import exponent, isotonic_at, mid_ranks, rescaled
-from .._base.typing import Bools, Floats, Ints
-from .._inputs.model_scores import Scored
-from .._inputs.splines import splines_of
-from .slices import Slices
+from .._base.typing import Bools, Floats
+from .._inputs.held_out.conditions import Rule, ScoreRange
+from .._inputs.held_out.rows import Scored
+from .sliced_rows import SlicedRows
+from .working_model import WorkingModel
 
 _MAX_BANDS, _ROWS_A_BAND = 16, 60
-# It keeps the fit finite where the outcomes are separated, and weighs far less than a
-# slice's rows.
-_RIDGE = 0.01
+_STALE = 0.8  # of the former variance, below which a flaw had inflated it
 
 
 class Shortlist:
@@ -29,60 +22,79 @@ class Shortlist:
     Cochran-Mantel-Haenszel test, within bands of the score.
     """
 
-    def __init__(self, scored: Scored, slices: Slices) -> None:
-        self._slices, self._is_class = slices, scored.is_class
-        self._x = scored.outcome if scored.is_class else rescaled(scored.outcome)
-        levels = np.unique(scored.score, return_inverse=True)[1]
-        self._columns = splines_of(levels[:, None], len(levels))[0].columns()
-        # The isotonic fit follows steps and steep tails, which the spline cannot.
-        self._linear = isotonic_at(levels, self._x, levels)
-        if scored.is_class:
-            self._linear = logit(
-                self._linear.clip(1 / len(levels), 1 - 1 / len(levels))
-            )
-        self._fit(np.empty((len(levels), 0), bool))
-        self._variances = self._residuals**2
-        if scored.is_class:
-            # This mixture matches the likelihood ratio to first order, and so allows
-            # for the skewness of a rare outcome.
-            chances = expit(self._linear)
-            self._variances = (self._variances + 2 * chances * (1 - chances)) / 3
-        self._errors = self._standard_errors(levels)
-        # Of the log odds, or of the outcome in its own unit.
-        spread = max(float(self._variances.mean()), 1e-300) ** 0.5
-        unit = 2.0 ** exponent(scored.outcome)
-        self.error_of_one_row = 1 / spread if scored.is_class else spread * unit
+    def __init__(
+        self, scored: Scored, rows: SlicedRows, known: tuple[tuple[Rule, int], ...] = ()
+    ) -> None:
+        """``known`` has flaws to allow for, each with its direction."""
+        self._rows, self.percentiles = rows, scored.percentiles()
+        self.model = WorkingModel(scored)
+        for rule, direction in known:
+            self._add(rule, direction)
+        self._find_variances()
 
-    def z_scores(self) -> Floats:
-        """They are rounded, so that the order of the rows cannot break a tie."""
-        return np.round(self._slices.sums(self._residuals) / self._errors, 5)
+    def sums(self) -> Floats:
+        """Return the numerators, in the unit of the working model."""
+        return self._rows.sums(self.model.residuals, self.percentiles)
 
-    def explain(self, members: Bools, neighbors: Bools) -> None:
+    @property
+    def error_of_one_row(self) -> float:
+        """That of the log odds, or of the outcome in its own unit."""
+        spread = self._variance**0.5
+        return 1 / spread if self.model.is_class else spread * self.model.unit
+
+    @property
+    def slope(self) -> float:
+        """The mean of a numerator over its variance, for a flaw of size 1."""
+        return 1 / (self.error_of_one_row * self._variance**0.5)
+
+    def members(self, rule: Rule) -> Bools:
+        return self._rows.members(rule, self.percentiles)
+
+    def gain(self, rule: Rule) -> float:
+        """Return the likelihood-ratio statistic of a flaw, fitted with the curve."""
+        return self.model.gain(self._own_curve(rule) or [self.members(rule)])
+
+    def explain(self, rule: Rule, direction: int) -> None:
         """Add a slice and its neighbors to the model, so that their echoes vanish."""
-        self._columns = np.c_[self._columns, members]
-        self._fit(neighbors)
+        self._add(rule, direction)
+        if (
+            not self.model.is_class
+            and self._row_variances().mean() < _STALE * self._variance
+        ):
+            self._find_variances()
 
-    def _fit(self, further: Bools) -> None:
-        """The last prediction is a column, and stands for the earlier neighbors."""
-        centred = self._linear - self._linear.mean()
-        columns = np.c_[self._columns, further, centred / (centred.std() or 1.0)]
-        if not self._is_class:
-            self._linear = Ridge(_RIDGE).fit(columns, self._x).predict(columns)
-            self._residuals = self._x - self._linear
-            return
-        with warnings.catch_warnings():  # the line search still ends at a good fit
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            model = LogisticRegression(C=1 / _RIDGE, solver="newton-cholesky", tol=1e-6)
-            self._linear = model.fit(columns, self._x).decision_function(columns)
-        self._residuals = self._x - expit(self._linear)
+    def _add(self, rule: Rule, direction: int) -> None:
+        """Moved cuts may only add to the flaw, so the other tail can still be found."""
+        dropped, moved = self._rows.neighbors(rule)
+        free = [*dropped, *self._own_curve(rule)]
+        self.model.add(self.members(rule), free, [direction * rows for rows in moved])
 
-    def _standard_errors(self, levels: Ints) -> Floats:
-        n_bands = np.clip(len(levels) // _ROWS_A_BAND, 1, _MAX_BANDS)
-        bands = (mid_ranks(np.bincount(levels)) * n_bands // len(levels))[levels]
+    def _own_curve(self, rule: Rule) -> list[Floats]:
+        """A flaw in a range of the score gives its slice a curve of another slope."""
+        if not isinstance(rule[-1], ScoreRange):
+            return []
+        inside = self._rows.members(rule).astype(float)
+        linear = self.model.fit.linear
+        return [inside, inside * (linear - linear.mean()) / max(linear.std(), 1e-12)]
+
+    def _row_variances(self) -> Floats:
+        squares, chances = self.model.residuals**2, self.model.means
+        if not self.model.is_class:
+            return squares
+        # This mixture matches the likelihood ratio to first order, and so allows for
+        # the skewness of a rare outcome.
+        return (squares + 2 * chances * (1 - chances)) / 3
+
+    def _find_variances(self) -> None:
+        by_row, count = self._row_variances(), len(self._rows.slices)
+        self._variance = max(float(by_row.mean()), 1e-30)
+        n_bands = np.clip(len(by_row) // _ROWS_A_BAND, 1, _MAX_BANDS)
+        bands = (self.percentiles * n_bands).astype(np.intp)
         # A floor of one typical row keeps a slice of nearly no variance from the top.
-        variances = np.full(len(self._slices), max(self._variances.mean(), 1e-300))
+        self.variances = np.full(count, self._variance)
+        self.raw_variances = np.full(count, self._variance)  # if the curve were known
         for rows in (np.flatnonzero(bands == band) for band in np.unique(bands)):
-            if total := self._variances[rows].sum():
-                inside = self._slices.sums(self._variances, rows)
-                variances += inside * np.maximum(1 - inside / total, 0)
-        return np.sqrt(variances, dtype=np.float32)
+            if total := by_row[rows].sum():
+                inside = self._rows.sums(by_row, self.percentiles, rows)
+                self.variances += inside * np.maximum(1 - inside / total, 0)
+                self.raw_variances += inside

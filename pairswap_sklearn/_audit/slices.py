@@ -1,150 +1,164 @@
-"""All the slices of a table, and sums over them that never list a slice's rows."""
+"""All the slices of a table, and the share of the level that each one has."""
 
 from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .._base.typing import Bools, Floats, Ints
-from .._inputs.conditions import Binned, Condition, bin_column
+from .._base.storage import Stored
+from .._base.typing import Floats, Ints
+from .._inputs.features import cells_of
+from .._inputs.held_out.conditions import Condition, HasLabel, Rule, ScoreRange
+from .._inputs.held_out.cuts import Levels, choose_conditions
 from .._inputs.table import Table
+from .sums import SCORE_RANGES, Indicators
 
 # About 290 numeric columns give so many, and their sums then take about 2 GB.
 MAX_SLICES = 20_000_000
+# The parts of the level for single conditions, pairs, conditions with a range of the
+# score, and named slices. Single conditions are few and easy to act on. Named slices
+# come only with the few single conditions that catch a broken pipeline.
+_PARTS = np.array([0.5, 0.45, 0.05, 4.5])
+_NONE = np.empty(0, np.int32)
 
 
-class Slices:
-    """Each is one condition, or two on different columns. The single ones come first.
+@dataclass(frozen=True, eq=False)
+class Slices(Stored):
+    """They are numbered by kind, in the order of ``counts``."""
 
-    Let A have a column of ones, and an indicator of every bin but each column's
-    largest. The conditions are the columns of A L, for a small matrix L. So the sums of
-    a vector v over all pairs of conditions are the entries of L' A' diag(v) A L.
-    """
-
-    def __init__(self, table: Table, rows: Ints, max_depth: int, min_rows: int) -> None:
-        self.n_rows = len(rows)
-        self.skipped: dict[str, list[str]] = defaultdict(list)  # columns, by the reason
-        self.conditions: list[Condition] = []
-        self._read(table, rows, max_depth, min_rows)
-        counts, singles = self._drop_copies()
-        first = second = singles[:0]
-        if max_depth > 1:
-            both = self._pair_sums(self._bins, np.ones(self.n_rows))
-            columns = np.array([one.position for one in self.conditions])
-            # A pair that is no smaller than one of its conditions is that condition.
-            is_new = (both < counts) & (both < counts[:, None]) & (both >= min_rows)
-            first, second = np.nonzero(is_new & (columns[:, None] < columns))
-        self.n_singles = len(singles)
-        self._first, self._second = (
-            np.r_[singles, part].astype(np.int32) for part in (first, second)
-        )
+    paired: list[Condition]  # those of one column are adjacent, as in ``lone``
+    lone: list[Condition]
+    singles: Ints  # places in ``paired + lone``
+    pairs: tuple[Any, Any] = (_NONE, _NONE)  # places in ``paired``
+    ranges: tuple[ScoreRange, ...] = ()  # each goes with every condition of ``paired``
+    named: tuple[Rule, ...] = ()
 
     def __len__(self) -> int:
-        return len(self._first)
+        return sum(self.counts)
 
     @property
-    def shares(self) -> tuple[float, float]:
-        """The share of the level for one side of a single condition, and of a pair.
+    def counts(self) -> list[int]:
+        with_ranges = len(self.paired) * len(self.ranges)
+        return [len(self.singles), len(self.pairs[0]), with_ranges, len(self.named)]
 
-        Half goes to each kind, as single conditions are fewer and easier to act on.
-        """
-        n_pairs = len(self) - self.n_singles
-        each_kind = 1 / 2 if n_pairs else 1
-        return each_kind / (2 * self.n_singles), each_kind / (2 * max(n_pairs, 1))
+    @property
+    def shares(self) -> Floats:
+        """The share of the level for one side of one slice of each kind."""
+        counts = np.array(self.counts)
+        return _PARTS / _PARTS[counts > 0].sum() / (2 * np.maximum(counts, 1))
+
+    def kind_of(self, number: int) -> int:
+        return int(np.searchsorted(np.cumsum(self.counts), number, "right"))
+
+    def span(self, kind: int) -> slice:
+        """Return the numbers of one kind."""
+        return slice(sum(self.counts[:kind]), sum(self.counts[: kind + 1]))
 
     def share_of(self, number: int) -> float:
-        return self.shares[number >= self.n_singles]
+        return float(self.shares[self.kind_of(number)])
 
-    def sums(self, values: Floats, rows: Ints | None = None) -> Floats:
-        """Sum the values over each slice, or over its part of some rows."""
-        bins = self._bins if rows is None else self._bins[rows]
-        values = values if rows is None else values[rows]
-        if len(self) == self.n_singles:
-            return (values @ bins @ self._combine)[self._first]
-        return self._pair_sums(bins, values)[self._first, self._second]
-
-    def rule(self, number: int) -> tuple[Condition, ...]:
-        return tuple(self.conditions[k] for k in self._parts(number))
-
-    def members(self, number: int) -> Bools:
-        return np.logical_and.reduce(self._holds(self._parts(number)), axis=1)
-
-    def neighbors(self, number: int) -> Bools:
-        """Return, as columns, the slices that drop one condition or move its cut."""
-        parts, found = self._parts(number), []
-        for k in parts:
-            own = self.conditions[k]
-            moved = [
-                j
-                for j, other in enumerate(self.conditions)
-                if j == k
-                or (own.side and other.side and other.position == own.position)
-            ]
-            rest = self._holds([j for j in parts if j != k]).all(axis=1, keepdims=True)
-            found += [rest, rest & self._holds(moved)]
-        return np.hstack(found)
-
-    def _parts(self, number: int) -> list[int]:
-        return sorted({int(self._first[number]), int(self._second[number])})
-
-    def _holds(self, conditions: list[int]) -> Bools:
-        return self._bins @ self._combine[:, conditions].toarray() > 0.5
-
-    def _pair_sums(self, bins: Any, values: Floats) -> Floats:
-        gram = (bins.T @ (sparse.diags_array(values) @ bins)).toarray()
-        return self._combine.T @ (self._combine.T @ gram).T
-
-    def _read(self, table: Table, rows: Ints, max_depth: int, min_rows: int) -> None:
-        indicators = [sparse.csc_array(np.ones((self.n_rows, 1)))]
-        in_largest, changes, n_slices = [], [], 0
-        for position, column in enumerate(table):
-            binned = bin_column(column.take(rows), position, min_rows)
-            if isinstance(binned, str):
-                self.skipped[binned].append(column.caption)
-                continue
-            n_partners = len(self.conditions) if max_depth > 1 else 0
-            n_slices += len(binned.conditions) * (1 + n_partners)
-            if n_slices > MAX_SLICES:
-                raise ValueError(
-                    f"The first {position + 1:,} columns of X already give over "
-                    f"{MAX_SLICES:,} slices, which is the limit. Pass max_depth=1, or "
-                    "pass the model's scores in its place, with fewer columns in X."
-                )
-            self.conditions += binned.conditions
-            own, largest = _indicators(binned)
-            indicators.append(own)
-            in_largest.append(binned.masks[largest])
-            changes.append(np.delete(1.0 * binned.masks - in_largest[-1], largest, 0))
-        if not self.conditions:
-            raise ValueError(
-                f"No slice of X has min_rows={min_rows} rows inside it and as many "
-                f"outside, among {self.n_rows:,} rows. Give more rows, or lower it."
+    def rule(self, number: int) -> Rule:
+        kind, paired = self.kind_of(number), self.paired
+        k = number - self.span(kind).start
+        if kind == 0:
+            place = self.singles[k]
+            return (
+                paired[place]
+                if place < len(paired)
+                else self.lone[place - len(paired)],
             )
-        self._bins = sparse.hstack(indicators, "csc").tocsr()
-        constants = sparse.csc_array(1.0 * np.concatenate(in_largest)[None])
-        self._combine = sparse.vstack([constants, sparse.block_diag(changes)], "csc")
+        if kind == 1:
+            return paired[self.pairs[0][k]], paired[self.pairs[1][k]]
+        if kind == 2:
+            return paired[k // len(self.ranges)], self.ranges[k % len(self.ranges)]
+        return self.named[k]
 
-    def _drop_copies(self) -> tuple[Floats, Ints]:
-        """Keep one of the conditions that have the same rows, and return their sizes.
-
-        Also return those that are slices by themselves, which of a condition and its
-        complement is the smaller. Rows are recognised by the sum of random tags.
-        """
-        tags = np.random.default_rng(0).integers(2**52 // self.n_rows, size=self.n_rows)
-        counts, sums = np.c_[np.ones(self.n_rows), tags].T @ self._bins @ self._combine
-        kept = np.sort(np.unique(np.c_[counts, sums], axis=0, return_index=True)[1])
-        self.conditions = [self.conditions[k] for k in kept]
-        self._combine, counts, sums = self._combine[:, kept], counts[kept], sums[kept]
-        by_size = np.argsort(counts, kind="stable")
-        either = np.minimum(sums, tags.sum() - sums)[by_size]
-        return counts, np.sort(by_size[np.unique(either, return_index=True)[1]])
+    def cuts_like(self, condition: Condition) -> list[Condition]:
+        """Return the cuts of its column that have its side, itself among them."""
+        key = condition.position, condition.side
+        found = [one for one in self.paired if (one.position, one.side) == key]
+        return found if condition.side and condition in found else [condition]
 
 
-def _indicators(binned: Binned) -> tuple[Any, int]:
-    """Return the indicators of all bins but the largest, and the number of that one."""
-    bins, largest = binned.bins, int(np.bincount(binned.bins).argmax())
-    rows = np.flatnonzero(bins != largest).astype(np.int32)
-    columns = (bins[rows] - (bins[rows] > largest)).astype(np.int32)
-    shape = len(bins), len(binned.masks) - 1
-    return sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape), largest
+class Listing(NamedTuple):
+    slices: Slices
+    indicators: tuple[Indicators, Indicators]  # of the paired and the lone conditions
+    skipped: dict[str, list[int]]  # columns, by the reason
+
+
+def list_slices(
+    table: Table, unsearched: dict[int, str], max_depth: int, min_rows: int
+) -> Listing:
+    paired, lone, skipped = _conditions(table, unsearched, max_depth, min_rows)
+    both = Indicators.of(table, paired), Indicators.of(table, lone)
+    kept, counts, singles = _without_copies(both, table.n_rows)
+    of_paired, of_lone = (
+        kept[kept < len(paired)],
+        kept[kept >= len(paired)] - len(paired),
+    )
+    both = both[0].take(of_paired), both[1].take(of_lone)
+    paired, lone = [paired[k] for k in of_paired], [lone[k] for k in of_lone]
+    if max_depth == 1:
+        return Listing(Slices(paired, lone, singles), both, skipped)
+    sizes, counts = both[0].pair_sums(np.ones(table.n_rows)), counts[: len(paired)]
+    columns = np.array([one.position for one in paired])
+    # A pair that is no smaller than one of its conditions is that condition.
+    is_new = (sizes < counts) & (sizes < counts[:, None]) & (sizes >= min_rows)
+    first, second = np.nonzero(is_new & (columns[:, None] < columns))
+    pairs = first.astype(np.int32), second.astype(np.int32)
+    return Listing(Slices(paired, lone, singles, pairs, SCORE_RANGES), both, skipped)
+
+
+def _conditions(
+    table: Table, unsearched: dict[int, str], max_depth: int, min_rows: int
+) -> tuple[list[Condition], list[Condition], dict[str, list[int]]]:
+    paired: list[Condition] = []
+    lone: list[Condition] = []
+    skipped = defaultdict(list)
+    n_slices = n_counted = 0
+    for position in range(len(table.columns)):
+        levels = Levels.of(cells_of(table, position))
+        found = unsearched.get(position) or choose_conditions(
+            levels, position, min_rows
+        )
+        if isinstance(found, str):
+            skipped[found].append(position)
+            continue
+        paired += found.paired
+        lone += found.lone
+        # The values of a number add at most half to its cuts, and are not counted.
+        is_value = [type(one) is HasLabel and not one.side for one in found.paired]
+        count = len(is_value) - (0 if levels.are_labels else sum(is_value))
+        n_slices += count * (1 + n_counted * (max_depth > 1))
+        n_counted += count
+        if n_slices > MAX_SLICES:
+            raise ValueError(
+                f"The first {position + 1:,} columns of X already give over "
+                f"{MAX_SLICES:,} slices, which is the limit. Pass max_depth=1, or "
+                "pass the model's scores in its place, with fewer columns in X."
+            )
+    if not paired and not lone:
+        raise ValueError(
+            f"No slice of X has min_rows={min_rows} rows inside it and as many "
+            f"outside, among {table.n_rows:,} rows. Give more rows, or lower it."
+        )
+    return paired, lone, dict(skipped)
+
+
+def _without_copies(
+    both: tuple[Indicators, Indicators], n_rows: int
+) -> tuple[Ints, Floats, Ints]:
+    """Keep one of the conditions that have the same rows, and return their sizes.
+
+    Also return those that are slices by themselves, which of a condition and its
+    complement is the smaller. Rows are recognised by the sum of random tags.
+    """
+    tags = np.random.default_rng(0).integers(2**52 // n_rows, size=n_rows)
+    values = np.c_[np.ones(n_rows), tags]
+    counts, sums = np.vstack([one.sums(values) for one in both]).T
+    kept = np.sort(np.unique(np.c_[counts, sums], axis=0, return_index=True)[1])
+    counts, sums = counts[kept], sums[kept]
+    by_size = np.argsort(counts, kind="stable")
+    either = np.minimum(sums, tags.sum() - sums)[by_size]
+    return kept, counts, np.sort(by_size[np.unique(either, return_index=True)[1]])

@@ -4,6 +4,7 @@ Up to then a report held its notes as plain words, with the advice in them. Thos
 are fixed for good, so here they can be taken apart.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -31,6 +32,8 @@ def install() -> None:
     MIGRATIONS["Row", 5] = _row
     MIGRATIONS["ReportLine", 5] = report_line
     MIGRATIONS["ReportTable", 5] = _report_table
+    MIGRATIONS["Flaw", 5] = _flaw
+    MIGRATIONS["ModelAudit", 5] = _audit
     MIGRATIONS["TiedTerms", 5] = _tied_terms
 
 
@@ -84,6 +87,17 @@ def report_line(line: Any) -> None:
 
 def _report_table(table: Any) -> None:
     _as_notes(table, "advice")
+
+
+def _flaw(flaw: Any) -> None:
+    far_end = flaw.direction * math.inf
+    is_ratio = flaw.label is not None
+    low, high = sorted([flaw.bound, math.exp(far_end) if is_ratio else far_end])
+    vars(flaw).update(low=low, high=high)
+
+
+def _audit(audit: Any) -> None:
+    vars(audit.details)["is_backward"] = bool(audit.notes)  # it had no other warning
 
 
 def _tied_terms(terms: Any) -> None:

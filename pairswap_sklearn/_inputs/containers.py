@@ -316,7 +316,8 @@ def _classify_objects(blank: Column, items: list[Any]) -> Column:
         return _classify(blank, np.array([_numpy_time(item) for item in items]))
     if all_are(dt.time):
         day = dt.date(1970, 1, 1)
-        return _classify_objects(blank, [dt.datetime.combine(day, t) for t in items])
+        moments = [dt.datetime.combine(day, t) for t in items]
+        return _classify_objects(replace(blank, is_time_of_day=True), moments)
     if all_are(Real, Decimal, np.bool_):
         values = _exact_numbers(items)
         return replace(blank, values=values, is_boolean=all_are(bool, np.bool_))

@@ -33,11 +33,29 @@ ROWS_A_LABEL = 6
 MAX_LABELS = 200  # each takes a test
 
 
+class Cells(NamedTuple):
+    """A column as it is stored. With ``rows``, one last value is for all others."""
+
+    column: Column
+    rows: Ints | None
+    n_rows: int
+
+    @property
+    def weights(self) -> Ints:
+        """The number of rows that each value stands for."""
+        weights = np.ones(len(self.column.values), np.intp)
+        if self.rows is not None:
+            weights[-1] = self.n_rows - len(self.rows)
+        return weights
+
+
 class _SparseColumns(Sequence[Column]):
     """Columns that are made dense one at a time, when asked for."""
 
     def __init__(self, matrix: Any, argument: str, allows_infinity: bool) -> None:
-        self.matrix = sparse.csc_matrix(matrix)
+        self.matrix = sparse.csc_matrix(matrix, copy=True)
+        self.matrix.sum_duplicates()
+        self.names = list(range(matrix.shape[1]))
         self.argument, self.allows_infinity = argument, allows_infinity
 
     def __len__(self) -> int:
@@ -49,6 +67,20 @@ class _SparseColumns(Sequence[Column]):
         if not self.allows_infinity:
             check_finite(column)
         return column
+
+    def cells(self, k: int) -> Cells:
+        matrix = self.matrix
+        own = slice(*matrix.indptr[k : k + 2])
+        values = np.append(matrix.data[own], matrix.dtype.type(0))
+        column = from_values(self.argument, k, values, np.zeros(len(values), bool))
+        return Cells(column, matrix.indices[own], matrix.shape[0])
+
+
+def cells_of(table: Table, k: int) -> Cells:
+    """Return a column, at a cost in proportion to the values that it stores."""
+    if isinstance(table.columns, _SparseColumns):
+        return table.columns.cells(k)
+    return Cells(table.columns[k], None, table.n_rows)
 
 
 def read_features(

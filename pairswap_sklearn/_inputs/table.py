@@ -60,6 +60,7 @@ class Column(Stored):
     is_boolean: bool = False  # its 0 and 1 came as False and True
     has_nan_for_zero: bool = False  # or so it seems: it is sparse, and filled with NaN
     zone: dt.tzinfo | None = None  # of dates, whose values are in UTC
+    is_time_of_day: bool = False  # and so held as a date on the first day of 1970
 
     @property
     def title(self) -> str:
@@ -91,7 +92,8 @@ class Column(Stored):
         span = dt.timedelta(seconds=float(value) * self.tick)
         if self.kind == "duration":
             return str(span).removesuffix(", 0:00:00")
-        return self.name_of(dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + span)
+        moment = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + span
+        return self.name_of(moment.time() if self.is_time_of_day else moment)
 
     def name_of(self, given: Any) -> str:
         """Return how ``shown`` would write a value that the caller has given."""
@@ -136,11 +138,13 @@ class Column(Stored):
 
     def is_among(self, wanted: Collection[Any]) -> Bools:
         """Mark the rows whose label, or else whose number, is one of those wanted."""
-        distinct, codes = np.unique(self.values, return_inverse=True)
-        values = (
-            [self.labels[k] for k in distinct] if self.labels else distinct.tolist()
+        values, codes = list(self.labels), self.values
+        if not self.labels:
+            distinct, codes = np.unique(self.values, return_inverse=True)
+            values = distinct.tolist()
+        return (
+            np.array([value in wanted for value in values], bool)[codes] & ~self.missing
         )
-        return np.array([value in wanted for value in values])[codes] & ~self.missing
 
     def ranks(self) -> Ints:
         return np.unique(self.values, return_inverse=True)[1]
@@ -223,6 +227,11 @@ def from_single_precision(value: float) -> float:
     return float(str(np.float32(value))) if is_single and not is_short else value
 
 
+def to_single_precision(value: float) -> float:
+    """Turn 0.1 into 0.10000000149. Large numbers stay, as they would merge."""
+    return float(np.float32(value)) if abs(value) < 2**24 else value
+
+
 def zero_or_one(column: Column) -> Column:
     """Turn a category of booleans, or of 0 and 1, into numbers; leave others alone."""
     if not column.labels or not set(column.present_labels()) <= {0, 1}:
@@ -260,6 +269,8 @@ class Table(Stored):
 
     @property
     def names(self) -> list[Hashable]:
+        if hasattr(self.columns, "names"):  # of columns that are made when asked for
+            return self.columns.names
         return [column.name for column in self]
 
     @property

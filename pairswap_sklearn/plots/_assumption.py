@@ -19,7 +19,16 @@ from .._inputs.outcomes import Binary, CensoredTime, Outcome, StartStop, classif
 from .._inputs.quality.records import censoring_notes
 from .._inputs.quality.summary import column_notes
 from .._inputs.roles import complete_rows, read_response
-from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, pick, place, plain
+from .._results.figures.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    axes_for,
+    finish,
+    pick,
+    place,
+    plain,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,9 +17,7 @@ from .._inputs.confounders import Confounder, Shape
 from .._inputs.roles import study_values
 from .._inputs.table import Column, Table
 from .._pairswap.matching import Matching
-from .._results.report import Report
-from .._results.result import PairSwapResult
-from ._canvas import (
+from .._results.figures.canvas import (
     BLUE,
     GREY,
     MAX_NAMES,
@@ -32,6 +30,8 @@ from ._canvas import (
     place,
     plain,
 )
+from .._results.report import Report
+from .._results.result import PairSwapResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

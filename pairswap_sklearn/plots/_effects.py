@@ -7,11 +7,18 @@ import numpy as np
 from .._base.warnings import warn
 from .._inputs.contrasts import Contrast
 from .._results.effects import NoEffect
+from .._results.figures.canvas import (
+    BLUE,
+    ORANGE,
+    axes_for,
+    distinct,
+    finish,
+    plain_log,
+)
 from .._results.report import Report
 from .._results.result import PairSwapResult
 from .._results.rows import ReportLine, Row, Term
 from .._results.table import ReportTable
-from ._canvas import BLUE, ORANGE, axes_for, distinct, finish, plain_log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,10 +11,17 @@ from .._api.selector import PairSwapSelector
 from .._base.parameters import check_choice
 from .._base.typing import Bools, Floats
 from .._results.corrections import CORRECTIONS, multipliers
+from .._results.figures.canvas import (
+    GREY,
+    MAX_NAMES,
+    ORANGE,
+    axes_for,
+    distinct,
+    finish,
+)
 from .._results.findings import FindingTable
 from .._results.outcome_results import OutcomeResults
 from .._results.report import Report
-from ._canvas import GREY, MAX_NAMES, ORANGE, axes_for, distinct, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,9 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.parameters import stream
+from .._results.figures.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    axes_for,
+    finish,
+    one_result,
+    plain,
+)
 from .._results.report import Report
 from .._results.result import PairSwapResult
-from ._canvas import BLUE, GREY, ORANGE, axes_for, finish, one_result, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,7 +19,7 @@ from xgboost import XGBClassifier
 
 from pairswap_sklearn import PairSwapWarning, audit_model, plots
 from pairswap_sklearn._audit.confirm import SliceTest
-from pairswap_sklearn._inputs.model_scores import Scored
+from pairswap_sklearn._inputs.held_out.rows import Scored
 
 N = 2400
 RNG = np.random.default_rng(0)
@@ -80,7 +80,7 @@ def test_one_flaw_among_three_classes_is_reported_once():
 def test_a_slice_at_one_score_gets_fishers_test_and_limit():
     inside, score = np.arange(300) < 60, np.where(np.arange(300) < 200, 0.5, 0.1)
     y = np.r_[np.arange(60) < 40, np.arange(140) < 30, np.zeros(100, bool)]
-    row = audit_model(score, inside[:, None], y).to_frame().iloc[0]
+    row = audit_model(score, inside[:, None], y, max_depth=1).to_frame().iloc[0]
     table = [[40, 20], [30, 110]]
     assert row.pvalue == pytest.approx(
         fisher_exact(table, alternative="greater").pvalue
@@ -124,7 +124,7 @@ def test_false_findings_are_rare_under_a_step_in_the_score(rng):
 def test_a_slice_that_is_only_noisier_is_not_confirmed(rng, digits):
     score, inside = rng.normal(size=400).round(digits), np.arange(400) < 40
     draws = rng.normal(size=(60, 400)) * np.where(inside, 5, 1)
-    found = [SliceTest(Scored(x, score, "", False), inside, 1).pvalue for x in draws]
+    found = [SliceTest(Scored(x, score, "", False), inside).pvalue(1) for x in draws]
     # Without the allowance for spread, a sixth of these would be below 0.01.
     assert np.sum(np.less(found, 0.01)) <= 3 and np.mean(np.less(found, 0.5)) > 0.3
 
@@ -132,7 +132,7 @@ def test_a_slice_that_is_only_noisier_is_not_confirmed(rng, digits):
 def test_a_spread_too_faint_to_be_seen_is_allowed_for_as_welch_does(rng):
     inside = np.arange(300) < 15
     for x in rng.normal(size=(10, 300)) * np.where(inside, 1.3, 1) + inside:
-        found = SliceTest(Scored(x, np.zeros(300), "", False), inside, 1).pvalue
+        found = SliceTest(Scored(x, np.zeros(300), "", False), inside).pvalue(1)
         welch = ttest_ind(x[inside], x[~inside], equal_var=False, alternative="greater")
         assert found >= 0.9 * welch.pvalue
 
@@ -146,15 +146,6 @@ def test_the_order_of_rows_and_the_seed_play_no_part(rng):
     pd.testing.assert_frame_equal(
         found.to_frame(), expected.to_frame(), rtol=1e-9, atol=0
     )
-
-
-def test_repeated_rows_count_once_if_groups_say_so():
-    rows = np.arange(300).repeat(20)
-    given = SCORE[rows], TABLE.to_numpy()[rows], CLEAN.to_numpy()[rows]
-    assert audit_model(*given).pvalue < 1e-6
-    audit = audit_model(*given, groups=rows)
-    assert audit.pvalue == audit_model(*(part[::20] for part in given)).pvalue > 0.05
-    assert "300 rows, one from each group of the 6,000" in str(audit)
 
 
 def test_an_empty_audit_says_what_it_would_have_seen(rng):

@@ -9,11 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.stats import rankdata
 
 from pairswap_sklearn import audit_model
-from pairswap_sklearn._audit.slices import Slices
-from pairswap_sklearn._inputs.conditions import bin_column
-from pairswap_sklearn._inputs.features import read_features
+from pairswap_sklearn._audit.sliced_rows import SlicedRows
+from pairswap_sklearn._audit.slices import list_slices
+from pairswap_sklearn._inputs.features import cells_of, read_features
+from pairswap_sklearn._inputs.held_out.cuts import Levels
 
 N = 900
 RNG = np.random.default_rng(0)
@@ -32,42 +34,44 @@ SCORE, NOISE = RNG.normal(size=(2, N))
 
 
 def test_sums_and_counts_agree_with_listing_every_slice():
-    table = read_features(TABLE.assign(copy=TABLE.member), allows_infinity=True)
-    slices = Slices(table, np.arange(N), 2, 30)
+    codes = np.arange(N) % 20
+    table = read_features(
+        TABLE.assign(copy=TABLE.member, code=codes), allows_infinity=True
+    )
+    slices = list_slices(table, {}, 2, 30).slices
+    rows, percentiles = SlicedRows(slices, table), (rankdata(SCORE) - 0.5) / N
     members = np.array(
-        [
-            np.all([c.holds(table.columns[c.position]) for c in slices.rule(k)], axis=0)
-            for k in range(len(slices))
-        ]
+        [rows.members(slices.rule(k), percentiles) for k in range(len(slices))]
     )
-    assert np.allclose(slices.sums(NOISE), members @ NOISE)
-    assert np.allclose(slices.sums(NOISE, np.arange(99)), members[:, :99] @ NOISE[:99])
-    assert all(
-        (slices.members(k) == members[k]).all() for k in range(0, len(slices), 9)
+    assert np.allclose(rows.sums(NOISE, percentiles), members @ NOISE)
+    assert np.allclose(
+        rows.sums(NOISE, percentiles, np.arange(99)), members[:, :99] @ NOISE[:99]
     )
-    assert members.sum(axis=1).min() >= 30 and members.sum(axis=1).max() <= N - 30
+    n_singles, n_pairs, *_ = slices.counts
+    sizes = members[: n_singles + n_pairs].sum(axis=1)
+    assert sizes.min() >= 30 and sizes.max() <= N - 30 and len(slices.lone) > 15
 
-    rows = [(c.position, c.holds(table.columns[c.position])) for c in slices.conditions]
-    assert slices.n_singles == len({(m ^ m[0]).tobytes() for _, m in rows})
-    assert len(slices) - slices.n_singles == sum(
+    masks = [
+        (c.position, c.holds(table.columns[c.position]))
+        for c in slices.paired + slices.lone
+    ]
+    assert n_singles == len({(m ^ m[0]).tobytes() for _, m in masks})
+    assert n_pairs == sum(
         i != j and 30 <= (a & b).sum() < min(a.sum(), b.sum())
-        for (i, a), (j, b) in combinations(rows, 2)
+        for (i, a), (j, b) in combinations(masks[: len(slices.paired)], 2)
     )
-    assert sum(2 * slices.share_of(k) for k in range(len(slices))) == pytest.approx(1)
-    singles = Slices(table, np.arange(N), 1, 30)
-    assert np.allclose(singles.sums(NOISE), slices.sums(NOISE)[: slices.n_singles])
-    assert 2 * len(singles) * singles.share_of(0) == pytest.approx(1)
+    for one in slices, list_slices(table, {}, 1, 30).slices:
+        assert sum(2 * one.share_of(k) for k in range(len(one))) == pytest.approx(1)
 
 
 @given(st.integers(-9, 12), st.sampled_from([0, 1, 3, 9]), st.floats(0, 1e4))
 def test_a_printed_cut_is_the_cut(power, digits, offset):
     values = (offset + NOISE).round(digits) * 10.0**power
-    (column,) = read_features(values[:, None])
-    binned = bin_column(column, 0, 10)
-    for k, condition in enumerate(binned.conditions):
+    table = read_features(values[:, None])
+    for condition in Levels.of(cells_of(table, 0)).cuts(0):
         _, sign, cut = condition.text.split()
         printed = values > float(cut) if sign == ">" else values <= float(cut)
-        assert (binned.masks[binned.bins, k] == printed).all()
+        assert (condition.holds(table.columns[0]) == printed).all()
 
 
 PLANTED = {

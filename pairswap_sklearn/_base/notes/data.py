@@ -207,6 +207,37 @@ class DataNote(Kind):
         "backwards.",
         "If the scores are for another class, or lower means more, negate them.",
     )
+    OUTCOME_IN_TABLE = Words(
+        "{column} only repeats the outcome, so it was not searched.",
+        "Leave it out of X, and check that the model did not use it.",
+    )
+    UNPARSED_COLUMN = Words("{column} was not searched by its size, as it {defect}")
+    COPIED_ROWS = Words(
+        "{count:,} of the {n_rows:,} rows are identical copies of others, in their "
+        "columns, score and outcome. Rows that repeat are not independent, which gives "
+        "false findings.",
+        "Drop the duplicates, or pass groups.",
+        is_doubt=True,
+    )
+    WILD_OUTCOMES = Words(
+        "{outcome} has a value of {value:.10g}, so far from the others that it would "
+        "hide every flaw. All outcomes were clipped to lie from {low:.3g} to "
+        "{high:.3g}, and the results are about those clipped values.",
+        "If it is an error, correct it. If the tail is real, audit the logarithm.",
+    )
+    TYPICAL_OUTCOMES = Words(
+        "{outcome} is skewed or mostly one value, so the finding for {rules} is about "
+        "typical outcomes. The mean may still be right there, if it rests on rare and "
+        "large values that these rows happen to lack."
+    )
+    EMPTY_COLUMN = Words(
+        "{column} is missing in every row of this batch, so no row shows what that "
+        "does to the model.",
+        "Check the source of that column.",
+    )
+    REPEATED_BATCH = Words(
+        "These rows were already given as {earlier}, so they were not counted again."
+    )
     NAN_FOR_ZERO = Words(
         "{column} is sparse, and holds NaN wherever it stores no value. pandas 3 does "
         "that to the zeros of a sparse matrix, and leaving them out gives a wrong "

@@ -49,6 +49,7 @@ def far_values(column: Column, is_linear: bool) -> dict[float, int]:
     if column.kind != "number" or column.values.dtype == object:
         return {}
     values = column.present().astype(float, copy=False)
+    values = values[np.isfinite(values)]
     if _has_no_codes(values):
         return {}
     distinct, counts = np.unique(values, return_counts=True)

@@ -38,6 +38,8 @@ def _total_of(column: Column) -> tuple[int, bool] | None:
     if column.kind != "number" or values.dtype == object or not values.any():
         return None
     row = int(np.abs(values).argmax())
+    if np.isinf(float(values[row])):
+        return None
     parts = values / float(values[row])
     parts[row] = 0
     # With subtotals, the other rows add up to the total twice.

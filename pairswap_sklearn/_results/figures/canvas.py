@@ -2,15 +2,17 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.typing import Floats
-from .._inputs.table import Column, Table
-from .._results.report import Report
+from ..._base.typing import Floats
+from ..._inputs.table import Column, Table
+from ..report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#b0b0b0"
 MAX_NAMES = 30
+_IS_DETACHED = ContextVar("figures are detached", default=False)
 
 
 def axes_for(ax: "Axes | None", n_lines: int | None = None) -> "Axes":
@@ -38,12 +41,26 @@ def new_panels(count: int) -> list["Axes"]:
 
 def _figure(size: tuple[float, float] | None) -> Any:
     try:
-        from matplotlib import pyplot
+        from matplotlib.figure import Figure
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Install it, or this package's 'plot' extra."
         ) from error
+    if _IS_DETACHED.get():
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot
+
     return pyplot.figure(figsize=size, layout="constrained")
+
+
+@contextmanager
+def detached() -> Iterator[None]:
+    """Keep new figures out of pyplot, which would show them and keep them alive."""
+    token = _IS_DETACHED.set(True)
+    try:
+        yield
+    finally:
+        _IS_DETACHED.reset(token)
 
 
 def finish(ax: "Axes", *title: str) -> "Axes":
