@@ -8,6 +8,7 @@ from ._api.analyze import analyze
 from ._api.audit import audit_model
 from ._api.cv import PairSwapCV
 from ._api.ici import PairSwapICI, pairswap_test
+from ._api.monitor import ModelMonitor
 from ._api.monotonicity import MonotonicityResult, check_monotonicity
 from ._api.selector import PairSwapSelector
 from ._base.storage import publish
@@ -59,6 +60,7 @@ __all__ = [
     "Matching",
     "MaxWeightMatcher",
     "ModelAudit",
+    "ModelMonitor",
     "MonotonicityResult",
     "NeighborMatcher",
     "Order",

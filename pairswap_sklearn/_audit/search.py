@@ -7,18 +7,15 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.special import ndtri
 
+from .._base.arithmetic import largest
 from .._base.typing import Bools, Floats
-from .._inputs.held_out.conditions import Rule
 from .._inputs.held_out.rows import Scored
 from .._results.flaws import Flaw
 from .grouped import choose_test
-from .shortlist import Shortlist
+from .shortlist import Shortlist, best_of_each_column, column_of
 from .sliced_rows import SlicedRows
 
 _TRIED_A_ROUND = 4
-# A bug that moves a slice's scores hides it from the score statistic, and makes other
-# rows look wrong. So the best single conditions of so many columns are fitted as well.
-_N_COLUMNS, _LEAST_Z = 5, 2.5
 # Until something is found, a slice is tested if its z-score falls short by less.
 _SHORTFALL = 0.6
 _MAX_FAILED_ROUNDS = 3
@@ -91,17 +88,12 @@ class Search:
                 n_failed += 1
             rule = self._slices.rule(best.number)
             self._parallel(
-                delayed(one.explain)(rule, self._direction_in(k, best))
+                delayed(one.explain)(
+                    rule,
+                    best.direction if k == best.outcome else one.direction_of(rule),
+                )
                 for k, one in self._shortlists.items()
             )
-
-    def _direction_in(self, outcome: int, found: _Candidate) -> int:
-        """What one class gains, another loses."""
-        if outcome == found.outcome:
-            return found.direction
-        shortlist = self._shortlists[outcome]
-        members = shortlist.members(self._slices.rule(found.number))
-        return 1 if shortlist.model.residuals[members].sum() > 0 else -1
 
     def _candidates(self) -> tuple[list[_Candidate], list[_Candidate]]:
         """Return the leaders, and the best slices that have one column each."""
@@ -110,14 +102,10 @@ class Search:
         for outcome, shortlist in self._shortlists.items():
             sums = shortlist.sums()
             excess = self._excess(outcome, sums)
-            count = min(_TRIED_A_ROUND, len(excess))
-            least = np.partition(excess, -count)[-count]
-            best = np.flatnonzero(excess >= least)
-            best = best[np.argsort(-excess[best], kind="stable")[:count]]
-            for found, numbers in (
-                (leaders, best),
-                (singles, self._of_one_column(excess)),
-            ):
+            best = largest(excess, _TRIED_A_ROUND)
+            z_scores = excess + self._critical.repeat(self._slices.counts)
+            plain = best_of_each_column(self._slices, z_scores)
+            for found, numbers in (leaders, best.tolist()), (singles, plain):
                 found += [
                     _Candidate(excess[k], outcome, int(k), 1 if sums[k] > 0 else -1)
                     for k in numbers
@@ -135,21 +123,6 @@ class Search:
             excess[slices.span(kind)] -= critical
         excess[slices.span(2)][self._are_small[outcome]] = -np.inf
         return excess.round(5)  # so that the order of the rows cannot break a tie
-
-    def _of_one_column(self, excess: Floats) -> list[int]:
-        """Return the best single conditions, and the best with a range of the score."""
-        found: list[int] = []
-        for kind, count in (0, _N_COLUMNS), (2, 2):
-            span = self._slices.span(kind)
-            by_column: dict[int | None, int] = {}
-            own = excess[span]
-            some = np.flatnonzero(own + self._critical[kind] > _LEAST_Z)
-            for k in some[np.argsort(-own[some], kind="stable")] + span.start:
-                by_column.setdefault(_column_of(self._slices.rule(k)), k)
-                if len(by_column) == count:
-                    break
-            found += by_column.values()
-        return found
 
     def _by_fit(
         self, promising: list[_Candidate], singles: list[_Candidate]
@@ -178,9 +151,9 @@ class Search:
         of_single, of_pair = self._critical[:2] ** 2
         if apart - 2 * of_single <= shortlist.gain(rule) - of_pair:
             return best
-        columns = [_column_of((part,)) for part in rule]
+        columns = [column_of((part,)) for part in rule]
         singles = (one for one in ranked if slices.kind_of(one.number) == 0)
-        own = (one for one in singles if _column_of(slices.rule(one.number)) in columns)
+        own = (one for one in singles if column_of(slices.rule(one.number)) in columns)
         return next(own, best)
 
     def _confirm(
@@ -216,7 +189,3 @@ class Search:
                 )
                 return Judged(flaw, scored, members), one
         return None, candidates[0]
-
-
-def _column_of(rule: Rule) -> int | None:
-    return getattr(rule[0], "position", None)

@@ -9,9 +9,14 @@ from .._base.typing import Bools, Floats
 from .._inputs.held_out.conditions import Rule, ScoreRange
 from .._inputs.held_out.rows import Scored
 from .sliced_rows import SlicedRows
+from .slices import Slices
 from .working_model import WorkingModel
 
 _MAX_BANDS, _ROWS_A_BAND = 16, 60
+# A bug that moves a slice's scores hides it from the score statistic, and makes other
+# rows look wrong. So the best single conditions of so many columns are fitted as well.
+_N_COLUMNS = 5
+_LEAST_Z = 2.5
 _STALE = 0.8  # of the former variance, below which a flaw had inflated it
 
 
@@ -39,16 +44,19 @@ class Shortlist:
     @property
     def error_of_one_row(self) -> float:
         """That of the log odds, or of the outcome in its own unit."""
-        spread = self._variance**0.5
+        spread = self.floor**0.5
         return 1 / spread if self.model.is_class else spread * self.model.unit
 
     @property
     def slope(self) -> float:
         """The mean of a numerator over its variance, for a flaw of size 1."""
-        return 1 / (self.error_of_one_row * self._variance**0.5)
+        return 1 / (self.error_of_one_row * self.floor**0.5)
 
     def members(self, rule: Rule) -> Bools:
         return self._rows.members(rule, self.percentiles)
+
+    def direction_of(self, rule: Rule) -> int:
+        return 1 if self.model.residuals[self.members(rule)].sum() > 0 else -1
 
     def gain(self, rule: Rule) -> float:
         """Return the likelihood-ratio statistic of a flaw, fitted with the curve."""
@@ -59,7 +67,7 @@ class Shortlist:
         self._add(rule, direction)
         if (
             not self.model.is_class
-            and self._row_variances().mean() < _STALE * self._variance
+            and self._row_variances().mean() < _STALE * self.floor
         ):
             self._find_variances()
 
@@ -87,14 +95,34 @@ class Shortlist:
 
     def _find_variances(self) -> None:
         by_row, count = self._row_variances(), len(self._rows.slices)
-        self._variance = max(float(by_row.mean()), 1e-30)
+        self.floor = max(float(by_row.mean()), 1e-30)
         n_bands = np.clip(len(by_row) // _ROWS_A_BAND, 1, _MAX_BANDS)
         bands = (self.percentiles * n_bands).astype(np.intp)
         # A floor of one typical row keeps a slice of nearly no variance from the top.
-        self.variances = np.full(count, self._variance)
-        self.raw_variances = np.full(count, self._variance)  # if the curve were known
+        self.variances = np.full(count, self.floor)
+        self.raw_variances = np.full(count, self.floor)  # if the curve were known
         for rows in (np.flatnonzero(bands == band) for band in np.unique(bands)):
             if total := by_row[rows].sum():
                 inside = self._rows.sums(by_row, self.percentiles, rows)
                 self.variances += inside * np.maximum(1 - inside / total, 0)
                 self.raw_variances += inside
+
+
+def best_of_each_column(slices: Slices, z_scores: Floats) -> list[int]:
+    """Return the best single conditions, and the best with a range of the score."""
+    found: list[int] = []
+    for kind, count in (0, _N_COLUMNS), (2, 2):
+        span = slices.span(kind)
+        some = span.start + np.flatnonzero(z_scores[span] > _LEAST_Z)
+        by_column: dict[int | None, int] = {}
+        for k in some[np.argsort(-z_scores[some], kind="stable")].tolist():
+            by_column.setdefault(column_of(slices.rule(k)), k)
+            if len(by_column) == count:
+                break
+        found += by_column.values()
+    return found
+
+
+def column_of(rule: Rule) -> int | None:
+    """Return the position of the column in its first condition."""
+    return getattr(rule[0], "position", None)

@@ -68,7 +68,7 @@ class SlicedRows:
     def neighbors(self, rule: Rule) -> tuple[list[Bools], list[Bools]]:
         """Return the slices that drop a condition, and those that move a cut."""
         dropped, moved = [], []
-        for part in rule:
+        for part in () if rule in self.slices.named else rule:
             rest = self.members(tuple(one for one in rule if one is not part))
             dropped.append(rest)
             if isinstance(part, Condition) and part.side:

@@ -23,6 +23,7 @@ from .._inputs.ties import dense
 # low at the other.
 SCORE_CUTS = 0.2, 0.35, 0.5, 0.65, 0.8
 SCORE_RANGES = tuple(ScoreRange(cut, up) for up in (False, True) for cut in SCORE_CUTS)
+_ROWS_AT_ONCE = 2**14  # whose copies then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +85,13 @@ class Indicators:
         return self.combine.T @ (self.bins.T @ values)
 
     def pair_sums(self, values: NDArray[Any]) -> NDArray[Any]:
-        bins = self.bins
-        data = values.repeat(np.diff(bins.indptr))
-        weighted = sparse.csr_array((data, bins.indices, bins.indptr), bins.shape)
-        gram = (bins.T @ weighted).toarray()
+        gram = 0
+        for start in range(0, len(values), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            bins = self.bins if len(values) <= _ROWS_AT_ONCE else self.bins[rows]
+            data = values[rows].repeat(np.diff(bins.indptr))
+            weighted = sparse.csr_array((data, bins.indices, bins.indptr), bins.shape)
+            gram = gram + (bins.T @ weighted).toarray()
         return self.combine.T @ (self.combine.T @ gram).T
 
 
@@ -96,7 +100,9 @@ def _binned(cells: Cells, conditions: list[Condition]) -> tuple[Ints, Bools]:
     column = cells.column
     edges = [v for one in conditions if isinstance(one, BeyondCut) for v in one.equals]
     column = with_dates_parsed(column) if edges else column
-    if column.labels:
+    if all(type(one) is Condition for one in conditions):
+        keys = np.zeros(len(column.values), np.intp)
+    elif column.labels:
         keys = column.values
     elif all(type(one) in (BeyondCut, Condition) for one in conditions):
         # A value that equals an edge has a bin of its own.

@@ -158,6 +158,13 @@ def lower_quantile(values: Floats, share: float) -> float:
     return np.partition(values, place)[place]
 
 
+def largest(values: Floats, count: int) -> Ints:
+    """Return the places of the largest values, with the earlier first among equals."""
+    count = min(count, len(values))
+    some = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return some[np.argsort(-values[some], kind="stable")[:count]]
+
+
 def row_chunks(matrix: Floats) -> list[slice]:
     """Cut a matrix into runs of rows whose temporary copies are small."""
     step = max(_MIN_CHUNK_ROWS, _CHUNK_ENTRIES // max(1, matrix.shape[1]))

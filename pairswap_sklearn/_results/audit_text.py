@@ -6,7 +6,7 @@ from collections import defaultdict
 from .._base.notes.phrases import counted, shortened
 from .._inputs.held_out.conditions import ScoreRange
 from .flaws import AuditDetails, Flaw
-from .text import number
+from .text import as_rows, number
 
 _LARGEST_LOG_RATIO = 4.0  # beyond it, the formula for a detectable flaw means little
 
@@ -67,7 +67,7 @@ def _cells(details: AuditDetails) -> list[list[str]]:
     ]
     if details.is_named:
         columns["verdict"] = [_status(flaw, details) for flaw in flaws]
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return as_rows(columns)
 
 
 def _interval(flaw: Flaw, is_ratio: bool) -> str:

@@ -72,7 +72,7 @@ class Flaw(Stored):
             bound=low if test["direction"] > 0 else high,
             low=low,
             high=high,
-            curves=(_curve(scored.take(members)), _curve(scored.take(~members))),
+            curves=curves_of(scored, members),
             **test,
         )
 
@@ -173,6 +173,10 @@ def _expected(scored: Scored, members: Bools) -> float:
     # Rows whose stratum has no other row are taken to differ as the rest do.
     gaps = scored.outcome[rows] + lifts[rows] - np.interp(nearest, knots, fitted)
     return float(scored.outcome[members].mean() - gaps.mean())
+
+
+def curves_of(scored: Scored, members: Bools) -> tuple[Floats, Floats]:
+    return _curve(scored.take(members)), _curve(scored.take(~members))
 
 
 def _curve(scored: Scored) -> Floats:

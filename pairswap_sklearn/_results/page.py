@@ -54,6 +54,11 @@ def _image(draw: Callable[[], Any], title: str) -> str:
     return f'<img src="data:image/png;base64,{data}" width="{width}" alt="{alt}">'
 
 
+def as_records(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    rows = zip(*columns.values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
 def as_plain_data(value: Any) -> Any:
     """Return dicts, lists, text, finite numbers and None alone."""
     if isinstance(value, dict):

@@ -12,7 +12,15 @@ from .footnotes import footnotes
 from .markup import as_latex, as_markdown
 from .rows import Row
 from .table import ReportTable
-from .text import DIRECTION_NAMES, as_html, make_frame, number, printed, typeset
+from .text import (
+    DIRECTION_NAMES,
+    as_html,
+    as_rows,
+    make_frame,
+    number,
+    printed,
+    typeset,
+)
 
 _Parts: TypeAlias = tuple[str, list[str], list[list[str]], list[str]]
 
@@ -164,7 +172,7 @@ def cells(
     kinds = {(row.label.cell, _status(row)) for row in table.rows}
     if len(kinds) > len(dict(kinds)):  # the test does not settle it
         columns["guaranteed"] = [_status(row) for row in rows]
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return as_rows(columns)
 
 
 def _status(row: Row) -> str:

@@ -51,6 +51,11 @@ def aligned(rows: list[list[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
+def as_rows(columns: dict[str, list[str]]) -> list[list[str]]:
+    """Turn named columns into a header and the rows below it."""
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
 def printed(
     title: str, header: list[str], rows: list[list[str]], notes: list[str]
 ) -> str:

@@ -1,4 +1,4 @@
-"""Pictures of a design, a result, the assumption, a selection and an audit.
+"""Pictures of a design, a result, the assumption, an audit, a monitor and a screen.
 
 They need matplotlib, from the ``plot`` extra. Each draws on ``ax``, or on a new figure,
 and returns the axes.
@@ -6,7 +6,7 @@ and returns the axes.
 
 from .._base.storage import publish
 from ._assumption import plot_monotonicity
-from ._audit import plot_audit
+from ._audit import plot_audit, plot_monitor
 from ._designs import plot_balance, plot_matching
 from ._effects import plot_effects
 from ._pvalues import plot_pvalues
@@ -17,6 +17,7 @@ __all__ = [
     "plot_balance",
     "plot_effects",
     "plot_matching",
+    "plot_monitor",
     "plot_monotonicity",
     "plot_pvalues",
     "plot_sensitivity",

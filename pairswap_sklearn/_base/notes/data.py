@@ -235,6 +235,12 @@ class DataNote(Kind):
         "does to the model.",
         "Check the source of that column.",
     )
+    GROUPS_LEFT_OUT = Words(
+        "The reference rows had groups, but this batch has none, so its rows count as "
+        "independent.",
+        "Pass groups to update too.",
+        is_doubt=True,
+    )
     REPEATED_BATCH = Words(
         "These rows were already given as {earlier}, so they were not counted again."
     )

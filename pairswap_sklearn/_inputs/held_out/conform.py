@@ -8,11 +8,10 @@ import numpy as np
 
 from ..._base.notes.phrases import shortened
 from ..._base.storage import Stored
-from ..._base.typing import Data
-from ..containers import columns_at, is_frame
 from ..features import cells_of
 from ..table import Column, Table, as_written
 from .conditions import with_dates_parsed
+from .rows import HeldOut
 
 _TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 
@@ -23,6 +22,7 @@ class Schema(Stored):
     is_frame: bool
     kinds: dict[int, str]  # by position, for the columns that some slice is made from
     labels: dict[int, tuple[Any, ...]]  # of those that have them
+    mostly_present: list[int]
 
     @classmethod
     def of(cls, table: Table, positions: list[int]) -> "Schema":
@@ -30,34 +30,49 @@ class Schema(Stored):
         # A column with no values has no type yet.
         kinds = {k: c.kind for k, c in columns.items() if not c.missing.all()}
         labels = {k: c.labels for k, c in columns.items() if c.labels}
-        return cls(table.names, table.is_frame, kinds, labels)  # type: ignore[arg-type]
-
-    def select(self, X: Data) -> Data:
-        """Return a frame's columns in their former order, and without any others."""
-        if not (self.is_frame and is_frame(X)) or list(X.columns) == self.names:
-            return X
-        places = {name: k for k, name in enumerate(X.columns)}
-        if absent := [repr(name) for name in self.names if name not in places]:
-            raise ValueError(
-                f"X lacks {shortened(absent)}, which the reference rows had. If a "
-                "column has no values, pass it as missing. If it is gone for good, fit "
-                "the monitor again."
-            )
-        return columns_at(X, [places[name] for name in self.names])
+        present = [k for k, c in columns.items() if c.missing.mean() < 0.5]
+        return cls(table.names, table.is_frame, dict(kinds), labels, present)
 
     def conform(self, table: Table) -> Table:
+        """Return a frame's columns in their former order, and without any others."""
+        if self.is_frame and table.is_frame and table.names != self.names:
+            if absent := [repr(name) for name in self.names if name not in table.names]:
+                raise ValueError(
+                    f"X lacks {shortened(absent)}, which the reference rows had. If a "
+                    "column has no values, pass it as missing. If it is gone for good, "
+                    "fit the monitor again."
+                )
+            columns = tuple(table.columns[k] for k in table.locate(self.names, "fit"))
+            table = replace(table, columns=columns)
         if len(table.columns) != len(self.names):
             raise ValueError(
                 f"X has {len(table.columns)} columns, but the reference rows had "
                 f"{len(self.names)}."
             )
+        return self.with_types(table)
+
+    def with_types(self, table: Table) -> Table:
+        """Convert those of the columns that the table has."""
         if not isinstance(table.columns, tuple):  # a sparse one holds only numbers
             return table
-        columns = list(table.columns)
-        for k, kind in self.kinds.items():
-            if not columns[k].missing.all():
-                columns[k] = _as_kind(columns[k], kind, self.labels.get(k, ()))
+        places = list(range(len(table.columns)))
+        if self.is_frame and table.is_frame and table.names != self.names:
+            by_name = {name: k for k, name in enumerate(self.names)}
+            places = [by_name.get(name, -1) for name in table.names]
+        columns = (
+            _as_kind(column, self.kinds[k], self.labels.get(k, ()))
+            if k in self.kinds and not column.missing.all()
+            else column
+            for k, column in zip(places, table.columns, strict=True)
+        )
         return replace(table, columns=tuple(columns))
+
+
+def conformed(held_out: HeldOut, schema: Schema, classes: list[Any]) -> HeldOut:
+    truth = held_out.truth
+    if classes:
+        truth = replace(truth, columns=(with_labels(truth.columns[0], tuple(classes)),))
+    return replace(held_out, table=schema.conform(held_out.table), truth=truth)
 
 
 def _as_kind(column: Column, kind: str, labels: tuple[Any, ...]) -> Column:

@@ -105,7 +105,7 @@ def choose_conditions(levels: Levels, position: int, min_rows: int) -> Choices |
     column, counts = levels.column, levels.counts
     if column.defect and not column.labels:
         return "neither numbers, times nor labels"
-    if _is_identifier(column, counts):
+    if is_identifier(column, counts):
         return "numbers or dates left as text" if is_unparsed(levels) else IDENTIFIER
     n_rows = counts.sum() + levels.n_missing
 
@@ -143,7 +143,7 @@ def _are_whole(values: Any) -> bool:
     return bool((np.isfinite(values) & (np.floor(values) == values)).all())
 
 
-def _is_identifier(distinct: Column, counts: Ints) -> bool:
+def is_identifier(distinct: Column, counts: Ints) -> bool:
     values, n_rows = distinct.values, int(counts.sum())
     if distinct.labels:
         return len(values) > max(n_rows / 2, 20)

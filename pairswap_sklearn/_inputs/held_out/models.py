@@ -1,5 +1,6 @@
 """Ask a fitted model for its scores."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +27,8 @@ class Output(NamedTuple):
     are_labels: bool = False  # so that its one column holds the predicted classes
 
 
-def output_of(model: Any, X: Data) -> Output:
-    """``model`` may also be the scores themselves."""
+def output_of(model: Any, X: Data, usual: Sequence[Any] = ()) -> Output:
+    """``model`` may also be the scores. ``usual`` has its columns from before."""
     if isinstance(model, type):
         check_is_fitted(model)
     # A frame has an attribute for each of its columns, which could be called predict.
@@ -42,7 +43,7 @@ def output_of(model: Any, X: Data) -> Output:
 
     method = methods[0]
     try:
-        found = getattr(model, method)(_as_trained(X, model))
+        found = getattr(model, method)(_as_trained(X, model, usual))
     except Exception:
         # Only now, since some wrappers of a fitted model fail this check, and predict.
         if isinstance(model, BaseEstimator):
@@ -65,24 +66,22 @@ def _read(scores: Data) -> Table:
     return read_table(scores, "The model's score")
 
 
-def _as_trained(X: Data, model: Any) -> Data:
+def _as_trained(X: Data, model: Any, usual: Sequence[Any]) -> Data:
     """Select and order the columns by the model's own names, as some go by position."""
-    known = next(
-        (getattr(model, n) for n in _FEATURE_NAMES.split() if hasattr(model, n)), None
-    )
-    known = known() if callable(known) else known
-    if known is None or not is_frame(X):
+    if not is_frame(X):
         return X
+    found = (getattr(model, name, None) for name in _FEATURE_NAMES.split())
+    own = next((names for names in found if names is not None), ())
     # LightGBM puts underscores in place of spaces.
-    wanted, given = (
-        [str(n).replace(" ", "_") for n in some] for some in (known, X.columns)
+    given, *candidates = (
+        [str(name).replace(" ", "_") for name in names]
+        for names in (X.columns, own() if callable(own) else own, usual)
     )
     places = {name: k for k, name in enumerate(given)}
-    if not wanted or wanted == given or len(places) < len(given):
-        return X
-    return (
-        columns_at(X, [places[n] for n in wanted]) if places.keys() >= {*wanted} else X
-    )
+    for wanted in candidates:
+        if wanted and len(places) == len(given) and places.keys() >= set(wanted):
+            return X if wanted == given else columns_at(X, [places[n] for n in wanted])
+    return X
 
 
 def _predicts_codes(model: Any) -> bool:

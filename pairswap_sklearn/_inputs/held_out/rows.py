@@ -1,7 +1,7 @@
 """The held-out rows, with their outcomes, scores, groups and strata."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -107,9 +107,18 @@ class HeldOut:
         unsearched = self.unsearched | dict.fromkeys(leaks, "it repeats the outcome")
         return replace(self, unsearched=unsearched), notes
 
-    def read(self, model: Any, X: Data, known: list[Any] | None = None) -> Reading:
-        """Get the scores of ``X``, which is this table as the model takes it."""
-        output = output_of(model, X)
+    def read(
+        self,
+        model: Any,
+        X: Data,
+        known: list[Any] | None = None,
+        usual: Sequence[Any] = (),
+    ) -> Reading:
+        """Get the scores of ``X``, which is this table as the model takes it.
+
+        A later batch has the ``known`` classes and ``usual`` columns of earlier rows.
+        """
+        output = output_of(model, X, usual)
         check_aligned(output.scores, self.table, self.truth)
         fix = "Audit only the rows that the model can score."
         complete_rows("raise", output.scores, fix=fix)

@@ -33,21 +33,24 @@ def draw_audit(details: AuditDetails, n_slices: int, ax: Any = None) -> Any:
         axes[0].set_axis_off()
         finish(axes[0], f"Nothing found in {n_slices:,} slices")
     for panel, flaw in zip(axes, flaws, strict=False):
-        draw_curves(panel, flaw, details.is_class)
+        name = f"slice ({flaw.n_rows:,} rows)"
+        draw_curves(panel, flaw.curves, flaw.caption, details.is_class, name)
+        finish(panel, flaw.rule)
     return axes
 
 
-def draw_curves(ax: "Axes", flaw: Flaw, is_class: bool) -> None:
-    styles = (f"slice ({flaw.n_rows:,} rows)", ORANGE, 3), ("other rows", GREY, 2)
-    for curve, (label, color, layer) in zip(flaw.curves, styles, strict=True):
+def draw_curves(
+    ax: "Axes", curves: tuple[Any, ...], caption: str, is_class: bool, name: str
+) -> None:
+    styles = (name, ORANGE, 3), ("other rows", GREY, 2)
+    for curve, (label, color, layer) in zip(curves, styles, strict=True):
         scores, means, low, high = curve
         ax.plot(
             scores, means, "o-", markersize=4, color=color, label=label, zorder=layer
         )
         ax.fill_between(scores, low, high, color=color, alpha=0.25, linewidth=0)
-    outcome = f"{'share with' if is_class else 'mean'} {plain(flaw.caption, 30)}"
+    outcome = f"{'share with' if is_class else 'mean'} {plain(caption, 30)}"
     ax.set(xlabel="the model's score", ylabel=outcome)
-    finish(ax, flaw.rule)
 
 
 def _draw_forest(details: AuditDetails, ax: "Axes | None") -> "Axes":
