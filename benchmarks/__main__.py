@@ -8,6 +8,7 @@ import joblib
 
 from . import (
     audit,
+    audit_gate,
     audit_naming,
     covariates,
     coverage,
@@ -15,6 +16,7 @@ from . import (
     either,
     inference,
     many_outcomes,
+    monitor,
     paper,
     pima,
     pooled,
@@ -60,6 +62,11 @@ EXPERIMENTS = {
     "audit-speed": audit.speed,
     "audit-naming": audit_naming.naming,
     "audit-sparse": audit_naming.sparse_cost,
+    "audit-named": audit_gate.named,
+    "audit-groups": audit_gate.grouped,
+    "monitor-level": monitor.level,
+    "monitor-delay": monitor.delay,
+    "monitor-speed": monitor.speed,
     "pooled-level": pooled.level,
     "pooled-power": pooled.power,
     "pooled-coverage": coverage.coverage,

@@ -253,7 +253,7 @@ def real_models(run):
     run.report(run.simulate(_real_trial, 10, **grid), "Findings for each audit")
 
 
-def _large_table(n, n_flaws):
+def large_table(n, n_flaws):
     """Draw 24 numbers and 6 labels, with flaws in some slices."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(n, 24))).add_prefix("x")
@@ -272,7 +272,7 @@ def _sliceline_on(table, score, outcome):
 def speed(run):
     rows, n = [], run.pick(5000, 100_000)
     for n_flaws in (0, 3):
-        (table, score, y), tenth = (_large_table(m, n_flaws) for m in (n, n // 10))
+        (table, score, y), tenth = (large_table(m, n_flaws) for m in (n, n // 10))
         tasks = {
             "audit": partial(audit_model, score, table, y),
             "tenth": partial(audit_model, tenth[1], tenth[0], tenth[2]),

@@ -30,7 +30,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit
 
 from .._base.typing import Bools, Floats, Ints
 from .._inputs.held_out.rows import Scored
@@ -38,9 +38,9 @@ from .._inputs.held_out.rows import Scored
 _LARGEST_LOSS = 0.98  # of what a group has, in the worst case
 # A group that could lose more has its stakes lowered, which moves c, so that is
 # repeated.
-_AIMED_LOSS, _N_ROUNDS = 0.85, 3
+_AIMED_LOSS, _N_ROUNDS = 0.92, 3
 # The clip, in standard deviations. It is narrow where the worst case limits the stakes.
-_NARROWEST_CLIP, _WIDEST_CLIP = 1.0, 3.0
+_NARROWEST_CLIP, _WIDEST_CLIP = 0.7, 3.0
 _LARGEST_LOG_ODDS = 12.0  # of a guess, so that c (1 - c) keeps its digits
 
 
@@ -97,7 +97,7 @@ class Bet:
     def log_evalue(self, thetas: Iterable[float], tolerance: float) -> float:
         """Average the bets on several sizes of flaw."""
         logs = [self.log_evalue_at(theta, tolerance) for theta in thetas]
-        return float(logsumexp(logs) - np.log(len(logs)))
+        return float(np.logaddexp.reduce(logs) - np.log(len(logs)))
 
     def log_evalue_at(self, theta: float, tolerance: float) -> float:
         """``theta`` is a log odds ratio, or a shift in standard deviations."""

@@ -15,6 +15,7 @@ _REVERSED_Z = 3.5  # chance alone gets there once in 4,000 times
 _WILD_SHARE, _WILD_SQUARES = 0.002, 0.9
 _CLIPPED_PART = 0.02  # of a regressor's level, which is kept for clipped outcomes
 _FENCE_RATIO = 4.0
+_ATOM = 20  # times the usual number of rows with one value
 _SKEWED = 1.0
 # Rows can all miss a tail that has a chance of log(1 / level) over their number, and
 # the level of one slice is about exp(-12). Its values may be twice the largest seen.
@@ -83,23 +84,33 @@ def may_have_the_right_mean(
     """
     if scored.is_class:
         return False
-    # On this scale, large values in the slice or small ones outside it undo the
-    # finding.
-    x = -direction * scored.outcome
-    residuals = -direction * (
-        scored.outcome - isotonic_at(scored.score, scored.outcome, scored.score)
-    )
-    for rows, sign in (members, 1), (~members, -1):
-        own, tail = sign * x[rows], sign * residuals
-        is_mostly_one_value = np.mean(own == own.min()) > 0.5
+    x = scored.outcome
+    residuals = direction * (x - isotonic_at(scored.score, x, scored.score))
+    if _rests_on_one_value(x, residuals, members):
+        return True
+    # A finding is undone by values on its other side inside the slice, or on its own
+    # side outside it.
+    for rows, tail in (members, -residuals), (~members, residuals):
         is_skewed = max(_skewness(tail[rows]), _skewness(tail)) > _SKEWED
-        if is_mostly_one_value and sign > 0:
-            return True
-        if is_skewed and margin * rows.sum() < _UNSEEN_ROWS * (
-            tail.max() - tail[rows].mean()
-        ):
+        reach = _UNSEEN_ROWS * (tail.max() - tail[rows].mean()) / rows.sum()
+        if is_skewed and margin < reach:
             return True
     return False
+
+
+def _rests_on_one_value(x: Floats, residuals: Floats, members: Bools) -> bool:
+    """Tell whether the gap halves without the commonest value, such as a claim of 0."""
+    values, counts = np.unique(x, return_counts=True)
+    others = x != values[counts.argmax()]
+    if counts.max() < _ATOM * np.median(counts):
+        return False
+    if not ((members & others).any() and (~members & others).any()):
+        return True
+    gap, without = (
+        residuals[members & kept].mean() - residuals[~members & kept].mean()
+        for kept in (True, others)
+    )
+    return bool(without < gap / 2)
 
 
 def _skewness(values: Floats) -> float:

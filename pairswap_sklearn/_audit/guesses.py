@@ -17,6 +17,7 @@ from .._inputs.held_out.rows import Scored
 from .bets import Guess
 
 _OWN_WEIGHT = 0.9
+_AT_ZERO = 0.7  # the weight of the grid's origin, in each coefficient
 _STEP = 0.5  # of the grid, in log odds or in standard deviations
 _SPREAD_RATIO = 3.0  # between the spreads on the grid; the mixture of stakes covers it
 # A line is taken if its squared error is below this share of the model's own.
@@ -71,6 +72,6 @@ def _error(x: Floats, means: Floats) -> float:
 
 
 def _log_weight(number: int) -> float:
-    """Half goes to 0. From j = 1, the terms 1 / ((j + 1) (j + 2)) add up to 1 / 2."""
+    """From j = 1, the terms 1 / ((j + 1) (j + 2)) add up to 1 / 2, on each side."""
     size = abs(number)
-    return -math.log(2 * (size + 1) * (size + 2) if size else 2)
+    return math.log((1 - _AT_ZERO) / ((size + 1) * (size + 2)) if size else _AT_ZERO)

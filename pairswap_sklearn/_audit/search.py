@@ -9,10 +9,11 @@ from scipy.special import ndtri
 
 from .._base.arithmetic import largest
 from .._base.typing import Bools, Floats
+from .._inputs.held_out.conditions import ScoreRange
 from .._inputs.held_out.rows import Scored
 from .._results.flaws import Flaw
 from .grouped import choose_test
-from .shortlist import Shortlist, best_of_each_column, column_of
+from .shortlist import Shortlist, column_of
 from .sliced_rows import SlicedRows
 
 _TRIED_A_ROUND = 4
@@ -104,16 +105,25 @@ class Search:
             excess = self._excess(outcome, sums)
             best = largest(excess, _TRIED_A_ROUND)
             z_scores = excess + self._critical.repeat(self._slices.counts)
-            plain = best_of_each_column(self._slices, z_scores)
+            plain = shortlist.plain_slices(z_scores)
             for found, numbers in (leaders, best.tolist()), (singles, plain):
                 found += [
-                    _Candidate(excess[k], outcome, int(k), 1 if sums[k] > 0 else -1)
+                    _Candidate(
+                        excess[k], outcome, k, self._direction(outcome, k, sums[k])
+                    )
                     for k in numbers
                     if excess[k] > -np.inf
                 ]
         leaders.sort(key=lambda one: -one.excess)
         leaders = leaders[:_TRIED_A_ROUND]
         return leaders, [one for one in singles if one.outcome == leaders[0].outcome]
+
+    def _direction(self, outcome: int, number: int, total: float) -> int:
+        """A slice that fills whole bands of the score has a centred sum of about 0."""
+        shortlist = self._shortlists[outcome]
+        if total**2 < shortlist.variances[number]:
+            return shortlist.direction_of(self._slices.rule(number))
+        return 1 if total > 0 else -1
 
     def _excess(self, outcome: int, sums: Floats) -> Floats:
         shortlist, slices = self._shortlists[outcome], self._slices
@@ -142,19 +152,27 @@ class Search:
         return [first, *(one for one in ranked if one in promising and one != first)]
 
     def _simpler(self, best: _Candidate, ranked: list[_Candidate]) -> _Candidate:
-        """Two flaws of one condition each can pass for a flaw in their intersection."""
+        """Look for a plainer cause behind a pair of conditions.
+
+        Two flaws of one condition each can pass for one in their intersection. And
+        where the score is useless, any column that it should have used looks flawed.
+        """
         slices, shortlist = self._slices, self._shortlists[best.outcome]
         if slices.kind_of(best.number) != 1:
             return best
-        rule = slices.rule(best.number)
-        apart = shortlist.model.gain([shortlist.members((part,)) for part in rule])
-        of_single, of_pair = self._critical[:2] ** 2
-        if apart - 2 * of_single <= shortlist.gain(rule) - of_pair:
-            return best
+        rule, prices = slices.rule(best.number), self._critical**2
+        gain = shortlist.gain(rule)
         columns = [column_of((part,)) for part in rule]
-        singles = (one for one in ranked if slices.kind_of(one.number) == 0)
-        own = (one for one in singles if column_of(slices.rule(one.number)) in columns)
-        return next(own, best)
+        for one in ranked:
+            own, kind = slices.rule(one.number), slices.kind_of(one.number)
+            if kind == 0 and column_of(own) in columns:
+                apart = shortlist.gain(rule[:1], rule[1:])
+                if apart - 2 * prices[0] > gain - prices[1]:
+                    return one
+            is_whole = kind == 2 and own[0] in rule
+            if is_whole and shortlist.gain(rule, own) - gain > prices[2]:
+                return one
+        return best
 
     def _confirm(
         self, candidates: list[_Candidate]
@@ -189,3 +207,19 @@ class Search:
                 )
                 return Judged(flaw, scored, members), one
         return None, candidates[0]
+
+
+def in_order(found: list[Judged]) -> list[Judged]:
+    """Put the strongest first, but a slice whose score fails before any part of it."""
+
+    def rank(one: Judged) -> tuple[float, bool]:
+        wholes = [
+            flaw.adjusted_pvalue
+            for flaw, *_ in found
+            if isinstance(flaw.conditions[-1], ScoreRange)
+            and flaw is not one.flaw
+            and flaw.conditions[0] in one.flaw.conditions
+        ]
+        return max([one.flaw.adjusted_pvalue, *wholes]), bool(wholes)
+
+    return sorted(found, key=rank)

@@ -5,14 +5,15 @@ It needs no validity, since a slice that is not tested has p = 1.
 
 import numpy as np
 
-from .._base.typing import Bools, Floats
+from .._base.typing import Bools, Floats, Ints
 from .._inputs.held_out.conditions import Rule, ScoreRange
 from .._inputs.held_out.rows import Scored
 from .sliced_rows import SlicedRows
-from .slices import Slices
+from .sums import SCORE_CUTS
 from .working_model import WorkingModel
 
-_MAX_BANDS, _ROWS_A_BAND = 16, 60
+_ROWS_A_BAND = 60
+_MAX_PARTS = 2  # bands between two cuts of the score
 # A bug that moves a slice's scores hides it from the score statistic, and makes other
 # rows look wrong. So the best single conditions of so many columns are fitted as well.
 _N_COLUMNS = 5
@@ -23,8 +24,8 @@ _STALE = 0.8  # of the former variance, below which a flaw had inflated it
 class Shortlist:
     """Rao's score statistic for each slice, given a curve in the model's score.
 
-    The numerator is the sum of the residuals in the slice. The variance is that of the
-    Cochran-Mantel-Haenszel test, within bands of the score.
+    The numerator is the sum of the residuals in the slice. It is centred within bands
+    of the score, and has the variance of the Cochran-Mantel-Haenszel test.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Shortlist:
     ) -> None:
         """``known`` has flaws to allow for, each with its direction."""
         self._rows, self.percentiles = rows, scored.percentiles()
+        self._bands = _bands_of(self.percentiles)
         self.model = WorkingModel(scored)
         for rule, direction in known:
             self._add(rule, direction)
@@ -39,7 +41,35 @@ class Shortlist:
 
     def sums(self) -> Floats:
         """Return the numerators, in the unit of the working model."""
-        return self._rows.sums(self.model.residuals, self.percentiles)
+        residuals, weights, bands = self.model.residuals, self._by_row, self._bands
+        means = np.bincount(bands, residuals) / np.maximum(
+            np.bincount(bands, weights), 1e-300
+        )
+        return self._rows.sums(residuals - weights * means[bands], self.percentiles)
+
+    def plain_slices(self, z_scores: Floats) -> list[int]:
+        """Return the best single conditions, and the best with a range of the score.
+
+        A bug can give a slice bands of its own, so a single one goes by its residuals.
+        """
+        slices = self._rows.slices
+        found: list[int] = []
+        singles = slices.span(0)
+        sums = self._rows.single_sums(self.model.residuals)
+        of_singles = (np.abs(sums) / np.sqrt(self.variances[singles])).round(5)
+        for kind, own, count in (
+            (0, of_singles, _N_COLUMNS),
+            (2, z_scores[slices.span(2)], 2),
+        ):
+            some = np.flatnonzero(own > _LEAST_Z)
+            some = slices.span(kind).start + some[np.argsort(-own[some], kind="stable")]
+            by_column: dict[int | None, int] = {}
+            for number in some.tolist():
+                by_column.setdefault(column_of(slices.rule(number)), number)
+                if len(by_column) == count:
+                    break
+            found += list(by_column.values())
+        return found
 
     @property
     def error_of_one_row(self) -> float:
@@ -58,9 +88,13 @@ class Shortlist:
     def direction_of(self, rule: Rule) -> int:
         return 1 if self.model.residuals[self.members(rule)].sum() > 0 else -1
 
-    def gain(self, rule: Rule) -> float:
-        """Return the likelihood-ratio statistic of a flaw, fitted with the curve."""
-        return self.model.gain(self._own_curve(rule) or [self.members(rule)])
+    def gain(self, *rules: Rule) -> float:
+        """Return the likelihood-ratio statistic of flaws, fitted with the curve."""
+        by_rule = (
+            self._own_curve(rule) or [self.members(rule).astype(float)]
+            for rule in rules
+        )
+        return self.model.gain([column for columns in by_rule for column in columns])
 
     def explain(self, rule: Rule, direction: int) -> None:
         """Add a slice and its neighbors to the model, so that their echoes vanish."""
@@ -96,8 +130,7 @@ class Shortlist:
     def _find_variances(self) -> None:
         by_row, count = self._row_variances(), len(self._rows.slices)
         self.floor = max(float(by_row.mean()), 1e-30)
-        n_bands = np.clip(len(by_row) // _ROWS_A_BAND, 1, _MAX_BANDS)
-        bands = (self.percentiles * n_bands).astype(np.intp)
+        self._by_row, bands = by_row, self._bands
         # A floor of one typical row keeps a slice of nearly no variance from the top.
         self.variances = np.full(count, self.floor)
         self.raw_variances = np.full(count, self.floor)  # if the curve were known
@@ -108,19 +141,17 @@ class Shortlist:
                 self.raw_variances += inside
 
 
-def best_of_each_column(slices: Slices, z_scores: Floats) -> list[int]:
-    """Return the best single conditions, and the best with a range of the score."""
-    found: list[int] = []
-    for kind, count in (0, _N_COLUMNS), (2, 2):
-        span = slices.span(kind)
-        some = span.start + np.flatnonzero(z_scores[span] > _LEAST_Z)
-        by_column: dict[int | None, int] = {}
-        for k in some[np.argsort(-z_scores[some], kind="stable")].tolist():
-            by_column.setdefault(column_of(slices.rule(k)), k)
-            if len(by_column) == count:
-                break
-        found += by_column.values()
-    return found
+def _bands_of(percentiles: Floats) -> Ints:
+    """Each range of the score is made of whole bands, unless the rows are very few."""
+    if len(percentiles) < _ROWS_A_BAND:
+        return np.zeros(len(percentiles), np.intp)
+    ends = np.r_[0, SCORE_CUTS, 1]
+    n_ranges = len(ends) - 1
+    n_parts = np.clip(len(percentiles) // (n_ranges * _ROWS_A_BAND), 1, _MAX_PARTS)
+    edges = np.interp(
+        np.arange(1, n_ranges * n_parts) / n_parts, range(len(ends)), ends
+    )
+    return np.searchsorted(edges, percentiles)
 
 
 def column_of(rule: Rule) -> int | None:

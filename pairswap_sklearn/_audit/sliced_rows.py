@@ -46,6 +46,10 @@ class SlicedRows:
             )
         return np.concatenate(parts)
 
+    def single_sums(self, values: Floats) -> Floats:
+        sums = [one.sums(values) for one in self._indicators]
+        return np.concatenate(sums)[self.slices.singles]
+
     def sizes_with_ranges(self, percentiles: Floats) -> Floats:
         """Count the rows of each slice that has a range of the score."""
         ones = np.ones(len(percentiles))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._base.typing import Bools, Ints, Sparse
+from .._base.typing import Bools, Floats, Ints, Sparse
 from .._inputs.features import Cells, cells_of
 from .._inputs.held_out.conditions import (
     BeyondCut,
@@ -45,7 +45,7 @@ class Indicators:
         rows = [np.arange(table.n_rows, dtype=np.int32)]
         sizes: list[Any] = [[0, table.n_rows]]
         constants: list[Any] = [np.empty(0)]
-        changes = [sparse.csr_array((0, 0))]
+        changes = []
         for position, own in groupby(conditions, lambda one: one.position):
             cells = cells_of(table, position)
             bins, masks = _binned(cells, list(own))
@@ -62,7 +62,7 @@ class Indicators:
             )
             sizes.append(np.delete(counts, base))
             constants.append(1.0 * masks[base])
-            changes.append(sparse.csr_array(np.delete(masks - constants[-1], base, 0)))
+            changes.append(np.delete(masks - constants[-1], base, 0))
         starts, places = np.cumsum(np.concatenate(sizes)), np.concatenate(rows)
         starts = starts.astype(np.int32 if len(places) < 2**31 else np.int64)
         shape = table.n_rows, len(starts) - 1
@@ -70,8 +70,7 @@ class Indicators:
         by_bin = sparse.csc_array(
             (np.ones(len(places), np.int8), places, starts), shape
         )
-        first = sparse.csr_array(np.concatenate(constants)[None])
-        combine = sparse.vstack([first, sparse.block_diag(changes)], "csc")
+        combine = _stacked(np.concatenate(constants), changes)
         return cls(by_bin.tocsr().astype(float, copy=False), combine)
 
     def take(self, conditions: Ints) -> "Indicators":
@@ -93,6 +92,18 @@ class Indicators:
             weighted = sparse.csr_array((data, bins.indices, bins.indptr), bins.shape)
             gram = gram + (bins.T @ weighted).toarray()
         return self.combine.T @ (self.combine.T @ gram).T
+
+
+def _stacked(first: Floats, blocks: list[Floats]) -> Sparse:
+    """Return a matrix with this first row, and the blocks along a diagonal below it."""
+    used = np.flatnonzero(first)
+    entries, corner = [(first[used], 0 * used, used)], np.array([1, 0])
+    for block in blocks:
+        rows, columns = np.nonzero(block)
+        entries.append((block[rows, columns], rows + corner[0], columns + corner[1]))
+        corner = corner + block.shape
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csc_array((values, (rows, columns)), tuple(corner))
 
 
 def _binned(cells: Cells, conditions: list[Condition]) -> tuple[Ints, Bools]:

@@ -20,7 +20,7 @@ from .._results.audit import ModelAudit
 from .._results.flaws import AuditDetails
 from .caveats import backward_notes, may_have_the_right_mean, tamed
 from .named import judge_named
-from .search import Judged, Level, Search
+from .search import Judged, Level, Search, in_order
 from .sliced_rows import SlicedRows
 from .slices import list_slices
 from .working_model import WorkingModel
@@ -148,10 +148,7 @@ class Audit:
             )
             return judged, min(one.flaw.adjusted_pvalue for one in judged), share
         search = Search(scored, self.rows, level, options.min_rows, parallel)
-        judged = sorted(
-            search.findings(options.max_slices),
-            key=lambda one: one.flaw.adjusted_pvalue,
-        )
+        judged = in_order(list(search.findings(options.max_slices)))
         return judged, search.least_pvalue, level.part * self.rows.slices.shares[0]
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..._base.arithmetic import largest
 from ..._base.storage import Stored
 from ..._base.typing import Floats
 from ..._inputs.held_out.rows import Scored
 from ..bets import Bet, Side
-from ..shortlist import Shortlist, best_of_each_column
+from ..shortlist import Shortlist
 from ..sliced_rows import SlicedRows
 from ..slices import Slices
 from .curve import Curve, without_wild_values
@@ -89,7 +89,7 @@ class Round:
         """Return the slices that lead now, and those that a bug may have hidden."""
         slices, z_scores = self._rows.slices, self.windows.z_scores(self._tolerance)
         best = largest(z_scores**2 - critical.repeat(slices.counts) ** 2, _N_PICKS)
-        plain = best_of_each_column(slices, self.batch.z_scores(self._tolerance))
+        plain = self.shortlist.plain_slices(self.batch.z_scores(self._tolerance))
         numbers = [*best[z_scores[best] > 0].tolist(), *plain]
         directions = self.windows.directions
         return [(number, int(directions[number])) for number in numbers]
@@ -98,7 +98,7 @@ class Round:
         """Return each account's log wealth, and its slice's z-score on that side."""
         signed = self.windows.z_scores(self._tolerance) * self.windows.directions
         return {
-            key: (float(logsumexp(logs)), float(signed[key[0]] * key[1]))
+            key: (float(np.logaddexp.reduce(logs)), float(signed[key[0]] * key[1]))
             for key, logs in self.wealth.items()
         }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -59,7 +60,7 @@ class BeyondCut(Condition):
     def side(self) -> int:
         return 1 if self.is_above else -1
 
-    @property
+    @cached_property
     def equals(self) -> list[float]:
         """The cut as it was written, and as single precision holds it."""
         if self.kind != "number":
