@@ -96,24 +96,26 @@ def level(run):
     run.report(run.simulate(_null_trial, 20, **grid), "Any false alarm, under drift")
 
 
-def _audit_delay(batches, is_cumulative):
-    """Audit at each batch's share of the level, and look first where it should fire."""
-    for number in range(ONSET, len(batches) + 1):
-        scores, tables, outcomes = zip(
-            *batches[0 if is_cumulative else number - 1 : number], strict=True
-        )
-        given = (
-            np.concatenate(scores),
-            pd.concat(tables, ignore_index=True),
-            np.concatenate(outcomes),
-        )
+def _audit_delay(batches, z_score):
+    """Audit all rows so far, at each batch's share of the level.
+
+    ``z_score`` is what the flaw adds in one batch. To save time, no audit is run while
+    the expected z-score is below 3, where it would need over 5.
+    """
+    for number in range(ONSET, LAST + 1):
+        delay = number - ONSET + 1
+        if z_score * delay / number**0.5 < 3:
+            continue
+        scores, tables, outcomes = zip(*batches[:number], strict=True)
+        table = pd.concat(tables, ignore_index=True)
         alpha = 0.05 * 52 / ((51 + number) * (52 + number))
+        given = np.concatenate(scores), table, np.concatenate(outcomes)
         if audit_model(*given, alpha=alpha, max_slices=1).verdict == "fail":
-            return number - ONSET + 1
-    return np.inf
+            return delay
+    return LAST - ONSET + 2
 
 
-def _delay_trial(seed, table, flaw, has_rival):
+def _delay_trial(seed, table, flaw):
     """A delay of 1 is an alarm in the first flawed batch. Streams end at batch 40."""
     rng, (study, _, monitor) = np.random.default_rng(seed), _fitted(table)
     monitor, (ratio, share) = copy.copy(monitor), FLAWS[flaw]
@@ -137,17 +139,17 @@ def _delay_trial(seed, table, flaw, has_rival):
             2 * (members[0] & planted).sum() >= (members[0] | planted).sum()
         )
         found["median error of since"] = abs(frame.since[0] - ONSET)
-    if has_rival:
-        found["median delay, audit"] = min(
-            _audit_delay(batches, True), LAST - ONSET + 2
-        )
+    chances = study.score[planted]
+    variance = np.mean(chances * (1 - chances)) if study.is_class else 1
+    z_score = size * (variance * BATCH * planted.var()) ** 0.5
+    found["median delay, audit"] = _audit_delay(batches, z_score)
     return found
 
 
 def delay(run):
     grid = {"table": run.pick(["concrete"], TABLES), "flaw": run.pick(["gross"], FLAWS)}
     run.report(
-        run.simulate(_delay_trial, 8, has_rival=[True], **grid),
+        run.simulate(_delay_trial, 8, **grid),
         "Batches until the alarm",
     )
 

@@ -101,29 +101,22 @@ class Search:
         leaders: list[_Candidate] = []
         singles: list[_Candidate] = []
         for outcome, shortlist in self._shortlists.items():
-            sums = shortlist.sums()
+            sums, uncentred = shortlist.sums(), shortlist.single_sums()
+            own = sums[self._slices.span(0)]
+            own[:] = np.where(np.abs(uncentred) > np.abs(own), uncentred, own)
             excess = self._excess(outcome, sums)
             best = largest(excess, _TRIED_A_ROUND)
             z_scores = excess + self._critical.repeat(self._slices.counts)
             plain = shortlist.plain_slices(z_scores)
             for found, numbers in (leaders, best.tolist()), (singles, plain):
                 found += [
-                    _Candidate(
-                        excess[k], outcome, k, self._direction(outcome, k, sums[k])
-                    )
+                    _Candidate(excess[k], outcome, k, 1 if sums[k] > 0 else -1)
                     for k in numbers
                     if excess[k] > -np.inf
                 ]
         leaders.sort(key=lambda one: -one.excess)
         leaders = leaders[:_TRIED_A_ROUND]
         return leaders, [one for one in singles if one.outcome == leaders[0].outcome]
-
-    def _direction(self, outcome: int, number: int, total: float) -> int:
-        """A slice that fills whole bands of the score has a centred sum of about 0."""
-        shortlist = self._shortlists[outcome]
-        if total**2 < shortlist.variances[number]:
-            return shortlist.direction_of(self._slices.rule(number))
-        return 1 if total > 0 else -1
 
     def _excess(self, outcome: int, sums: Floats) -> Floats:
         shortlist, slices = self._shortlists[outcome], self._slices
@@ -132,6 +125,7 @@ class Search:
         for kind, critical in enumerate(self._critical):
             excess[slices.span(kind)] -= critical
         excess[slices.span(2)][self._are_small[outcome]] = -np.inf
+        excess[sums * slices.ways < 0] = -np.inf
         return excess.round(5)  # so that the order of the rows cannot break a tie
 
     def _by_fit(
@@ -141,7 +135,9 @@ class Search:
 
         def worth(one: _Candidate) -> float:
             shortlist = self._shortlists[one.outcome]
-            z_score = shortlist.gain(self._slices.rule(one.number)) ** 0.5
+            if shortlist.is_plain_shift(rule := self._slices.rule(one.number)):
+                return -np.inf
+            z_score = shortlist.gain(rule) ** 0.5
             error = shortlist.variances[one.number] ** 0.5
             z_score = max(z_score - self._level.tolerance * shortlist.slope * error, 0)
             critical = self._critical[self._slices.kind_of(one.number)]
@@ -152,27 +148,32 @@ class Search:
         return [first, *(one for one in ranked if one in promising and one != first)]
 
     def _simpler(self, best: _Candidate, ranked: list[_Candidate]) -> _Candidate:
-        """Look for a plainer cause behind a pair of conditions.
+        """Look for a plainer cause behind the slice that fits best.
 
         Two flaws of one condition each can pass for one in their intersection. And
         where the score is useless, any column that it should have used looks flawed.
         """
         slices, shortlist = self._slices, self._shortlists[best.outcome]
+        rule, prices = slices.rule(best.number), self._critical**2
+        own = [one for one in ranked if one.outcome == best.outcome]
+        gain = shortlist.gain(rule)
+        if ranges := [one for one in own if slices.kind_of(one.number) == 2]:
+            one = max(ranges, key=lambda r: shortlist.slope_gain(slices.rule(r.number)))
+            if (
+                one is best
+                or shortlist.gain(rule, slices.rule(one.number)) - gain > prices[2]
+            ):
+                return one
         if slices.kind_of(best.number) != 1:
             return best
-        rule, prices = slices.rule(best.number), self._critical**2
-        gain = shortlist.gain(rule)
+        if shortlist.gain(rule[:1], rule[1:]) - 2 * prices[0] <= gain - prices[1]:
+            return best
         columns = [column_of((part,)) for part in rule]
-        for one in ranked:
-            own, kind = slices.rule(one.number), slices.kind_of(one.number)
-            if kind == 0 and column_of(own) in columns:
-                apart = shortlist.gain(rule[:1], rule[1:])
-                if apart - 2 * prices[0] > gain - prices[1]:
-                    return one
-            is_whole = kind == 2 and own[0] in rule
-            if is_whole and shortlist.gain(rule, own) - gain > prices[2]:
-                return one
-        return best
+        singles = (one for one in own if slices.kind_of(one.number) == 0)
+        return next(
+            (one for one in singles if column_of(slices.rule(one.number)) in columns),
+            best,
+        )
 
     def _confirm(
         self, candidates: list[_Candidate]
@@ -210,16 +211,10 @@ class Search:
 
 
 def in_order(found: list[Judged]) -> list[Judged]:
-    """Put the strongest first, but a slice whose score fails before any part of it."""
-
-    def rank(one: Judged) -> tuple[float, bool]:
-        wholes = [
-            flaw.adjusted_pvalue
-            for flaw, *_ in found
-            if isinstance(flaw.conditions[-1], ScoreRange)
-            and flaw is not one.flaw
-            and flaw.conditions[0] in one.flaw.conditions
-        ]
-        return max([one.flaw.adjusted_pvalue, *wholes]), bool(wholes)
-
-    return sorted(found, key=rank)
+    """Put the strongest first, but none before a failing score that may cause it."""
+    least, ranks = 0.0, []
+    for flaw, *_ in found:
+        ranks.append(max(flaw.adjusted_pvalue, least))
+        if isinstance(flaw.conditions[-1], ScoreRange):
+            least = ranks[-1]
+    return [found[k] for k in np.argsort(ranks, kind="stable")]

@@ -18,6 +18,7 @@ _MAX_PARTS = 2  # bands between two cuts of the score
 # rows look wrong. So the best single conditions of so many columns are fitted as well.
 _N_COLUMNS = 5
 _LEAST_Z = 2.5
+_OWN_SLOPE = 9.0  # a likelihood-ratio statistic, of three standard errors
 _STALE = 0.8  # of the former variance, below which a flaw had inflated it
 
 
@@ -34,6 +35,7 @@ class Shortlist:
         """``known`` has flaws to allow for, each with its direction."""
         self._rows, self.percentiles = rows, scored.percentiles()
         self._bands = _bands_of(self.percentiles)
+        self._gains: dict[tuple[Rule, ...], float] = {}
         self.model = WorkingModel(scored)
         for rule, direction in known:
             self._add(rule, direction)
@@ -47,16 +49,19 @@ class Shortlist:
         )
         return self._rows.sums(residuals - weights * means[bands], self.percentiles)
 
-    def plain_slices(self, z_scores: Floats) -> list[int]:
-        """Return the best single conditions, and the best with a range of the score.
+    def single_sums(self) -> Floats:
+        """Return those of the single conditions without centring.
 
-        A bug can give a slice bands of its own, so a single one goes by its residuals.
+        A bug can give a slice bands of its own, in which its centred sum is 0.
         """
+        return self._rows.single_sums(self.model.residuals)
+
+    def plain_slices(self, z_scores: Floats) -> list[int]:
+        """Return the best single conditions, and the best with a range of the score."""
         slices = self._rows.slices
         found: list[int] = []
-        singles = slices.span(0)
-        sums = self._rows.single_sums(self.model.residuals)
-        of_singles = (np.abs(sums) / np.sqrt(self.variances[singles])).round(5)
+        errors = np.sqrt(self.variances[slices.span(0)])
+        of_singles = (np.abs(self.single_sums()) / errors).round(5)
         for kind, own, count in (
             (0, of_singles, _N_COLUMNS),
             (2, z_scores[slices.span(2)], 2),
@@ -90,11 +95,19 @@ class Shortlist:
 
     def gain(self, *rules: Rule) -> float:
         """Return the likelihood-ratio statistic of flaws, fitted with the curve."""
-        by_rule = (
-            self._own_curve(rule) or [self.members(rule).astype(float)]
-            for rule in rules
-        )
-        return self.model.gain([column for columns in by_rule for column in columns])
+        if rules not in self._gains:
+            by_rule = (
+                self._own_curve(r) or [self.members(r).astype(float)] for r in rules
+            )
+            self._gains[rules] = self.model.gain([c for own in by_rule for c in own])
+        return self._gains[rules]
+
+    def slope_gain(self, rule: Rule) -> float:
+        """Return what a range of the score adds to a shift of its whole slice."""
+        return round(self.gain(rule) - self.gain(rule[:1]), 2)
+
+    def is_plain_shift(self, rule: Rule) -> bool:
+        return isinstance(rule[-1], ScoreRange) and self.slope_gain(rule) < _OWN_SLOPE
 
     def explain(self, rule: Rule, direction: int) -> None:
         """Add a slice and its neighbors to the model, so that their echoes vanish."""
@@ -107,6 +120,7 @@ class Shortlist:
 
     def _add(self, rule: Rule, direction: int) -> None:
         """Moved cuts may only add to the flaw, so the other tail can still be found."""
+        self._gains.clear()
         dropped, moved = self._rows.neighbors(rule)
         free = [*dropped, *self._own_curve(rule)]
         self.model.add(self.members(rule), free, [direction * rows for rows in moved])

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.storage import Stored
 from .._base.typing import Floats, Ints
@@ -20,6 +22,8 @@ MAX_SLICES = 20_000_000
 # score, and named slices. Single conditions are few and easy to act on. Named slices
 # come only with the few single conditions that catch a broken pipeline.
 _PARTS = np.array([0.5, 0.45, 0.05, 4.5])
+# A pair with more of the rows of one of its conditions says little beyond it.
+_LARGEST_PAIR = 0.85
 _NONE = np.empty(0, np.int32)
 
 
@@ -47,6 +51,18 @@ class Slices(Stored):
         """The share of the level for one side of one slice of each kind."""
         counts = np.array(self.counts)
         return _PARTS / _PARTS[counts > 0].sum() / (2 * np.maximum(counts, 1))
+
+    @cached_property
+    def ways(self) -> NDArray[np.int8]:
+        """The one direction in which each slice is looked at, or 0 for both.
+
+        A score that fails in a slice is too high at the top of it, and too low at the
+        bottom. The opposite is left to the slice's complement.
+        """
+        ways = np.zeros(len(self), np.int8)
+        by_range = [-1 if one.is_above else 1 for one in self.ranges]
+        ways[self.span(2)] = by_range * len(self.paired)
+        return ways
 
     def kind_of(self, number: int) -> int:
         return int(np.searchsorted(np.cumsum(self.counts), number, "right"))
@@ -103,8 +119,8 @@ def list_slices(
         return Listing(Slices(paired, lone, singles), both, skipped)
     sizes, counts = both[0].pair_sums(np.ones(table.n_rows)), counts[: len(paired)]
     columns = np.array([one.position for one in paired])
-    # A pair that is no smaller than one of its conditions is that condition.
-    is_new = (sizes < counts) & (sizes < counts[:, None]) & (sizes >= min_rows)
+    smaller = np.minimum(counts, counts[:, None])
+    is_new = (sizes <= _LARGEST_PAIR * smaller) & (sizes >= min_rows)
     first, second = np.nonzero(is_new & (columns[:, None] < columns))
     pairs = first.astype(np.int32), second.astype(np.int32)
     return Listing(Slices(paired, lone, singles, pairs, SCORE_RANGES), both, skipped)

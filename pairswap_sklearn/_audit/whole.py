@@ -103,7 +103,8 @@ class Audit:
 
         backward = [note for one in scored for note in backward_notes(one)]
         notes = [*backward, *self._notes, *held_out.outcome_notes(given), *first.notes]
-        notes += held_out.column_notes(self.columns) + _tail_notes(judged, tolerance)
+        notes += held_out.column_notes(self.columns)
+        notes += _tail_notes(judged, tolerance)
         n_rows = min(
             max(options.min_rows, round(_EXAMPLE_SHARE * table.n_rows)),
             table.n_rows // 2,

@@ -57,7 +57,7 @@ def test_sums_and_counts_agree_with_listing_every_slice():
     ]
     assert n_singles == len({(m ^ m[0]).tobytes() for _, m in masks})
     assert n_pairs == sum(
-        i != j and 30 <= (a & b).sum() < min(a.sum(), b.sum())
+        i != j and 30 <= (a & b).sum() <= 0.85 * min(a.sum(), b.sum())
         for (i, a), (j, b) in combinations(masks[: len(slices.paired)], 2)
     )
     for one in slices, list_slices(table, {}, 1, 30).slices:

@@ -3,6 +3,7 @@
 Any of them is a true alarm. The choice only serves to name each flaw once, and well.
 """
 
+import math
 from typing import NamedTuple
 
 from ..._base.typing import Floats
@@ -47,9 +48,19 @@ def next_alarm(
         n_rows = rounds[choice.outcome].batch.totals[3, choice.key[0]]
         return choice.log_wealth >= 0 and 0 < n_rows < len(rounds[0].scored.score)
 
+    def has_whole(choice: Choice) -> bool:
+        """Tell whether its slice looks as bad without the range of the score."""
+        whole = slices.rule(choice.key[0])[:1]
+        return any(
+            slices.rule(other.key[0]) == whole and z_score >= z_scores[choice] - 1
+            for other, z_score in z_scores.items()
+        )
+
     def worth(choice: Choice) -> float:
         """This batch counts by its fit, which a bug in the scores does not mislead."""
         one, number = rounds[choice.outcome], choice.key[0]
+        if one.shortlist.is_plain_shift(slices.rule(number)) and has_whole(choice):
+            return -math.inf
         rough = one.batch.z_scores(0.0)[number]
         fitted = one.shortlist.gain(slices.rule(number)) ** 0.5
         beyond = one.batch.z_scores(tolerance)[number]

@@ -3,9 +3,10 @@
 They choose where to pay in and to bet, and describe an alarm. None needs to be valid.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.storage import Stored
 from ..._base.typing import Bools, Floats
@@ -26,6 +27,7 @@ class Windows(Stored):
     totals: Floats
     floor: float  # the variance of one typical row
     slope: float  # the mean of the residuals over their variance, for a flaw of size 1
+    ways: NDArray[np.int8]  # as in ``Slices``
 
     @classmethod
     def of(
@@ -47,6 +49,7 @@ class Windows(Stored):
             totals,
             floor * unit**2,
             shortlist.slope / unit,
+            rows.slices.ways,
         )
 
     @property
@@ -57,15 +60,15 @@ class Windows(Stored):
         """Return how far each lies beyond the tolerance, in either direction."""
         variances = np.maximum(self.totals[1], 0) + self.floor
         beyond = np.abs(self.totals[0]) - tolerance * self.slope * variances
+        beyond[self.totals[0] * self.ways < 0] = 0
         return np.maximum(beyond / np.sqrt(variances), 0).round(5)
 
     def followed_by(self, batch: "Windows", tolerance: float) -> "Windows":
         """Extend each window or restart it, which tracks the likeliest change point."""
         # A tiny batch, or one of a single class, says little of a row's variance.
-        scale = max((self.floor, self.slope), (batch.floor, batch.slope))
-        scale = scale if batch.floor < self.floor / 4 else (batch.floor, batch.slope)
-        joined = Windows(self.starts, self.totals + batch.totals, *scale)
-        alone = Windows(batch.starts, batch.totals, *scale)
+        scale = self if batch.floor < self.floor / 4 else batch
+        joined = replace(scale, starts=self.starts, totals=self.totals + batch.totals)
+        alone = replace(scale, starts=batch.starts, totals=batch.totals)
         together = joined.z_scores(tolerance)
         is_new = alone.z_scores(tolerance) ** 2 > together**2 + _RESTART_MARGIN
         is_new |= (together < _NOTHING) | (self.totals[3] == 0)
@@ -73,8 +76,8 @@ class Windows(Stored):
 
     def restarted(self, which: Bools, batch: "Windows") -> "Windows":
         starts = np.where(which, batch.starts, self.starts)
-        return Windows(
-            starts, np.where(which, batch.totals, self.totals), self.floor, self.slope
+        return replace(
+            self, starts=starts, totals=np.where(which, batch.totals, self.totals)
         )
 
     def summary(self, number: int) -> tuple[int, float, float]:

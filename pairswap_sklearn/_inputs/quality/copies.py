@@ -14,8 +14,10 @@ from ..ties import refine
 
 _LEAST_SHARE = 0.03  # of the rows; fewer copies hardly move a p-value
 _MANY_VALUES = 30  # a column with more is an amount, and no category
-_AGREEING = 0.95  # of the sets of equal rows, whose outcomes must be equal too
-_EXPECTED_TO_DIFFER = 10  # such sets; that none does then has a chance of exp(-10)
+_MANY_WHOLE_VALUES = 100  # as ages and codes are whole numbers
+# Sets of equal rows are copies if at most this share of those differ in their outcomes
+# that are expected to, and if so many are expected to that this is no accident.
+_DIFFERING, _EXPECTED_TO_DIFFER = 0.25, 20
 _MAX_CLASSES = 50
 _FIRST_ROWS = 200  # which rule out nearly every column at little cost
 
@@ -49,11 +51,11 @@ def copy_notes(
 
     leads = np.unique(kinds, return_index=True)[1]
     has_amount, has_own_value = _amounts(table, leads)
-    agreement = np.square(np.bincount(outcomes) / n_rows).sum()
-    is_beyond_chance = (
-        is_copied.sum() >= _AGREEING * (sizes > 1).sum()
-        and is_copied.sum() * (1 - agreement) >= _EXPECTED_TO_DIFFER
-    )
+    # The kinds are in the order of their scores, so neighbors show what chance does.
+    expected = np.mean(np.diff(outcomes[leads]) != 0) if len(leads) > 1 else 0.0
+    expected *= (sizes > 1).sum()
+    n_differing = np.sum((sizes > 1) & ~is_uniform)
+    is_beyond_chance = expected >= max(_EXPECTED_TO_DIFFER, n_differing / _DIFFERING)
     if not (has_amount and is_beyond_chance):
         is_copied &= has_own_value
     if (count := int((sizes[is_copied] - 1).sum())) < _LEAST_SHARE * n_rows:
@@ -76,7 +78,8 @@ def _amounts(table: Table, leads: Ints) -> tuple[bool, Bools]:
         values = column.values[: len(rows)]
         kept = is_lead[rows] & (values != 0)
         n_values = len(np.unique(values[kept]))
-        has_amount |= n_values > _MANY_VALUES
+        is_whole = not np.any(np.modf(values[kept].astype(float))[0])
+        has_amount |= n_values > (_MANY_WHOLE_VALUES if is_whole else _MANY_VALUES)
         if n_values > max(_MANY_VALUES, 0.9 * kept.sum()):
             has_own_value[rows[kept]] = True
     return has_amount, has_own_value[leads]
