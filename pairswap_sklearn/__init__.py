@@ -10,6 +10,7 @@ from ._api.cv import PairSwapCV
 from ._api.ici import PairSwapICI, pairswap_test
 from ._api.monitor import ModelMonitor
 from ._api.monotonicity import MonotonicityResult, check_monotonicity
+from ._api.screen import screen_outcomes
 from ._api.selector import PairSwapSelector
 from ._base.storage import publish
 from ._base.warnings import PairSwapWarning
@@ -42,6 +43,7 @@ from ._results.effects import ConfidenceInterval, Effect
 from ._results.outcome_results import OutcomeResults
 from ._results.report import Report
 from ._results.result import PairSwapResult
+from ._results.screen import ScreenResults
 
 __version__ = "0.5.0"
 
@@ -75,12 +77,14 @@ __all__ = [
     "ProjectedKernel",
     "RandomMatcher",
     "Report",
+    "ScreenResults",
     "SignKernel",
     "TruncatedKernel",
     "analyze",
     "audit_model",
     "check_monotonicity",
     "pairswap_test",
+    "screen_outcomes",
     "swap_pvalue",
 ]
 

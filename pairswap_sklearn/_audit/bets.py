@@ -89,6 +89,8 @@ class Bet:
         counts = np.bincount(keys)
         used = np.flatnonzero(counts)
         self._cells = (np.cumsum(counts > 0) - 1)[keys]  # by row
+        groups = side.groups
+        self._group_size = 1.0 if groups is None else np.bincount(groups)[groups].mean()
         self._counts = counts[used]
         self._is_inside = used % 2 == 0
         self._guesses = side.guesses[used // 2]
@@ -144,11 +146,11 @@ class Bet:
             return _Plan(
                 slopes, c, None, np.maximum(slopes * c, slopes * (c - 1)), edges
             )
-        clips = np.full(len(c), _NARROWEST_CLIP)
-        if side.groups is None:
-            largest = np.maximum.reduceat(np.abs(d), starts).repeat(sizes)
-            room = _AIMED_LOSS / np.maximum(largest, _AIMED_LOSS / _WIDEST_CLIP)
-            clips = np.maximum(clips, room)
+        largest = self._group_size * np.maximum.reduceat(np.abs(d), starts).repeat(
+            sizes
+        )
+        room = _AIMED_LOSS / np.maximum(largest, _AIMED_LOSS / _WIDEST_CLIP)
+        clips = np.maximum(room, _NARROWEST_CLIP)
         centres = c + is_inside * (tolerance / side.spread)
         return _Plan(d, centres, clips, np.abs(d) * clips, edges)
 

@@ -28,7 +28,7 @@ _MOSTLY_ALONE = 0.85
 # standard error larger than that of independent rows, so smaller bets are mixed in.
 _STANDARD_ERRORS = np.array([1.5, 2.8, 4.6])
 _LARGEST_THETA, _LARGEST_LOG_RATIO = 4.0, 10.0
-_FOR_CLIPPING = 1.6  # the best stake on a clipped normal value, over that on the value
+_FOR_CLIPPING = 1.25  # the best stake on a clipped normal value, over that on the value
 _N_BANDS = 8
 _GRID_STEP, _GRID_GROWTH = 0.5, 0.06  # in standard errors, and as a share of the size
 

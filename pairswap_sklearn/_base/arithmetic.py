@@ -50,6 +50,12 @@ def difference(a: Floats, b: Floats) -> Floats:
     return raw
 
 
+def rounded_up(pvalues: Floats) -> Floats:
+    """Round up to 24 binary digits, which hides the noise of the last bits."""
+    fraction, power = np.frexp(pvalues)
+    return np.ldexp(np.ceil(fraction * 2**24), power - 24)
+
+
 def place_in_group(groups: Ints) -> Ints:
     """Number the members of each group from 0; ``groups`` must be sorted."""
     places = np.arange(len(groups))

@@ -83,7 +83,7 @@ class Outcomes:
 
 def read_outcomes(X: Data, *others: Table) -> Outcomes:
     """Check that the rows are those of the other tables, without reading the values."""
-    if all(hasattr(X, name) for name in ("X", "obs_names", "var_names")):
+    if is_annotated(X):
         return _read_annotated(X, *others)
     data = as_censored(X, "X")
     if isinstance(data, list | tuple):
@@ -110,13 +110,35 @@ def read_outcomes(X: Data, *others: Table) -> Outcomes:
     return Outcomes(data, names)
 
 
+def is_annotated(data: Data) -> bool:
+    """Tell whether it is like an AnnData object, without reading its matrix."""
+    return all(name in dir(data) for name in ("X", "obs_names", "var_names"))
+
+
+def matrix_of(adata: Data, layer: str | None, argument: str) -> Data:
+    """Return a layer or X, which for a backed object may still be in its file."""
+    layers = [name for name in getattr(adata, "layers", ()) if name is not None]
+    if layer is not None:
+        if layer not in layers:
+            raise ValueError(
+                f"layer is {layer!r}, but {argument} has the layers {layers}."
+            )
+        return adata.layers[layer]
+    if (matrix := getattr(adata, "X", None)) is None:
+        raise ValueError(
+            f"{argument} is an AnnData object with no .X. Pass one of its "
+            "layers, which "
+            f"are {layers}."
+        )
+    return matrix
+
+
 def _read_annotated(adata: Data, *others: Table) -> Outcomes:
     """Read an AnnData object, whose rows are cells and whose columns are genes."""
-    if getattr(adata, "isbacked", False) or not (
-        sparse.issparse(matrix := adata.X) or isinstance(matrix, np.ndarray)
-    ):
+    matrix = matrix_of(adata, None, "X")
+    if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)):
         raise ValueError(
-            "X is an AnnData object whose .X is empty or not in memory. Pass "
+            "X is an AnnData object whose .X is not in memory. Pass "
             "adata.to_memory(), or for some genes adata[:, genes].to_memory()."
         )
     # Default row numbers say nothing of which cell is which.

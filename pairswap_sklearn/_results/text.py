@@ -11,8 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arithmetic import SMALLEST_PVALUE
+
 DIRECTION_NAMES = {1: "higher", -1: "lower", 0: "-"}
 
+_FLOOR = 2.5 * SMALLEST_PVALUE  # which allows for the doubling of two sides
 _SCIENTIFIC = re.compile(r"\b(\d(?:\.\d+)?)e([-+]\d{2,})\b")
 _SUPERSCRIPTS = str.maketrans(
     "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
@@ -27,6 +30,14 @@ def number(value: float, is_ratio: bool = False) -> str:
     if is_ratio and 0 < abs(value - 1) < 0.02:
         return f"{value:.{min(6, 1 - math.floor(math.log10(abs(value - 1))))}f}"
     return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
+
+
+def pvalue_text(pvalue: float, unadjusted: float | None = None, digits: int = 2) -> str:
+    """At the floor of floating point, a p-value and its adjustment are bounds."""
+    least = pvalue if unadjusted is None else unadjusted
+    if least > _FLOOR:
+        return f"{pvalue:.{digits}g}"
+    return f"< 1e{math.floor(math.log10(pvalue)) + 1}"
 
 
 def typeset(text: str) -> str:

@@ -11,6 +11,7 @@ from ._designs import plot_balance, plot_matching
 from ._effects import plot_effects
 from ._pvalues import plot_pvalues
 from ._results import plot_sensitivity, plot_swaps
+from ._volcano import plot_volcano
 
 __all__ = [
     "plot_audit",
@@ -22,6 +23,7 @@ __all__ = [
     "plot_pvalues",
     "plot_sensitivity",
     "plot_swaps",
+    "plot_volcano",
 ]
 
 publish(globals())

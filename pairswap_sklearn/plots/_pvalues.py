@@ -22,6 +22,7 @@ from .._results.figures.canvas import (
 from .._results.findings import FindingTable
 from .._results.outcome_results import OutcomeResults
 from .._results.report import Report
+from .._results.screen import ScreenDetails, ScreenResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ class _Tests(NamedTuple):
 
 
 def plot_pvalues(
-    selector: PairSwapSelector | OutcomeResults | Report,
+    selector: PairSwapSelector | OutcomeResults | ScreenResults | Report,
     *,
     kind: str = "ranks",
     ax: "Axes | None" = None,
@@ -53,9 +54,9 @@ def plot_pvalues(
 
     Parameters
     ----------
-    selector : a fitted PairSwapSelector, or what ``test_each`` or ``analyze`` returns
-        A point is selected if its adjusted p-value is at most the selector's ``alpha``,
-        or else 0.05.
+    selector : PairSwapSelector, OutcomeResults, ScreenResults or Report
+        A point is selected if its adjusted p-value is at most the ``alpha`` of the
+        selector or the screen, or else 0.05.
     kind : {"ranks", "quantiles"}, default="ranks"
         ``"ranks"`` draws them against the threshold of the correction, with names if
         there are at most 30. ``"quantiles"`` draws them against those of a uniform
@@ -76,6 +77,8 @@ def _read(source: object) -> _Tests:
         title = "Columns that matter for {}, given {}".format(*found.captions)
         was_run = [one.was_run and one.is_tested for one in table.findings]
         return _sorted(table, was_run, source.alpha, "columns", title)
+    if isinstance(source, ScreenResults):
+        return _of_a_screen(source.details)
     if isinstance(source, OutcomeResults):
         table, noun = source.details.table, "outcomes"
         title = "Outcomes for which {} matters, given {}".format(
@@ -89,11 +92,30 @@ def _read(source: object) -> _Tests:
         noun, title = "tests", source.details.title
     else:
         raise TypeError(
-            "plot_pvalues takes a fitted PairSwapSelector, or the result of test_each "
-            f"or of analyze; got {source!r}."
+            "plot_pvalues takes a fitted PairSwapSelector, or the result of test_each, "
+            f"screen_outcomes or analyze; got {source!r}."
         )
     was_run = [one.was_run for one in table.findings]
     return _sorted(table, was_run, _USUAL_LEVEL, noun, title)
+
+
+def _of_a_screen(details: ScreenDetails) -> _Tests:
+    """There may be millions, so they are named only if they are few."""
+    tested, pvalues = np.flatnonzero(details.is_tested), details.columns["pvalue"]
+    tested = tested[np.argsort(pvalues[tested], kind="stable")]
+    names = [""] * len(tested)
+    if len(tested) <= MAX_NAMES:
+        names = [": ".join(details.name_of(k)) for k in tested.tolist()]
+    n_untested = len(pvalues) - len(tested)
+    return _Tests(
+        names=names,
+        pvalues=pvalues[tested],
+        is_selected=details.is_found[tested],
+        thresholds=details.alpha / multipliers(len(tested), details.correction),
+        rule=f"threshold ({CORRECTIONS[details.correction]}, {details.alpha:g})",
+        noun="tests",
+        title=[details.title, *[f"{n_untested:,} not tested"] * bool(n_untested)],
+    )
 
 
 def _sorted(

@@ -244,6 +244,13 @@ class DataNote(Kind):
     REPEATED_BATCH = Words(
         "These rows were already given as {earlier}, so they were not counted again."
     )
+    NORMALIZED_COUNTS = Words(
+        "The outcomes are not whole numbers, and look like counts that were "
+        "normalized. "
+        "Counts over depth do not rise with depth, so the p-values may be too small.",
+        "Pass the raw counts, which may be in a layer.",
+        is_doubt=True,
+    )
     NAN_FOR_ZERO = Words(
         "{column} is sparse, and holds NaN wherever it stores no value. pandas 3 does "
         "that to the zeros of a sparse matrix, and leaving them out gives a wrong "

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arithmetic import SMALLEST_PVALUE, stable_order
+from ..._base.arithmetic import SMALLEST_PVALUE, rounded_up, stable_order
 from ..._base.typing import Bools, Floats, Ints
 from .groups import FEWEST_NODES, Groups
 from .majorant import COARSE_SPACING, FINE_SPACING, largest_weights, node_weights
@@ -28,7 +28,6 @@ _MAX_NODES = 2**14  # beyond them lie p-values too small for a float, or wild te
 _NEGLIGIBLE = 4e-3  # the share of the bound that the uncomputed nodes may add
 _ROUGH_SLACK = 8.0  # times that share
 _ROUNDING = 1e-7  # allowance for floating point, as a share of the nodes' moduli
-_DIGITS = 24  # binary; rounding up to them hides the noise of the last bits
 
 
 class Bounds(NamedTuple):
@@ -148,6 +147,5 @@ def _means(
 def _bounds(log_m: Floats, means: Floats) -> Bounds:
     with np.errstate(all="ignore"):
         upper, lower = np.exp(log_m + _ROUNDING) * means.clip(max=1)
-    fraction, power = np.frexp(np.nan_to_num(upper, nan=1.0).clip(SMALLEST_PVALUE, 1))
-    upper = np.ldexp(np.ceil(fraction * 2**_DIGITS), power - _DIGITS)
+    upper = rounded_up(np.nan_to_num(upper, nan=1.0).clip(SMALLEST_PVALUE, 1))
     return Bounds(upper, np.nan_to_num(lower).clip(0, 1))

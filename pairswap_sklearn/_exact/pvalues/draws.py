@@ -263,7 +263,7 @@ class Tilted:
         )
         periods, width = self._nodes_in_t[0][sets], self._nodes_in_t[1][sets].max()
         periods = np.maximum(periods, width)
-        turns = _unit_circle(
+        turns = unit_circle(
             (np.arange(width) - width // 2)[:, None] * (2 * np.pi / periods)
         )
 
@@ -273,13 +273,13 @@ class Tilted:
         found = np.zeros(nodes.shape, complex)
         room = 1 + _ENTRIES_AT_ONCE // len(items)
         for some in _slices(len(nodes), room):
-            waves = _unit_circle(nodes[some][:, owners] * draws.values[items])
+            waves = unit_circle(nodes[some][:, owners] * draws.values[items])
             if (
                 periods.max() > width
             ):  # then start at the t where the product is largest
                 weighted = waves * (copies * moves * stays)
                 angles = np.angle(np.add.reduceat(weighted, starts, axis=1))
-                waves *= _unit_circle(-angles)[:, owners]
+                waves *= unit_circle(-angles)[:, owners]
             waves *= moves
             for part in _slices(width, 1 + room // len(waves)):
                 factors = waves * turns[part, None][..., by_item]
@@ -295,7 +295,7 @@ def _slices(count: int, step: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def _unit_circle(angles: NDArray[Any]) -> Complexes:
+def unit_circle(angles: NDArray[Any]) -> Complexes:
     """Return exp(i angles), faster than the complex exponential does."""
     points = np.empty(angles.shape, complex)
     points.real, points.imag = np.cos(angles), np.sin(angles)
@@ -311,7 +311,7 @@ def _products(factors: Complexes, copies: Floats, starts: Ints) -> Complexes:
     squares = np.maximum(factors.real**2 + factors.imag**2, 1e-300)
     logs = np.add.reduceat(copies * np.log(squares), starts, axis=-1)
     angles = np.add.reduceat(copies * np.angle(factors), starts, axis=-1)
-    return np.exp(logs / 2) * _unit_circle(angles)
+    return np.exp(logs / 2) * unit_circle(angles)
 
 
 def _centred(draws: Draws, log_odds: Floats) -> Floats:

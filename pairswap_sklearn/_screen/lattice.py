@@ -1,0 +1,192 @@
+"""The exact tail of a sum of independent whole numbers, for many tests at once.
+
+Let D be the sum less its observed value, and M its moment generating function. For any
+theta > 0 and any whole period N,
+
+    P(D >= 0) <= M(theta) / N * sum over j < N of  f(u_j) / (1 - exp(-theta - i u_j)),
+
+where f is the characteristic function of D under the tilt theta, and u_j = 2 pi j / N.
+The excess is what the tail's copies at other periods add. Only the first nodes are
+computed, and each of the others is replaced by a bound on its modulus. So no result is
+below the exact p-value, and it is typically within 0.1% of it.
+"""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base.arithmetic import SMALLEST_PVALUE, rounded_up
+from .._base.typing import Floats
+from .._exact.pvalues.draws import Complexes, unit_circle
+from .._exact.pvalues.saddle import period_for
+
+# Arrays by test, set and value, each with the chances that the set adds 0, 1, 2, ...
+Laws: TypeAlias = list[Floats]
+
+_MAX_STEPS = 40
+_NEAR = 0.7  # standard deviations, within which a tilt is as good as the best
+_LARGEST_EXPONENT = 600.0
+_NEGLIGIBLE = 3e-4  # the share of the result that the bounded nodes may add
+_ROUNDING = 1e-9  # as a share of the nodes' moduli
+_N_DISTANCES = 4  # between values, whose couples bound the modulus
+_NODES_A_STEP = 4
+
+
+def sums_of_draws(counts: Floats, n_drawn: int) -> Floats:
+    """Return the law of the sum of so many draws without replacement.
+
+    ``counts`` has each value's number of items along its last axis. Newton's identities
+    count the subsets with each sum. They are exact while the counts fit in a float.
+    """
+    top = counts.shape[-1] - 1
+    by_value = np.ascontiguousarray(np.moveaxis(counts, -1, 0))
+    ways = [np.ones((1, *counts.shape[:-1])), by_value]
+    for k in range(2, n_drawn + 1):
+        total = np.zeros((k * top + 1, *counts.shape[:-1]))
+        for power in range(1, k + 1):
+            fewer = ways[k - power] if power % 2 else -ways[k - power]
+            for value, count in enumerate(by_value):
+                total[power * value : power * value + len(fewer)] += count * fewer
+        ways.append(total / k)
+    return np.moveaxis(ways[n_drawn] / ways[n_drawn].sum(axis=0), 0, -1)
+
+
+def upper_tails(
+    laws: Laws, observed: Floats, variances: Floats, excess: Floats
+) -> Floats:
+    """``excess`` is the observed sum less its mean, and ``variances`` its variance."""
+    thetas = _saddle_points(laws, observed, variances, excess)
+    tilted, log_m = [], -thetas * observed
+    # By test and distance, the sum over the sets of p q for the values that far apart.
+    couples = np.zeros((len(thetas), max(law.shape[2] for law in laws)))
+    for law in laws:
+        top = law.shape[2] - 1
+        chances = law * _factors(thetas, top)[:, None]
+        totals = chances @ np.ones(top + 1)
+        chances /= totals[..., None]
+        tilted.append(chances)
+        log_m += np.log(totals).sum(axis=1) + thetas * (top * law.shape[1])
+        products = (chances.transpose(0, 2, 1) @ chances).reshape(len(thetas), -1)
+        distances = np.subtract.outer(*[np.arange(top + 1)] * 2).reshape(-1, 1)
+        couples[:, : top + 1] += products @ (distances == np.arange(top + 1))
+    variances = couples @ np.arange(couples.shape[1]) ** 2
+    couples = couples[:, 1 : 1 + _N_DISTANCES]
+    means = np.ones(len(thetas))  # Chernoff's bound
+    if len(live := np.flatnonzero(log_m > math.log(SMALLEST_PVALUE))):
+        spreads = thetas * np.sqrt(variances)
+        periods = np.ceil(
+            period_for(spreads, 6 * thetas, n_spreads=5, fading=6) / thetas
+        )
+        some = tilted if len(live) == len(thetas) else [c[live] for c in tilted]
+        means[live] = _inverted(
+            some, *(v[live] for v in (observed, thetas, periods, spreads, couples))
+        )
+    pvalues = np.exp(
+        np.minimum(log_m + _ROUNDING + np.log(means.clip(SMALLEST_PVALUE, 1)), 0)
+    )
+    return rounded_up(np.maximum(pvalues, SMALLEST_PVALUE))
+
+
+def _factors(thetas: Floats, top: int) -> Floats:
+    """Return exp(theta value), over that of the greatest value."""
+    return np.exp(np.outer(thetas, np.arange(-top, 1)))
+
+
+def _saddle_points(
+    laws: Laws, observed: Floats, variances: Floats, excess: Floats
+) -> Floats:
+    """Tilt until the mean is half a step below the observed sum, by Newton's method."""
+    most = _LARGEST_EXPONENT / max(law.shape[2] for law in laws)
+    least = np.minimum(1 / np.sqrt(variances), 1.0)
+    thetas = np.clip((excess - 0.5) / variances, least, 2.0)
+    low, high = np.zeros(len(thetas)), np.full(len(thetas), np.inf)
+    moving = np.arange(len(thetas))
+    for _ in range(_MAX_STEPS):
+        now, (mean, variance) = thetas[moving], _moments(laws, thetas[moving])
+        gaps = observed[moving] - 0.5 - mean
+        low[moving], high[moving] = np.where(
+            gaps > 0, [now, high[moving]], [low[moving], now]
+        )
+        guess = np.clip(now + gaps / np.maximum(variance, 1e-12), now / 2, 2 * now)
+        is_inside = (low[moving] < guess) & (guess < high[moving])
+        guess = np.where(is_inside, guess, (low + high)[moving] / 2).clip(
+            least[moving], most
+        )
+        kept = np.flatnonzero((gaps**2 > _NEAR**2 * variance) & (guess != now))
+        if not len(kept):
+            break
+        moving = moving[kept]
+        thetas[moving], laws = guess[kept], [law[kept] for law in laws]
+    return np.minimum(thetas, most)
+
+
+def _moments(laws: Laws, thetas: Floats) -> tuple[Floats, Floats]:
+    mean, variance = np.zeros((2, len(thetas)))
+    for law in laws:
+        values = np.arange(law.shape[2])
+        powers = _factors(thetas, values[-1])[:, None] * values ** np.arange(3)[:, None]
+        totals, first, second = np.moveaxis(powers @ law.transpose(0, 2, 1), 1, 0)
+        means = first / totals
+        mean += means.sum(axis=1)
+        variance += (second / totals - means**2).sum(axis=1)
+    return mean, np.maximum(variance, 0)
+
+
+def _inverted(
+    tilted: Laws,
+    observed: Floats,
+    thetas: Floats,
+    periods: Floats,
+    spreads: Floats,
+    couples: Floats,
+) -> Floats:
+    """Return the sum over the nodes. Those past half the period are conjugates."""
+    j = np.arange(int(periods.max()) // 2 + 1)
+    nodes = np.outer(2 * np.pi / periods, j)
+    copies = np.sign(periods[:, None] - 2 * j) + 1.0
+    copies[:, 0] = 1
+    turns = unit_circle(nodes)
+    weights = copies / periods[:, None] / (1 - np.exp(-thetas)[:, None] * turns.conj())
+
+    # A factor's squared modulus is 1 less twice the sum, over its couples of values, of
+    # p q (1 - cos(u distance)). And 1 - x <= exp(-x).
+    decay, wave = np.zeros(nodes.shape), turns
+    for weight in couples.T:
+        decay += weight[:, None] * (1 - wave.real)
+        wave = wave * turns
+    bounds = np.abs(weights) * np.exp(-decay)
+    rests = np.c_[np.cumsum(bounds[:, ::-1], axis=1)[:, ::-1], np.zeros(len(bounds))]
+    # For a normal distribution the sum is about 1 / (1 + 2.5 standard deviations).
+    counts = np.argmax(rests <= (_NEGLIGIBLE / (1 + 2.5 * spreads))[:, None], axis=1)
+    counts = np.minimum(-(-counts // _NODES_A_STEP) * _NODES_A_STEP + 1, len(j))
+
+    sums = np.empty(len(thetas))
+    for count in np.unique(counts).tolist():
+        own = np.flatnonzero(counts == count)
+        some = (
+            tilted if len(own) == len(thetas) else [chances[own] for chances in tilted]
+        )
+        values = _characteristic(some, turns[own, 1:count])
+        values *= unit_circle(-nodes[own, 1:count] * observed[own, None])
+        total = weights[own, 0].real + (weights[own, 1:count] * values).real.sum(axis=1)
+        sums[own] = total + rests[own, count] + _ROUNDING * rests[own, 0]
+    return sums
+
+
+def _characteristic(tilted: Laws, turns: Complexes) -> Complexes:
+    """Multiply the sets' Fourier transforms, given exp(iu) by test and node."""
+    waves = np.ones(
+        (len(turns), max(c.shape[2] for c in tilted), turns.shape[1]), complex
+    )
+    waves[:, 1:] = turns[:, None]
+    as_reals = np.cumprod(waves, axis=1).view(float)  # so the products are of reals
+    found = np.ones(turns.shape, complex)
+    for chances in tilted:
+        factors = (chances @ as_reals[:, : chances.shape[2]]).view(complex)
+        # Halves multiply in long runs, which is several times as quick as ``prod``.
+        while (count := factors.shape[1]) > 1:
+            factors[:, : count // 2] *= factors[:, (count + 1) // 2 :]
+            factors = factors[:, : (count + 1) // 2]
+        found *= factors[:, 0]
+    return found

@@ -1,0 +1,147 @@
+"""The exact p-values of some outcomes, against one design of one label."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.arithmetic import rescaled, run_starts, stable_order
+from .._base.typing import Bools, Floats, Ints
+from .._exact.pvalues.draws import Draws, log_choose
+from .._exact.pvalues.runs import Runs
+from .._exact.pvalues.tied_tail import tail_probability
+from .._inputs.ties import dense
+from .lattice import sums_of_draws, upper_tails
+from .sets import Sets, expanded
+
+# The law of a set is listed if its smaller side has at most so many cells, and if its
+# subsets can be counted in a float, with room for the steps on the way.
+_MOST_DRAWN, _MOST_BITS = 12, 44
+_ENTRIES_AT_ONCE = 2**17  # tests times sets times values, which then stay in the cache
+
+
+class _Family(NamedTuple):
+    """The sets from which equally many are drawn: the exposed, or else the controls."""
+
+    n_drawn: int
+    is_turned: bool  # the controls are drawn, whose sum falls as the statistic rises
+    cells: Ints
+    owners: Ints
+    drawn: Ints  # places in ``cells``
+
+
+class Tails:
+    def __init__(self, cells: Ints, sets: Sets) -> None:
+        """``cells`` are those of the label."""
+        of_exposed, exposed = expanded(sets.exposed)
+        of_controls, controls = expanded(sets.pool)
+        kept = ~np.isin(controls, cells[expanded(sets.skipped)[1]], kind="table")
+        self._cells = np.r_[cells[exposed], controls[kept]]
+        self._owners = np.r_[of_exposed, of_controls[kept]]
+        self._is_exposed = np.arange(len(self._cells)) < len(exposed)
+        self._a, self._b = sets.sizes
+
+    @cached_property
+    def has_small_sets(self) -> bool:
+        a, b = 1.0 * self._a, 1.0 * self._b
+        bits = log_choose(a + b, a).max() / np.log(2)
+        return bool(np.minimum(a, b).max() <= _MOST_DRAWN and bits <= _MOST_BITS)
+
+    def of_scores(
+        self,
+        scores: NDArray[Any],
+        columns: Ints,
+        signs: Ints,
+        excess: Floats,
+        variances: Floats,
+    ) -> Floats:
+        """Test some outcomes' rows of whole scores, for a rise (+1) or a fall (-1)."""
+        pvalues = np.empty(len(columns))
+        scores = scores[columns]
+        families = self._families
+        values = [scores.take(family.cells, axis=1) for family in families]
+        low = np.min([own.min(axis=1) for own in values], axis=0)
+        high = np.max([own.max(axis=1) for own in values], axis=0)
+        for tests in _batches(high - low + 1, len(self._a)):
+            top, laws, observed = (
+                int((high - low)[tests].max()),
+                [],
+                np.zeros(len(tests)),
+            )
+            for family, own in zip(families, values, strict=True):
+                is_rising = ((signs[tests] > 0) != family.is_turned)[:, None]
+                own = own[tests]
+                own = np.where(
+                    is_rising, own - low[tests, None], high[tests, None] - own
+                )
+                observed += own[:, family.drawn].sum(axis=1)
+                laws.append(_laws(own, family, top))
+            pvalues[tests] = upper_tails(
+                laws, observed, variances[tests], (signs * excess)[tests]
+            )
+        return pvalues
+
+    def of_values(self, x: Floats, sign: int) -> float:
+        """Test any one outcome on sets of any size, as ``test`` does for tied rows."""
+        values, owners = rescaled(sign * x[self._cells].astype(float)), self._owners
+        order = stable_order(values, 2 * owners + ~self._is_exposed)
+        values, owners, is_drawn = values[order], owners[order], self._is_exposed[order]
+        starts = run_starts(owners)
+        least, greatest = (
+            how.reduceat(values, starts) for how in (np.minimum, np.maximum)
+        )
+        leads = run_starts(owners, is_drawn, values)
+        copies = np.diff(leads, append=len(values)).astype(float)
+        if not (varies := (least < greatest)[owners[leads]]).any():
+            return 1.0
+        leads, copies = leads[varies], copies[varies]
+        sets, none = (
+            dense(owners[leads]),
+            np.zeros(int(np.sum(least < greatest)), np.intp),
+        )
+        values = (values - least[owners])[leads]
+        draws = Draws(
+            values, copies, is_drawn[leads], 0 * copies, sets, Runs(none, none, 1)
+        )
+        return tail_probability(draws, "auto")[0]
+
+    @cached_property
+    def _families(self) -> list[_Family]:
+        kinds, families = np.where(self._b < self._a, -self._b, self._a), []
+        for kind in np.unique(kinds).tolist():
+            own: Bools = (kinds == kind)[self._owners]
+            drawn = np.flatnonzero(self._is_exposed[own] == (kind > 0))
+            families.append(
+                _Family(
+                    abs(kind),
+                    kind < 0,
+                    self._cells[own],
+                    dense(self._owners[own]),
+                    drawn,
+                )
+            )
+        return families
+
+
+def _batches(widths: Ints, n_sets: int) -> Iterator[Ints]:
+    """Yield the tests, with those of about as many values together."""
+    order, start = np.argsort(-widths.astype(np.intp), kind="stable"), 0
+    while start < len(order):
+        count = max(1, _ENTRIES_AT_ONCE // (n_sets * int(widths[order[start]])))
+        yield order[start : start + count]
+        start += count
+
+
+def _laws(values: NDArray[Any], family: _Family, top: int) -> Floats:
+    sizes = np.bincount(family.owners)
+    shape = len(values), len(sizes), top + 1
+    places = family.owners * shape[2] + values
+    places += (shape[1] * shape[2] * np.arange(shape[0]))[:, None]
+    counts = np.bincount(
+        places.ravel(), minlength=shape[0] * shape[1] * shape[2]
+    ).reshape(shape)
+    if family.n_drawn == 1:
+        return counts / sizes[:, None]
+    return np.ascontiguousarray(sums_of_draws(counts.astype(float), family.n_drawn))
