@@ -20,7 +20,7 @@ from .._screen.engine import FEWEST_CELLS, Found, ScreenEngine
 
 # A chunk of outcomes has at most so many columns, entries and tests. Larger ones are
 # quicker, as each label's exact tests are then computed together.
-_COLUMNS, _ENTRIES, _TESTS = 1024, 2**26, 2**20
+_COLUMNS, _ENTRIES, _TESTS = 2048, 2**26, 2**20
 
 
 @shows_progress
@@ -85,7 +85,7 @@ def screen_outcomes(
 
     Notes
     -----
-    The test permutes round(3 log(1 + count / 2)) within sets of a label's rows and
+    The test permutes round(3 log(1 + count)) within sets of a label's rows and
     controls of nearly the same depth. It goes beyond the paper [1]_, whose proof it
     extends.
 
@@ -114,9 +114,9 @@ def screen_outcomes(
     annotated = outcomes if is_annotated(outcomes) else None
     cells = read_cells(counts.rows, annotated, exposure, reference, rises_with, strata)
     if pairs is None:
-        labels, columns = np.indices(
-            (len(cells.labels), len(counts.names)), np.int32
-        ).reshape(2, -1)
+        labels, columns = np.indices((len(cells.labels), len(counts.names))).reshape(
+            2, -1
+        )
     else:
         labels, columns = read_pairs(pairs, cells.labels, counts.names)
         named, labels = np.unique(labels, return_inverse=True)

@@ -37,12 +37,11 @@ class Found(NamedTuple):
 
 
 def whole_scores(counts: Floats) -> Floats:
-    """Any fixed function that never falls keeps the null.
+    """Return scores that suit overdispersed counts, and have a small range.
 
-    It is about the logarithm that suits overdispersed counts, and keeps the range
-    small.
+    Any fixed function that never falls keeps the null.
     """
-    return np.rint(3 * np.log1p(counts / 2))
+    return np.rint(3 * np.log1p(counts))
 
 
 class ScreenEngine:
@@ -50,19 +49,19 @@ class ScreenEngine:
 
     def __init__(self, cells: ScreenCells, alternative: str, alpha: float) -> None:
         self._signs, self._cutoff = SIGNS[alternative], max(_EXACT_UP_TO, alpha)
-        ranks = np.unique(cells.depths, return_inverse=True)[1]
-        levels = refine(cells.strata, ranks)
-        strata = np.zeros(levels.max() + 1, np.intp)
-        strata[levels] = dense(cells.strata)
-        # The pool comes first, and the cells that play no part are left out.
         is_used = cells.is_pool.copy()
         is_used[np.concatenate(cells.members)] = True
-        order = np.lexsort((levels, ~cells.is_pool))
-        self._rows = order = order[is_used[order]]
-        places = np.full(len(levels), -1)
+        used = np.flatnonzero(is_used)
+        strata = dense(cells.strata[used])
+        levels = refine(strata, np.unique(cells.depths[used], return_inverse=True)[1])
+        # The pool comes first, and the cells that play no part are left out.
+        along = np.lexsort((levels, ~cells.is_pool[used]))
+        order = used[along]
+        levels, places = levels[along], np.full(len(is_used), -1)
         places[order] = np.arange(len(order))
-        self._n_pool, levels = int(cells.is_pool.sum()), levels[order]
-        line = Line(levels[: self._n_pool], strata, cells.is_against_rest)
+        self._places = places.astype(np.int32)
+        self._n_pool = int(cells.is_pool.sum())
+        line = Line.of(levels, strata[along], self._n_pool, cells.is_against_rest)
         mirror = line.mirrored()
 
         self._cells = [np.sort(places[rows]) for rows in cells.members]
@@ -83,9 +82,7 @@ class ScreenEngine:
         self.sizes = np.array(list(map(len, self._cells)))
         starts = np.r_[0, self.sizes.cumsum()]
         entries = np.ones(starts[-1]), np.concatenate(self._cells), starts
-        self._labels = (
-            sparse.csr_array(entries, (len(self.sizes), len(order))) @ sums.from_cells
-        )
+        self._labels = sparse.csc_array(entries, (len(order), len(self.sizes))).tocsr()
         self._has_sets = (
             np.bincount(sums.designs, minlength=sums.n_designs) > 0
         ).reshape(-1, 2)
@@ -98,13 +95,20 @@ class ScreenEngine:
 
     def run(self, outcomes: Sparse, is_wanted: Bools) -> Found:
         """``outcomes`` has all the caller's rows. ``is_wanted`` marks the tests."""
-        outcomes = outcomes.tocsr()[self._rows].tocsc()
-        n_cells, count = outcomes.shape
-        width = int(np.clip(_TOTALS_AT_ONCE // n_cells, _NARROWEST, _WIDEST))
-        scores = np.zeros(
-            (count, n_cells),
-            np.int16 if outcomes.data.max(initial=0) > 1e18 else np.int8,
+        places = self._places[outcomes.indices]
+        values = np.where(places < 0, 0.0, outcomes.data)
+        # An empty column makes their number even.
+        n_given, count = is_wanted.shape[1], outcomes.shape[1] + outcomes.shape[1] % 2
+        starts = np.pad(outcomes.indptr, (0, count - n_given), "edge")
+        is_wanted = np.pad(is_wanted, [(0, 0), (0, count - n_given)])
+        n_cells = len(self._depth_ranks)
+        outcomes = sparse.csc_array(
+            (values, np.maximum(places, 0), starts), (n_cells, count)
         )
+        outcomes.eliminate_zeros()
+        width = 2 * int(np.clip(_TOTALS_AT_ONCE // n_cells, _NARROWEST, _WIDEST) // 2)
+        is_huge = values.max(initial=0) > 1e17
+        scores = np.zeros((count, n_cells), np.int16 if is_huge else np.int8)
         parts = [
             self._summaries(outcomes[:, k : k + width], scores[k : k + width])
             for k in range(0, count, width)
@@ -175,16 +179,22 @@ class ScreenEngine:
         own = whole_scores(values)
         scores.ravel()[columns * block.shape[0] + cells] = own
         if not is_count.all():  # on a scale near 1, as no result depends on it
-            largest = np.maximum(block.max(axis=0).toarray().ravel(), 1e-300)
+            largest = np.full(width, 1e-300)  # block.max would reorder the entries
+            np.maximum.at(largest, columns, values)
             values = values / np.where(is_count, 1, largest)[columns]
             own = np.where(is_count[columns], own, values)
         totals = Totals(block, self._n_pool)
         excess, variances = self._moments.of(totals, own)
         effects = self._fold_changes.of(totals, values, cells, is_count)
 
-        nonzero = totals.of(1.0)
-        exposed, sizes = self._labels @ nonzero, self.sizes[:, None]
-        others = nonzero[self._n_pool] - self._is_against_rest * exposed
+        nonzero = sparse.csr_array(
+            (np.ones(len(cells)), cells, block.indptr), block.shape[::-1]
+        )
+        exposed, sizes = (nonzero @ self._labels).toarray().T, self.sizes[:, None]
+        others = (
+            np.bincount(columns, cells < self._n_pool, width)
+            - self._is_against_rest * exposed
+        )
         n_others = self._n_pool - self._is_against_rest * sizes
         with np.errstate(invalid="ignore"):
             shares = [exposed / sizes, others / n_others]

@@ -32,7 +32,7 @@ class FoldChanges:
         self._squared = sparse.vstack(
             [exposed.power(2) @ sums.from_cells, _squared(controls)], "csr"
         )
-        self._depths = depths
+        self._depths, self._n_pool = depths, n_pool
         powers = np.r_[np.zeros((1, 3)), depths[:, None] ** np.arange(3)]
         powers[: n_pool + 1] = powers[: n_pool + 1].cumsum(axis=0)
         # For a constant, and for the depth: the sum of the weights times it, and the
@@ -45,7 +45,9 @@ class FoldChanges:
     ) -> Floats:
         """Return the estimate and the two ends, in log2, by label and outcome."""
         array = totals.of(counts)
-        sums, poisson = self._weights @ array, self._squared @ array
+        sums = self._weights @ array
+        unit = self._squared_masses[0] / self._masses[0]  # a typical weight
+        poisson, largest = unit * sums, array[self._n_pool].copy()
         squares = self._squared @ totals.of(counts**2)
         products = np.array(
             [poisson, self._squared @ totals.of(counts * self._depths[cells])]
@@ -55,8 +57,8 @@ class FoldChanges:
         variances = np.maximum(residuals.min(axis=0), poisson * is_count)
 
         # Running totals leave a trace of rounding where the sum is 0.
-        is_zero = sums <= 1e-12 * np.abs(array).max(axis=0)
-        unit = self._squared_masses[0] / self._masses[0] * is_count  # a typical weight
+        is_zero = sums <= 1e-12 * largest
+        unit = unit * is_count
         sums = np.where(is_zero, _HALF * unit, sums)
         variances = np.where(is_zero, _HALF * unit**2, np.maximum(variances, 0))
         with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ theta > 0 and any whole period N,
     P(D >= 0) <= M(theta) / N * sum over j < N of  f(u_j) / (1 - exp(-theta - i u_j)),
 
 where f is the characteristic function of D under the tilt theta, and u_j = 2 pi j / N.
-The excess is what the tail's copies at other periods add. Only the first nodes are
+The excess is what the tail's copies at other periods add. Only some nodes are
 computed, and each of the others is replaced by a bound on its modulus. So no result is
 below the exact p-value, and it is typically within 0.1% of it.
 """
@@ -26,10 +26,11 @@ Laws: TypeAlias = list[Floats]
 
 _MAX_STEPS = 40
 _NEAR = 0.7  # standard deviations, within which a tilt is as good as the best
+_SHORT_GAP, _SHORT_STEP = 3.0, 0.25  # in standard deviations, and as a share of theta
 _LARGEST_EXPONENT = 600.0
-_NEGLIGIBLE = 3e-4  # the share of the result that the bounded nodes may add
+_NEGLIGIBLE = 5e-4  # the share of the result that the bounded nodes may add
 _ROUNDING = 1e-9  # as a share of the nodes' moduli
-_N_DISTANCES = 4  # between values, whose couples bound the modulus
+_N_DISTANCES = 5  # between values, whose couples bound the modulus
 _NODES_A_STEP = 4
 
 
@@ -41,13 +42,15 @@ def sums_of_draws(counts: Floats, n_drawn: int) -> Floats:
     """
     top = counts.shape[-1] - 1
     by_value = np.ascontiguousarray(np.moveaxis(counts, -1, 0))
+    present = [value for value, count in enumerate(by_value) if count.any()]
     ways = [np.ones((1, *counts.shape[:-1])), by_value]
     for k in range(2, n_drawn + 1):
         total = np.zeros((k * top + 1, *counts.shape[:-1]))
         for power in range(1, k + 1):
             fewer = ways[k - power] if power % 2 else -ways[k - power]
-            for value, count in enumerate(by_value):
-                total[power * value : power * value + len(fewer)] += count * fewer
+            for value in present:
+                own = total[power * value : power * value + len(fewer)]
+                own += by_value[value] * fewer
         ways.append(total / k)
     return np.moveaxis(ways[n_drawn] / ways[n_drawn].sum(axis=0), 0, -1)
 
@@ -113,11 +116,16 @@ def _saddle_points(
         guess = np.where(is_inside, guess, (low + high)[moving] / 2).clip(
             least[moving], most
         )
-        kept = np.flatnonzero((gaps**2 > _NEAR**2 * variance) & (guess != now))
-        if not len(kept):
+        is_off = (gaps**2 > _NEAR**2 * variance) & (guess != now)
+        thetas[moving[is_off]] = guess[is_off]
+        # A short step is taken on trust.
+        is_long = (gaps**2 > _SHORT_GAP**2 * variance) | (
+            np.abs(guess - now) > _SHORT_STEP * now
+        )
+        if not len(kept := np.flatnonzero(is_off & is_long)):
             break
-        moving = moving[kept]
-        thetas[moving], laws = guess[kept], [law[kept] for law in laws]
+        if len(kept) < len(moving):
+            moving, laws = moving[kept], [law[kept] for law in laws]
     return np.minimum(thetas, most)
 
 
@@ -156,6 +164,11 @@ def _inverted(
         decay += weight[:, None] * (1 - wave.real)
         wave = wave * turns
     bounds = np.abs(weights) * np.exp(-decay)
+    # The nodes that matter most come first. Node 0, which leads, needs no transform.
+    order = np.argsort(np.where(j, -bounds, -np.inf), axis=1, kind="stable")
+    ordered = np.arange(len(order))[:, None], order
+    bounds, nodes = bounds[ordered], nodes[ordered]
+    turns, weights = turns[ordered], weights[ordered]
     rests = np.c_[np.cumsum(bounds[:, ::-1], axis=1)[:, ::-1], np.zeros(len(bounds))]
     # For a normal distribution the sum is about 1 / (1 + 2.5 standard deviations).
     counts = np.argmax(rests <= (_NEGLIGIBLE / (1 + 2.5 * spreads))[:, None], axis=1)

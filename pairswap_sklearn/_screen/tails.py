@@ -19,6 +19,7 @@ from .sets import Sets, expanded
 # The law of a set is listed if its smaller side has at most so many cells, and if its
 # subsets can be counted in a float, with room for the steps on the way.
 _MOST_DRAWN, _MOST_BITS = 12, 44
+_ALIKE = 0.6  # of the widest test in a batch
 _ENTRIES_AT_ONCE = 2**17  # tests times sets times values, which then stay in the cache
 
 
@@ -45,7 +46,7 @@ class Tails:
 
     @cached_property
     def has_small_sets(self) -> bool:
-        a, b = 1.0 * self._a, 1.0 * self._b
+        a, b = self._a.astype(float), self._b.astype(float)
         bits = log_choose(a + b, a).max() / np.log(2)
         return bool(np.minimum(a, b).max() <= _MOST_DRAWN and bits <= _MOST_BITS)
 
@@ -62,22 +63,18 @@ class Tails:
         scores = scores[columns]
         families = self._families
         values = [scores.take(family.cells, axis=1) for family in families]
-        low = np.min([own.min(axis=1) for own in values], axis=0)
-        high = np.max([own.max(axis=1) for own in values], axis=0)
-        for tests in _batches(high - low + 1, len(self._a)):
-            top, laws, observed = (
-                int((high - low)[tests].max()),
-                [],
-                np.zeros(len(tests)),
-            )
-            for family, own in zip(families, values, strict=True):
+        ends = [(own.min(axis=1)[:, None], own.max(axis=1)[:, None]) for own in values]
+        widths = np.max([high - low for low, high in ends], axis=0).ravel() + 1
+        for tests in _batches(widths, len(self._a)):
+            laws, observed = [], np.zeros(len(tests))
+            for family, all_tests, (low, high) in zip(
+                families, values, ends, strict=True
+            ):
                 is_rising = ((signs[tests] > 0) != family.is_turned)[:, None]
-                own = own[tests]
-                own = np.where(
-                    is_rising, own - low[tests, None], high[tests, None] - own
-                )
+                own = all_tests[tests]
+                own = np.where(is_rising, own - low[tests], high[tests] - own)
                 observed += own[:, family.drawn].sum(axis=1)
-                laws.append(_laws(own, family, top))
+                laws.append(_laws(own, family, int((high - low)[tests].max())))
             pvalues[tests] = upper_tails(
                 laws, observed, variances[tests], (signs * excess)[tests]
             )
@@ -130,6 +127,10 @@ def _batches(widths: Ints, n_sets: int) -> Iterator[Ints]:
     order, start = np.argsort(-widths.astype(np.intp), kind="stable"), 0
     while start < len(order):
         count = max(1, _ENTRIES_AT_ONCE // (n_sets * int(widths[order[start]])))
+        like = np.sum(
+            widths[order[start : start + count]] > _ALIKE * widths[order[start]]
+        )
+        count = max(int(like), count // 8, 1)
         yield order[start : start + count]
         start += count
 

@@ -19,7 +19,7 @@ class Totals:
     """A few outcomes, as the pool's running totals followed by the other cells."""
 
     def __init__(self, block: Sparse, n_pool: int) -> None:
-        n_cells, width = block.shape
+        n_cells, width = block.shape  # which must be even
         self._array, self._n_totals = np.zeros((n_cells + 1, width)), n_pool + 1
         columns = np.arange(width).repeat(np.diff(block.indptr))
         self._places = (block.indices + 1) * np.intp(width) + columns
@@ -29,7 +29,8 @@ class Totals:
         totals = self._array[: self._n_totals]
         totals[:] = 0
         self._array.ravel()[self._places] = values
-        np.cumsum(totals, axis=0, out=totals)
+        paired = totals.view(complex)  # two columns at a time take half as long
+        np.cumsum(paired, axis=0, out=paired)
         return self._array
 
 
@@ -122,4 +123,4 @@ def depth_ranks(line: Line) -> Floats:
     strata = np.unique(line.strata[line.levels], return_inverse=True)[1]
     ranks = within_strata(mid_ranks(np.bincount(line.levels))[line.levels], strata)
     ranks /= np.bincount(strata)[strata]
-    return ranks / max(np.linalg.norm(ranks), 1e-6)
+    return ranks / max(float(np.linalg.norm(ranks)), 1e-6)
