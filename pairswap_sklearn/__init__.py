@@ -12,6 +12,7 @@ from ._api.monitor import ModelMonitor
 from ._api.monotonicity import MonotonicityResult, check_monotonicity
 from ._api.screen import screen_outcomes
 from ._api.selector import PairSwapSelector
+from ._base import version as _version
 from ._base.storage import publish
 from ._base.warnings import PairSwapWarning
 from ._exact.design.adaptive import AdaptiveMatcher
@@ -45,7 +46,7 @@ from ._results.report import Report
 from ._results.result import PairSwapResult
 from ._results.screen import ScreenResults
 
-__version__ = "0.5.0"
+__version__ = _version.VERSION
 
 __all__ = [
     "AdaptiveMatcher",

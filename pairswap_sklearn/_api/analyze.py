@@ -20,6 +20,7 @@ from .._base.parameters import (
 from .._base.progress import counting, shows_progress, streaming
 from .._base.storage import compact
 from .._base.typing import Data, RandomState
+from .._base.version import VERSION
 from .._base.warnings import warn
 from .._inputs.contrasts import Contrast, against_commonest
 from .._inputs.outcomes import SCALES
@@ -75,8 +76,9 @@ def analyze(
 
     Every role is a column name or a list of them. The test is exact wherever an exact
     test exists: by blocks if there are covariates, by pairs for a censored outcome, and
-    otherwise by sets (``FullMatcher``). Elsewhere it is the pooled test, which needs a
-    large sample, and the report says why.
+    otherwise by sets (``FullMatcher``). A binary outcome with several doses and only
+    strata gets the exact Cochran-Armitage test. Elsewhere it is the pooled test, which
+    needs a large sample, and the report says why.
 
     Parameters
     ----------
@@ -222,6 +224,7 @@ def analyze(
         by=studies[0].by,
         why_pooled=tuple(dict.fromkeys(why for c in choices for why in c.why_pooled)),
         names_outcomes=as_list(outcome, list(data.columns)) != [outcome],
+        version=VERSION,
     )
     warn(*table.warnings())
     return Report(table)

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from .._assumption.common_effect import opposite_effect_notes
 from .._base.notes import PooledNote
 from .._base.storage import compact
 from .._exact.design.build import check_paired
 from .._exact.design.full_matcher import FullMatcher, keeps_ties
 from .._exact.design.strength import WEAK_SHARE, information_kept
+from .._exact.trend import TrendDesign
 from .._inputs.outcomes import StartStop
 from .._inputs.sample import seed_has_a_say
 from .._inputs.study import Study
@@ -16,7 +18,7 @@ from .._results.readable_units import time_unit
 from .._results.result import PairSwapResult, with_hints
 from .._results.rows import ReportLine
 from .._settings import Settings
-from .questions import Plan, PooledRoute, Question, Route, answer, plan_for
+from .questions import Plan, PooledRoute, Question, Route, answer, make_plan, plan_for
 
 _FREE_METHODS = "auto", "either"  # with which the pooled test may run unasked
 
@@ -63,8 +65,10 @@ class Choice:
         question, rival = task.question, None
         pooled: PairSwapResult | None
         if self.exact is None:
-            route = self.pooled
-            result = pooled = answer(question, route)
+            route, own = self.pooled, question.for_route(self.pooled)
+            plan = make_plan(route, own.contrast, own.given, own.outcome.table)
+            hints = opposite_effect_notes(plan.design.sample, own.outcome)
+            result = pooled = with_hints(answer(own, route, plan), hints)
         else:
             route, result, pooled, rival = self._by_design(question, self.exact, level)
         line = _line(result, route, question, level)
@@ -91,24 +95,27 @@ class Choice:
         """
         own, exact, plan = _exact_plan(question, exact)
         share = 1.0
-        if self.has_rival:
+        hints = opposite_effect_notes(plan.design.sample, own.outcome)
+        if self.has_rival and not isinstance(plan.design, TrendDesign):
             share = information_kept(check_paired(plan.design), own.outcome)
         if share >= WEAK_SHARE:
-            return exact, answer(own, exact, plan), None, None
+            return exact, with_hints(answer(own, exact, plan), hints), None, None
         compact(plan.design)  # its caches would add to the pooled test's memory
         pooled = answer(question, self.pooled)
         if self.switches:
-            hint = PooledNote.SWITCHED.note(share=share)
-            return self.pooled, with_hints(pooled, [hint]), pooled, None
+            hints.append(PooledNote.SWITCHED.note(share=share))
+            return self.pooled, with_hints(pooled, hints), pooled, None
         rival = _line(pooled, self.pooled, question, level)
-        hint = rival.beside_weak_design(share, level)
-        return exact, with_hints(answer(own, exact, plan), [hint]), pooled, rival
+        hints.append(rival.beside_weak_design(share, level))
+        return exact, with_hints(answer(own, exact, plan), hints), pooled, rival
 
 
 def _exact_plan(question: Question, route: Route) -> tuple[Question, Route, Plan]:
     """Sets keep tied rows together, unless no seed could part them anyway."""
     own = question.for_route(route)
     sample = route.sample(own.contrast, own.given, own.outcome.table)
+    if trend := TrendDesign.of(sample, own.outcome, route.settings):
+        return own, route, Plan(trend, None)
     if keeps_ties(route.settings.matcher) and not seed_has_a_say(sample):
         route = Route(replace(route.settings, matcher=FullMatcher()))
     return own, route, plan_for(sample, route, own.contrast)

@@ -46,6 +46,9 @@ class Unit(NamedTuple):
     places: list[int]  # among the covariates, if they are covariates too
 
 
+_GAPS = "Fill or drop them, or give the selector a test that omits missing values."
+
+
 @dataclass(frozen=True, eq=False)
 class ColumnTests:
     """What the tests of all columns share. It is prepared and checked once."""
@@ -199,13 +202,15 @@ def prepare_column_tests(
             )
         w = read_covariates(_part(table, roles.covariates, "table", rows))
     no_exposure = z.select([], "Y")
+    needed = [x, z, *([w.table] if w else [])]
+    complete_rows(settings.nan_policy, *needed, fix=_GAPS)
     shared = given.with_covariates(w).sample(
         no_exposure, settings.nan_policy, seed, x, seeding=route.seeding
     )
     for k in roles.tested:
         # A column with no values at all is unusable, which must not end the run.
         if not (column := _part(table, [k], "table", rows)).missing.all():
-            complete_rows(settings.nan_policy, column)
+            complete_rows(settings.nan_policy, column, fix=_GAPS)
     outcomes = [
         outcome_of(target, shared.positions, settings.scale, given.sampling)
         for target in targets

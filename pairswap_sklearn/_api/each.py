@@ -17,7 +17,7 @@ from .._inputs.outcome_matrix import Outcomes
 from .._inputs.outcomes import Outcome
 from .._inputs.quality.codes import may_hold_codes
 from .._inputs.quality.summary import column_notes, design_notes, one_of_many_notes
-from .._inputs.roles import complete_rows
+from .._inputs.roles import complete_rows, has_direction, study_values
 from .._inputs.table import CensoredColumn
 from .._inputs.ties import TiePermuter
 from .._pairswap.matching import Matching
@@ -57,7 +57,9 @@ def results_for_each(
     batches = counting(batches, len(outcomes), "outcomes", len)
     findings = [finding for batch in batches for finding in batch]
     captions = sample.y.caption, sample.given
-    return collect(outcomes.names, findings, correction, captions, shared)
+    y = sample.y.take(sample.positions)
+    higher = study_values(y)[1] if has_direction(y) else None
+    return collect(outcomes.names, findings, correction, captions, shared, higher)
 
 
 def _ranges(columns: Sparse) -> tuple[Floats, Floats, Ints]:

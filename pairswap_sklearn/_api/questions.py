@@ -20,6 +20,7 @@ from .._exact.engine import SwapEngine
 from .._exact.learned.crossfit import CrossFitEngine, FoldPlan, plan_folds
 from .._exact.many_outcomes import ManyEngine
 from .._exact.seeds import seed_notes
+from .._exact.trend import TrendDesign
 from .._inputs.confounders import no_turn
 from .._inputs.contrasts import Contrast
 from .._inputs.covariates import absorbed_column, check_width
@@ -37,7 +38,7 @@ from .._results.result import PairSwapResult, with_hints, with_notes
 from .._results.rows import Arms, Label
 from .._settings import Settings
 
-AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign
+AnyDesign: TypeAlias = Design | FoldPlan | PooledDesign | TrendDesign
 CheckData: TypeAlias = Callable[[Sample, Outcome], list[Note]]
 
 _CHANGED = "method was changed to or from 'pooled' after fit. Fit again."
@@ -109,6 +110,8 @@ class Route:
         outcome: Outcome,
         direction_check: DirectionCheck | None,
     ) -> PairSwapResult:
+        if isinstance(design, TrendDesign):
+            return design.run(outcome)
         if not isinstance(design, Design):
             raise ValueError(_CHANGED)
         engine = SwapEngine(design, self.settings.method, self.settings.n_resamples)

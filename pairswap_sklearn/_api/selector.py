@@ -156,6 +156,7 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
         table = read_features(X)
         roles = locate_roles(table, self.confounders, self.covariates)
         validate_data(self, X, y, skip_check_array=True)
+        self._fields = X.dtype.names if isinstance(X, np.ndarray) else None
         self.n_features_in_ = len(table.columns)
         sampling = read_sampling(
             table,
@@ -200,6 +201,12 @@ class PairSwapSelector(Stored, SelectorMixin, BaseEstimator):
             validate_data(self, X, reset=False, skip_check_array=True)
             return keep_columns(X, kept, self._output())
         if isinstance(X, np.ndarray) and X.dtype.names:
+            fitted = getattr(self, "_fields", None) or X.dtype.names
+            if X.dtype.names != fitted:
+                raise ValueError(
+                    f"X has the fields {list(X.dtype.names)}, but fit saw "
+                    f"{list(fitted)}. They must be the same, and in the same order."
+                )
             return X[[X.dtype.names[k] for k in kept]]
         if isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
             X = np.asarray(X, object)

@@ -50,7 +50,8 @@ class _Bar:
             self.draw("")
 
     def draw(self, end: str) -> None:
-        if (now := time.monotonic()) < self._shown_from:
+        # Under pythonw there is no stream.
+        if (now := time.monotonic()) < self._shown_from or self._stream is None:
             return
         self._n_drawn, self._has_ended_line = self._n_drawn + 1, bool(end)
         if self.total:
@@ -82,8 +83,8 @@ def shows_progress(
                 bar.show(PATIENCE)
             return function(*args, **kwargs)
         finally:
-            bar.close()
             _BAR.reset(token)
+            bar.close()
 
     return call
 

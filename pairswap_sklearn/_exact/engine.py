@@ -20,7 +20,7 @@ from .effects.inversion import (
     on_one_span,
 )
 from .one_sided import SideResult, run_sides
-from .remarks import hints, model_notes, weakness_notes
+from .remarks import hints, infinite_ratio_hints, model_notes, weakness_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +47,22 @@ class SwapEngine:
             )
         hidden_bias = best.scheme.hidden_bias_test
         least_pvalue = min(side.scheme.least_pvalue for side in sides.values())
+        inversion = self._inversion(outcome, sides)
         details = Details.of(
             sample,
             outcome,
             lines=lines,
             assumptions=[kind.note() for kind in best.scheme.assumptions],
             design=best.scheme.name,
-            inversion=self._inversion(outcome, sides),
+            inversion=inversion,
             sensitivity=NOT_WITH_COVARIATES
             if sample.adjustment
             else hidden_bias(terms, self.method, self.n_resamples, sample.seed),
             sign=sign,
-            hints=tuple(hints(design, outcome, best.scheme)),
+            hints=(
+                *hints(design, outcome, best.scheme),
+                *infinite_ratio_hints(design, outcome, inversion),
+            ),
             least_pvalue=len(sides) * least_pvalue,
             terms=best.terms,
         )

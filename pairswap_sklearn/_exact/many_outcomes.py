@@ -18,6 +18,9 @@ from .swaps.schemes import Pairs, scheme_of
 
 _TIGHT = 1.028  # a bound that is at most this factor above its lower estimate stands
 _SMALL_PVALUE = 0.12  # so does any bound whose lower estimate is above this
+# Far in the tail the atoms of counts widen that gap, though the bound is as good, and
+# no correction asks for the second digit.
+_FAR_TAIL, _FAR_TIGHT = 1e-10, 1.12
 # Below this z-score a side's p-value is above 0.05, by Cantelli's inequality.
 _Z_THAT_CANNOT_REJECT = -0.23
 # Below this one it is above a half, so that a two-sided p-value is 1.
@@ -73,7 +76,8 @@ class ManyEngine:
             groups, columns = _merged(groups.take(kept)), columns[kept]
             upper, lower = separate_bounds(groups, is_rough[k, columns])
             pvalues[k, columns] = upper
-            for column in columns[(lower < small[columns]) & (upper > _TIGHT * lower)]:
+            is_loose = upper > np.where(upper < _FAR_TAIL, _FAR_TIGHT, _TIGHT) * lower
+            for column in columns[(lower < small[columns]) & is_loose]:
                 x = outcomes[:, [column]].toarray().ravel()
                 pvalues[k, column] = self._pvalue(self.schemes[k], x)
         least = pvalues.min(axis=0)

@@ -7,11 +7,12 @@ from .._base.notes import ExactNote, Note
 from .._base.typing import Floats, Ints
 from .._inputs.confounders import Shape
 from .._inputs.order import number_by_appearance
-from .._inputs.outcomes import Outcome
+from .._inputs.outcomes import Binary, Outcome
 from .._inputs.quality.summary import probability_notes
 from .._inputs.table import Table
 from .._pairswap.kernels import LinearKernel
 from .._pairswap.plug_in.sketch import Sketch
+from .._results.effects import Inversion
 from .design.adaptive import AdaptiveMatcher
 from .design.blocks.balance import max_covariates
 from .design.build import Design
@@ -128,3 +129,20 @@ def _share_for_pairs(y: Floats, strata: Ints) -> float:
     ends = 2 * np.searchsorted(strata, strata) + np.bincount(strata)[strata] - 1
     spread = ((y - y[ends - np.arange(len(y))]) ** 2).sum()
     return float(spread / (4 * y @ y)) if y @ y > 1e-20 else 1.0
+
+
+def infinite_ratio_hints(
+    design: Design, outcome: Outcome, inversion: object
+) -> list[Note]:
+    """Say so if the estimate is infinite although no stratum's data demand that."""
+    if not isinstance(inversion, Inversion) or type(outcome) is not Binary:
+        return []
+    if len(inversion.signs) != 1 or design.y_values is None:
+        return []
+    rows, strata = design.sample.positions, design.sample.order.strata
+    (sign,), x = inversion.signs, outcome.values[rows]
+    y, is_case = sign * design.y_values[rows], x == np.nanmax(x)
+    lowest_case = np.full(strata.max() + 1, np.inf)
+    np.minimum.at(lowest_case, strata[is_case], y[is_case])
+    is_mixed = (y > lowest_case[strata])[x < np.nanmax(x)].any()
+    return [ExactNote.ONE_SIDED_DESIGN.note()] if is_mixed else []

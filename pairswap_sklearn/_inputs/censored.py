@@ -161,6 +161,25 @@ def _without_rounding(*columns: Any) -> list[Any]:
     ]
 
 
+def _onto_exits(entry: Column, time: Column) -> Column:
+    """If either is in single precision, move each start to an exit that it rounds to.
+
+    Otherwise a subject would be at risk twice wherever its start was rounded down.
+    """
+    exits = np.unique(time.present())
+    if entry.values.dtype.kind != "f" or exits.dtype.kind != "f" or not len(exits):
+        return entry
+    with np.errstate(over="ignore"):
+        pair = entry.present(), exits
+        if not any((v == v.astype(np.float32)).all() and (v % 1).any() for v in pair):
+            return entry
+    starts, exits = entry.values.astype(float), exits.astype(float)
+    nearest = exits[np.searchsorted((exits[:-1] + exits[1:]) / 2, starts)]
+    is_near = np.abs(nearest - starts) <= np.finfo(np.float32).eps * starts
+    moved = np.where(is_near & (nearest < time.values), nearest, starts)
+    return replace(entry, values=moved)
+
+
 def _with_entry(time: CensoredColumn, entry: Column, index: Any) -> CensoredColumn:
     """``index`` has the names of the rows, unless they go by position."""
     entry.check_readable()
@@ -169,7 +188,7 @@ def _with_entry(time: CensoredColumn, entry: Column, index: Any) -> CensoredColu
         raise ValueError(
             f"{entry.title} and {time.title} must both hold numbers, or both durations."
         )
-    time, entry = _without_rounding(time, entry)
+    time, entry = _without_rounding(time, _onto_exits(entry, time))
     column = replace(time, entry=entry, missing=time.missing | entry.missing)
     entries, exits = column.spans()
     if len(rows := np.flatnonzero((entries >= exits) & ~column.missing)):

@@ -201,6 +201,12 @@ class RiskRatio(Binary):
     model = "risk ratio"
 
 
+class RareCount(RiskRatio):
+    """A count that stays below 2 keeps the name of the scale that was asked for."""
+
+    effect_name = ""
+
+
 class Rate(Outcome):
     kind, scale = "a rate", "rate ratio"
     model = "poisson"
@@ -318,7 +324,7 @@ class StartStop(CensoredTime):
 
 _RESCALED: dict[tuple[type, str], type[Outcome]] = {
     (Binary, "slope"): RiskDifference,
-    (Binary, "rate ratio"): RiskRatio,
+    (Binary, "rate ratio"): RareCount,
     (Binary, "risk difference"): RiskDifference,
     (Binary, "risk ratio"): RiskRatio,
     (Binary, "person_time"): Rate,

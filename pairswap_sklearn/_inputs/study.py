@@ -15,7 +15,12 @@ from .names import SAMPLING, by_outcome, read_roles
 from .outcomes import Outcome, outcome_of
 from .quality.aggregates import aggregate_notes
 from .quality.codes import sampling_code_notes
-from .quality.spreadsheets import shift_notes, summary_row_notes, total_notes
+from .quality.spreadsheets import (
+    shift_notes,
+    summary_row_notes,
+    total_level_notes,
+    total_notes,
+)
 from .quality.start_stop import start_column_notes
 from .quality.text import label_notes
 from .roles import complete_rows, read_response
@@ -200,9 +205,10 @@ def _count_notes(parts: dict[str, Table]) -> list[Note]:
     (outcome,), (counts,) = parts["outcome"], parts["counts"]
     notes = sampling_code_notes(counts)
     notes += total_notes([parts["counts"]], np.flatnonzero(~outcome.missing))
+    others = [c for r in parts if r not in ("outcome", "counts") for c in parts[r]]
+    notes += total_level_notes(counts, [outcome, *others])
     if parts["event"].columns:
         return notes
-    others = [c for role in parts.keys() - {"outcome", "counts"} for c in parts[role]]
     return notes + aggregate_notes(outcome, counts, others)
 
 

@@ -142,6 +142,11 @@ class Inversion(Stored):
     def standard_error(self) -> float:
         return float(np.mean([side.standard_error for side in self.sides.values()]))
 
+    @property
+    def signs(self) -> set[float]:
+        """The signs of the evidence. With one alone, the estimate is infinite."""
+        return {sign * s for sign, side in self.sides.items() for s in side.signs}
+
     def on_scale(self, found: Floats) -> Effect:
         if self.scale == "hazard ratio":
             found = -found[[0, 2, 1]]
@@ -165,7 +170,7 @@ class Inversion(Stored):
         sides = self.sides.items()
         if not len(span := np.concatenate([sign * side.span for sign, side in sides])):
             raise refusal("there are no pairs")
-        if len(signs := {sign * s for sign, side in sides for s in side.signs}) < 2:
+        if len(signs := self.signs) < 2:
             return signs.pop() * np.inf if signs else np.nan
         # The rise in Z pushes the two sides in opposite ways, and so cancels.
         sign, side = next(iter(sides))

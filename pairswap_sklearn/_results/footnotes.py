@@ -7,6 +7,7 @@ from .._base.notes.phrases import listed
 from .corrections import CORRECTIONS
 from .findings import Verdict, at_most, grouped
 from .table import ReportTable
+from .text import pvalue_phrase
 
 _MAX_OVERALL, _MAX_FACTS = 8, 4
 _VERDICTS = {
@@ -21,6 +22,10 @@ _VERDICTS = {
         "Guaranteed: each p-value is valid at this sample size under those assumptions."
     ),
 }
+_ALL_BUT_JOINT = (
+    "Guaranteed under those assumptions, except the overall test, which needs a large "
+    "sample."
+)
 
 
 def footnotes(table: ReportTable, n_shown: int, has_advice: bool = True) -> list[str]:
@@ -55,7 +60,8 @@ def _overall_tests(table: ReportTable) -> list[str]:
             )
             name = table.name_of(row, contrast="")
             texts[name] = (
-                f"Overall test of all labels of {name}: p = {row.overall.pvalue:.2g} "
+                f"Overall test of all labels of {name}: "
+                f"{pvalue_phrase(row.overall.pvalue)} "
                 f"({how})."
             )
     if len(texts) > _MAX_OVERALL:
@@ -133,6 +139,9 @@ def _guarantee(table: ReportTable, names_arguments: bool) -> str:
         verdict = Verdict.PARTLY_APPROXIMATE
     has_doubt = any(not (f.guaranteed or f.is_approximate) for f in findings.findings)
     text = _VERDICTS[verdict].format(unless="rows with a warning and " * has_doubt)
+    is_joint = any(row.overall and row.overall.is_joint for row in table.rows)
+    if verdict is Verdict.GUARANTEED and is_joint:
+        text = _ALL_BUT_JOINT
     if table.why_pooled and names_arguments:
         text += f" No exact test takes {listed(table.why_pooled)}."
     return " ".join([text, *findings.caveats])

@@ -12,7 +12,7 @@ from .._base.typing import Floats, Ints
 from .corrections import CORRECTIONS
 from .findings import Finding, FindingTable, joined
 from .selection import VERDICTS
-from .text import DIRECTION_NAMES, as_html, make_frame, printed
+from .text import DIRECTION_NAMES, as_html, make_frame, printed, pvalue_text
 
 _N_PRINTED = 10
 
@@ -23,6 +23,7 @@ class EachDetails(Stored):
     findings: list[Finding]
     correction: str | None
     captions: tuple[str, str]  # of the exposure, and of all that is given
+    higher_label: object = None
 
     @property
     def table(self) -> FindingTable:
@@ -87,8 +88,8 @@ class OutcomeResults(Stored):
         rows = [
             [
                 str(details.names[k]),
-                f"{self.pvalues[k]:.2g}",
-                f"{self.adjusted_pvalues[k]:.2g}",
+                pvalue_text(self.pvalues[k]),
+                pvalue_text(self.adjusted_pvalues[k], self.pvalues[k]),
                 DIRECTION_NAMES[self.directions[k]],
                 "yes" if details.findings[k].guaranteed else "no",
             ]
@@ -105,6 +106,11 @@ class OutcomeResults(Stored):
         elif verdict := VERDICTS.get(details.table.verdict):
             notes.append(verdict)
         notes += details.table.caveats
+        if details.higher_label is not None:
+            notes.append(
+                f"A direction is that of {details.higher_label!r}, the higher label of "
+                f"{exposure}, against the other."
+            )
         title = f"Does {exposure} matter for each of {count:,} outcomes, given {given}?"
         header = ["outcome", "p-value", "adjusted", "direction", "guaranteed"]
         return title, header, rows, notes + [f"Warning: {text}" for text in self.notes]
@@ -116,9 +122,10 @@ def collect(
     correction: str | None,
     captions: tuple[str, str],
     shared: list[Note],
+    higher_label: object,
 ) -> OutcomeResults:
     """``shared`` has the warnings that concern all outcomes."""
-    details = EachDetails(names, findings, correction, captions)
+    details = EachDetails(names, findings, correction, captions, higher_label)
     noted: dict[str, list[str]] = {"untested": [], "against": [], "others": []}
     for name, one in zip(names, findings, strict=True):
         if not one.was_run:

@@ -10,6 +10,7 @@ from .._base.parameters import check_instance
 from .._base.storage import Stored
 from .footnotes import footnotes
 from .markup import as_latex, as_markdown
+from .methods import methods_paragraph
 from .rows import Row
 from .table import ReportTable
 from .text import (
@@ -19,12 +20,13 @@ from .text import (
     make_frame,
     number,
     printed,
+    pvalue_text,
     typeset,
 )
 
 _Parts: TypeAlias = tuple[str, list[str], list[list[str]], list[str]]
 
-_PVALUE = re.compile(r"(?:p =|p runs from \S+ to|below) \S+")
+_PVALUE = re.compile(r"(?:p [=<]|p runs from \S+ to|below) \S+")
 _MAX_PRINTED = 60  # rows; of more, those with the smallest p-values are printed
 
 
@@ -67,6 +69,15 @@ class Report(Stored):
         """
         return make_frame(self.details.columns())
 
+    def methods(self) -> str:
+        """Return a paragraph for a paper's methods section.
+
+        It names the test, any classical test that it equals, the estimate and its
+        interval, the correction, the assumptions, the unused rows, any warnings, the
+        version and the paper to cite.
+        """
+        return methods_paragraph(self.details)
+
     def to_markdown(self, *, caption: str | None = None, notes: bool = True) -> str:
         """Return all the rows as a Markdown table for a paper.
 
@@ -89,8 +100,9 @@ class Report(Stored):
     ) -> str:
         """Return all the rows as a LaTeX table for a paper, which fits the page.
 
-        The document needs the packages ``booktabs``, ``graphicx`` and ``longtable``.
-        Names in scripts other than Latin and Greek need XeLaTeX or LuaLaTeX.
+        The document needs the packages ``booktabs``, ``graphicx`` and ``longtable``,
+        and for some accented letters ``fontenc`` with the option ``T1``. Names in
+        scripts other than Latin and Greek need XeLaTeX or LuaLaTeX.
 
         Parameters
         ----------
@@ -155,14 +167,15 @@ def cells(
         style(number(row.shown[1].estimate, row.is_ratio)) for row in rows
     ]
     columns[f"{100 * table.level:g}% interval"] = [style(_interval(r)) for r in rows]
-    columns["p-value"] = [style(f"{row.finding.pvalue:.2g}") for row in rows]
+    columns["p-value"] = [style(pvalue_text(row.finding.pvalue)) for row in rows]
     if any(
         r.finding.was_run and r.finding.direction and not r.effect.scale for r in rows
     ):
         columns["direction"] = [DIRECTION_NAMES[row.finding.direction] for row in rows]
     if table.is_adjusted:
         columns["adjusted"] = [
-            "-" if np.isnan(p) else style(f"{p:.2g}") for _, p in shown
+            "-" if np.isnan(p) else style(pvalue_text(p, row.finding.pvalue))
+            for row, p in shown
         ]
     if any(np.isfinite(row.sensitivity_value) for row in rows):
         columns["gamma"] = [style(number(row.sensitivity_value)) for row in rows]

@@ -18,7 +18,7 @@ from .corrections import merge
 from .details import Details
 from .effects import NO_EFFECT, ConfidenceInterval, Effect, Inversion, NoEffect, refusal
 from .search import largest_gamma
-from .text import as_html, make_frame
+from .text import as_html, make_frame, pvalue_phrase, pvalue_text
 
 _APPROXIMATE_METHODS = ("normal", "pooled")
 
@@ -272,7 +272,10 @@ def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:
     x, y, z = details.captions
     sidedness = "as modelled" if result.alternative == "model" else result.alternative
     lines = [
-        ("p-value", f"{result.pvalue:.3g} ({sidedness}, {_method(result)})"),
+        (
+            "p-value",
+            f"{pvalue_text(result.pvalue, digits=3)} ({sidedness}, {_method(result)})",
+        ),
         ("statistic", f"{result.statistic:.4g}"),
         *((line.label, line.text) for line in details.lines),
     ]
@@ -292,7 +295,8 @@ def summary_lines(result: PairSwapResult) -> tuple[str, list[tuple[str, str]]]:
         lines.append(("dropped", f"{dropped} with {missing_values(details)}"))
     for number, fold in enumerate(result.folds, start=1):
         text = (
-            f"p = {fold.pvalue:.3g}, {fold.n_pairs:,} pairs from {fold.n_rows:,} rows"
+            f"{pvalue_phrase(fold.pvalue, 3)}, {fold.n_pairs:,} pairs from "
+            f"{fold.n_rows:,} rows"
         )
         lines.append(
             (f"fold {number}", ", ".join([text, *map(str, fold.details.aspects)]))

@@ -20,6 +20,7 @@ from .text import number
 
 # The lines of a result's summary that a report repeats.
 _REPEATED = (
+    SummaryNote.TREND_TEST,
     SummaryNote.EVENTS,
     SummaryNote.ENTRY,
     SummaryNote.CLUSTERS,

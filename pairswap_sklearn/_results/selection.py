@@ -10,7 +10,7 @@ from .._base.storage import Stored
 from .._base.typing import Bools
 from .corrections import CORRECTIONS
 from .findings import Finding, FindingTable, Verdict, grouped
-from .text import aligned, make_frame
+from .text import aligned, make_frame, pvalue_text
 
 VERDICTS = {
     Verdict.NOT_RUN: "No test was run. The warnings say why.",
@@ -47,7 +47,7 @@ class Findings(Stored):
             rows.append(
                 [
                     self.names[k],
-                    f"{found.pvalue:.2g}",
+                    pvalue_text(found.pvalue),
                     f"{adjusted:.2g}",
                     _direction(found),
                     f"{found.n_pairs + found.n_pooled_rows:,}",

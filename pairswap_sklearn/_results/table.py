@@ -28,6 +28,7 @@ class ReportTable(Stored):
     by: str = ""
     names_outcomes: bool = False
     why_pooled: tuple[str, ...] = ()  # what no exact test takes
+    version: str = ""  # of the package; those before 0.6 did not store theirs
 
     @property
     def is_adjusted(self) -> bool:

@@ -40,6 +40,11 @@ def pvalue_text(pvalue: float, unadjusted: float | None = None, digits: int = 2)
     return f"< 1e{math.floor(math.log10(pvalue)) + 1}"
 
 
+def pvalue_phrase(pvalue: float, digits: int = 2) -> str:
+    text = pvalue_text(pvalue, digits=digits)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
 def typeset(text: str) -> str:
     """Write the numbers in a text as a journal does, with powers of ten."""
 

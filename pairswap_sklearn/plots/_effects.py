@@ -19,6 +19,7 @@ from .._results.report import Report
 from .._results.result import PairSwapResult
 from .._results.rows import ReportLine, Row, Term
 from .._results.table import ReportTable
+from .._results.text import pvalue_phrase
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,7 +92,7 @@ def _label(row: Row, table: ReportTable) -> str:
     if not row.finding.was_run:
         return f"{label} (not tested)"
     if row.term is Term.ANY_DIFFERENCE:
-        return f"{label}: p = {row.finding.pvalue:.2g}"
+        return f"{label}: {pvalue_phrase(row.finding.pvalue)}"
     return label
 
 

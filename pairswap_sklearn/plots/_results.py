@@ -16,6 +16,7 @@ from .._results.figures.canvas import (
 )
 from .._results.report import Report
 from .._results.result import PairSwapResult
+from .._results.text import pvalue_phrase
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +56,7 @@ def plot_swaps(result: PairSwapResult | Report, *, ax: "Axes | None" = None) -> 
     ax.set(xlabel=f"weighted differences in {plain(x, 30)}", ylabel="swaps")
     caveat = "" if found.guaranteed else ", not guaranteed"
     given = f"{x} and {y}, given {z}"
-    return finish(ax, given, f"p = {found.pvalue:.2g}{caveat}")
+    return finish(ax, given, f"{pvalue_phrase(found.pvalue)}{caveat}")
 
 
 def plot_sensitivity(

@@ -16,6 +16,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from pairswap_sklearn import pairswap_test, plots
+from pairswap_sklearn._base.notes.kind import Kind
 from pairswap_sklearn._base.storage import CLASSES
 
 from ..references import quiet
@@ -160,3 +161,8 @@ def test_released_results_can_be_drawn(stored):
     for name in ["sets, binary", "blocks, continuous", "report, censored"]:
         for draw in (plots.plot_matching, plots.plot_swaps, plots.plot_effects):
             assert draw(stored[2][f"0.2 {name}"], ax=Figure().subplots()).has_data()
+
+
+def test_no_two_kinds_of_note_share_the_name_that_a_pickle_holds():
+    names = [name for kinds in Kind.__subclasses__() for name in kinds.__members__]
+    assert len(names) == len(set(names))

@@ -144,6 +144,13 @@ class DataNote(Kind):
         "is wrong: mark only the row that ends in the event.",
         is_doubt=True,
     )
+    CONTINUED_EVENTS = Words(
+        "Many rows that end in an event are continued by another row, so either events "
+        "recur, or a subject's final status was copied to its earlier rows.",
+        "Mark only the rows that end in an event, and if events recur, pass the "
+        "subjects as clusters.",
+        is_doubt=True,
+    )
     RECURRENT_EVENTS = Words(
         "A new row starts after nearly every event, as it does when events recur. The "
         "events of one subject are seldom independent, so the p-value may be too "
@@ -257,6 +264,19 @@ class DataNote(Kind):
         "result.",
         "Pass the matrix itself, or call .fillna(0) on the frame.",
         is_doubt=True,
+    )
+    LEVEL_OF_TOTALS = Words(
+        "The counts for {label!r} in {name} are the totals of the other levels, so "
+        "everyone is counted twice.",
+        "Drop those rows.",
+        is_doubt=True,
+    )
+    OPPOSITE_EFFECTS = Words(
+        lambda names: (
+            f"The effect differs in sign between the strata of {shortened(names)}, "
+            "while the estimate and its interval assume a common effect."
+        ),
+        "Use by= to get an effect for each.",
     )
     ROW_OF_TOTALS = Words(
         lambda names: (

@@ -190,7 +190,13 @@ class ExactNote(Kind):
     )
     WIDENED = Words(
         "The spread of the outcome differs with the exposure, so the interval is "
-        "widened to cover the effect on the mean. That coverage is approximate."
+        "widened to cover the effect on the mean. That coverage is approximate, and "
+        "the interval can include 0 although the p-value is small."
+    )
+    ONE_SIDED_DESIGN = Words(
+        "The ratio is 0 or infinite because all the comparisons of this design point "
+        "one way, which is not so in the data as a whole.",
+        "Report the interval's finite end, or try method='pooled' for an estimate.",
     )
     APPROXIMATE_GAMMA = Words("Gamma is a large-sample approximation here.")
     FEW_COMPARABLE = Words(

@@ -62,6 +62,7 @@ class SummaryNote(Kind):
         "{count:,}, each balanced; the p-value is the smallest that they allow",
         label="blocks",
     )
+    TREND_TEST = Words("exact Cochran-Armitage", label="trend test")
     ROWS_USED = Words("{n_used:,} of {n_rows:,}", label="rows used")
     EVENTS = Words("{count:,} in {n_rows:,} rows", label="events")
     ADDED_TERMS = Words(_added_terms, label="added terms")

@@ -94,7 +94,7 @@ def build_design(sample: Sample, settings: Settings) -> Design:
     """Score the rows, match them, and balance any covariates."""
     kernel, model = split_kernel(settings.kernel)[0], settings.mean_model
     _check_settings(sample, settings)
-    y_values, higher_label = _read_exposure(sample, is_needed=model is None)
+    y_values, higher_label = read_exposure(sample, is_needed=model is None)
     sample, scores, projection = _score(sample, y_values, settings)
     scores = _adjust(scores, y_values, settings)
 
@@ -139,7 +139,7 @@ def _check_settings(sample: Sample, settings: Settings) -> None:
             raise no_turn("PrecomputedMatcher", turn.caption)
 
 
-def _read_exposure(sample: Sample, is_needed: bool) -> tuple[Floats | None, object]:
+def read_exposure(sample: Sample, is_needed: bool) -> tuple[Floats | None, object]:
     """Return Y as a number for each of the caller's rows, and any higher label."""
     y = sample.y.take(sample.positions)
     if not (is_needed or has_direction(y)):

@@ -8,7 +8,7 @@ turned back into the information at which a z test would have that power.
 import math
 
 import numpy as np
-from scipy.special import nctdtr, ndtri, stdtrit
+from scipy.special import digamma, nctdtr, ndtri, stdtrit
 
 from ..._base.arithmetic import rescaled
 from ..._base.typing import Floats
@@ -29,8 +29,6 @@ _LEVEL = 0.05
 # with Z costs the pooled test some of what it costs the exact one.
 _STEEPNESS = 0.3
 _LEAST_DF = 10  # with fewer, the pooled test is no alternative
-# Which of two times ends first has half of the information that Cox's model finds.
-_CENSORED_EFFICIENCY = 0.5
 
 
 def information_kept(design: Design, outcome: Outcome) -> float:
@@ -52,10 +50,21 @@ def information_kept(design: Design, outcome: Outcome) -> float:
         mean = np.zeros(sample.y.n_rows)
         mean[sample.positions] = sign * _EFFECT / length * y + _trend(sample)
         if outcome.model == "cox":
-            mean *= math.sqrt(_CENSORED_EFFICIENCY)
+            mean *= math.sqrt(_censored_efficiency(sample))
         powers.append(_swap_power(scheme, mean, level))
     exact, regression = float(np.mean(powers)), _t_power(_EFFECT, df, level)
     return min(1.0, _information(exact, level) / _information(regression, level))
+
+
+def _censored_efficiency(sample: Sample) -> float:
+    """Return what the order of two times keeps, of what Cox's model finds.
+
+    Where a linear model finds m - 1 in a stratum of m rows, Cox's finds m less the
+    m-th harmonic number. So a pair has a half, and in strata of two nothing is lost.
+    """
+    sizes = np.bincount(sample.order.strata, sample.copies)
+    cox = np.sum(sizes - digamma(sizes + 1) - np.euler_gamma)
+    return float(0.5 * np.sum(sizes - 1) / cox)
 
 
 def _residual_length(y: Floats, sample: Sample) -> tuple[float, int]:

@@ -136,8 +136,8 @@ class Tilted:
         log_odds = _centred(draws, draws.log_odds + theta * draws.values)
         self._log_odds = self._signs * log_odds  # of a move
         self._moves, self._stays = expit(self._log_odds), expit(-self._log_odds)
-        self._variability = self._moves * self._stays
-        self._count_variances = draws.total(self._variability)
+        self.variability = self._moves * self._stays
+        self._count_variances = draws.total(self.variability)
         # The nodes that are left out have this log mass, against a P(K = 0) of about
         # 1 / sqrt(2 pi V), in each of three ways and in every set.
         spread = math.sqrt(1 + 2 * math.pi * self._count_variances.max())
@@ -196,7 +196,7 @@ class Tilted:
         copies, m, a = draws.copies[own], draws.sizes[k], draws.n_drawn[k]
         p = np.where(draws.is_drawn[own], self._stays[own], self._moves[own])
         A, B = copies @ (1 - p) ** 2, copies @ p**2
-        weights = copies * self._variability[own]
+        weights = copies * self.variability[own]
         R = _resultants(step * draws.values[own], weights, n_nodes)
         linear = R * (m - 2 * a)  # the best r solves  B (m - a) r^2 + linear r = a A
         r = 2 * a * A / (linear + np.sqrt(linear**2 + 4 * a * (m - a) * A * B))
@@ -221,7 +221,7 @@ class Tilted:
     @cached_property
     def _near_zero(self) -> tuple[Floats, Floats, Complexes]:
         """Return a small h for each set, rough means, and ``_joint`` at 0 and at h."""
-        draws, weights = self.draws, self._variability
+        draws, weights = self.draws, self.variability
         centres = draws.total(weights * draws.values)
         centres /= np.maximum(self._count_variances, 1e-300)
         centred = draws.values - centres[draws.owners]

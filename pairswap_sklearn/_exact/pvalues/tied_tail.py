@@ -42,6 +42,7 @@ _LATTICE_NODES = 2**12  # more are computed only if each set has two values
 _NEGLIGIBLE, _TOLERANCE, _TOLERANCE_IF_EXACT = 2e-3, 3e-5, 1e-10
 # The p-value lies about midway between the two bounds, so this keeps it within 2%.
 _WIDEST_GAP = 0.04
+_SETTLED = 1e-8  # a chance, or a change in a bound, that is as good as none
 _SMALL_PVALUE = 0.12  # a larger one gets no further nodes
 _N_SCREENED = 16  # the largest sets, whose bounds on the modulus rule out most nodes
 _ROWS_TO_SCREEN = 30  # of a smaller set, the bound says little
@@ -84,9 +85,11 @@ def _pvalue(draws: Draws, method: str) -> tuple[float, str]:
     spacing, best = FINE_SPACING, 1.0
     while True:
         (upper,), (lower,) = _majorant_bounds(tilted, spacing)
+        # An atom at 0 keeps the gap open, while the upper bound stands still.
+        is_settled = abs(upper - best) < _SETTLED * best and best < 1
         best, spacing = min(best, float(upper)), spacing / 4
         is_tight = lower > min((1 - _WIDEST_GAP) * upper, _SMALL_PVALUE)
-        if is_tight or _period(tilted) / spacing > _MAX_NODES:
+        if is_tight or is_settled or _period(tilted) / spacing > _MAX_NODES:
             return best, "bound"
 
 
@@ -121,8 +124,11 @@ def _spread(tilted: Tilted) -> float:
 def _period(tilted: Tilted) -> float:
     """It is longer than for pairs, as it also serves the exact sums on a lattice."""
     draws = tilted.draws
-    highest = draws.extreme(np.where(draws.is_drawn, -np.inf, draws.values), np.maximum)
-    lowest = draws.extreme(np.where(draws.is_drawn, draws.values, np.inf), np.minimum)
+    # A wild value whose place the tilt has settled makes no jump.
+    is_free = tilted.variability > _SETTLED
+    rises, falls = is_free & ~draws.is_drawn, is_free & draws.is_drawn
+    highest = draws.extreme(np.where(rises, draws.values, -np.inf), np.maximum)
+    lowest = draws.extreme(np.where(falls, draws.values, np.inf), np.minimum)
     jump = np.clip(tilted.theta * (highest - lowest).max(), 0, 100)
     return period_for(_spread(tilted), float(jump), n_spreads=5, fading=6)
 

@@ -189,7 +189,7 @@ class TiedTerms(Stored):
         has_higher = sums_by(sets, self.values)[sets] > 0
         is_case = np.where(has_higher, self.values > 0, self.values == 0)
         values = rescaled(scheme.weights)[sets] * is_first
-        return self._as_draws(values, is_case, log_odds)
+        return self.as_draws(values, is_case, log_odds)
 
     @cached_property
     def _by_side(self) -> Draws:
@@ -199,9 +199,9 @@ class TiedTerms(Stored):
     def _null(self) -> Draws:
         _, sets, is_first = self.scheme.members
         values = rescaled(self.scheme.weights)[sets] * rescaled(self.values)
-        return self._as_draws(values, is_first, np.zeros(len(values)))
+        return self.as_draws(values, is_first, np.zeros(len(values)))
 
-    def _as_draws(self, values: Floats, is_drawn: Bools, log_odds: Floats) -> Draws:
+    def as_draws(self, values: Floats, is_drawn: Bools, log_odds: Floats) -> Draws:
         """Merge equal members, and leave out the sets whose outcome is constant."""
         sets = self.scheme.members.sets
         varies = sums_by(sets, self.values != 0) > 0

@@ -10,6 +10,7 @@ from ..._base.notes import DataNote, Note
 from ..._base.typing import Bools, Data, Ints
 from ..containers import is_from
 from ..table import Column, Table
+from ..ties import refine
 
 _ROUNDING = 1e-4  # of a total that was saved with few digits
 # A value can equal the sum of a few others by chance, but seldom in two columns. In one
@@ -50,6 +51,27 @@ def _total_of(column: Column) -> tuple[int, bool] | None:
         return None
     is_dwarfing = np.abs(parts).max() <= _LARGEST_PART
     return row, bool(is_total and is_dwarfing and n_parts >= _PARTS_IF_ALONE)
+
+
+def total_level_notes(counts: Column, columns: list[Column]) -> list[Note]:
+    """Look for a level whose counts are the sums of the other levels, cell by cell."""
+    keys = [2 * column.ranks() + column.missing for column in columns]
+    n, notes = counts.values.astype(float), []
+    for k, column in enumerate(columns if len(n) else []):
+        totals = np.bincount(levels := refine(np.zeros(len(n), np.intp), keys[k]), n)
+        if np.count_nonzero(totals) < 3 or 2 * totals.max() != n.sum():
+            continue
+        is_total = levels == totals.argmax()
+        cells = refine(np.zeros(len(n), np.intp), *keys[:k], *keys[k + 1 :])
+        own, rest = (np.bincount(cells, n * side) for side in (is_total, ~is_total))
+        # Few cells, or cells of one size, can match by chance or by design.
+        is_telling = np.count_nonzero(own) >= _FEWEST_PARTS and np.ptp(own) > 0
+        if is_telling and (own == rest).all():
+            label = column.shown(column.values[is_total.argmax()])
+            notes.append(
+                DataNote.LEVEL_OF_TOTALS.note(label=label, name=column.caption)
+            )
+    return notes
 
 
 def summary_row_notes(data: Data, is_used: Bools) -> list[Note]:

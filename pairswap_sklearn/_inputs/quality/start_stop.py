@@ -57,6 +57,8 @@ def start_stop_notes(
         return []
     if _events_meet_starts(time) or _starts_follow_events(time):
         return [DataNote.RECURRENT_EVENTS.note()]
+    if _events_are_continued(time):
+        return [DataNote.CONTINUED_EVENTS.note()]
     if is_sampled and _continue_rows(*time.spans()):
         return [DataNote.SAMPLED_SPANS.note()]
     return []
@@ -115,6 +117,22 @@ def _events_meet_starts(time: CensoredColumn) -> bool:
     if len(events) < _PLAIN_COUNT or np.isin(events, starts).mean() < 0.8:
         return False
     return bool(len(others) >= _PLAIN_COUNT and np.isin(others, starts).mean() < 0.5)
+
+
+def _events_are_continued(time: CensoredColumn) -> bool:
+    """Tell whether rows continue each other, and many can only continue an event.
+
+    On a coarse grid a row starts at nearly every time, so that matches mean nothing.
+    """
+    entries, exits = time.spans()
+    if not _continue_rows(entries, exits):
+        return False
+    times, counts = np.unique(entries[entries > entries.min()], return_counts=True)
+    others = np.sort(exits[~time.event])
+    counts -= np.searchsorted(others, times, "right") - np.searchsorted(others, times)
+    n_continued = np.maximum(counts, 0)[np.isin(times, exits[time.event])].sum()
+    is_fine = np.isin(np.unique(exits[exits <= times[-1]]), times).mean() < _MOST
+    return bool(is_fine and n_continued >= _PLAIN_COUNT)
 
 
 def _starts_follow_events(time: CensoredColumn) -> bool:

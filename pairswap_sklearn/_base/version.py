@@ -1,0 +1,3 @@
+"""The version of the package, which reports record."""
+
+VERSION = "0.6.0"
