@@ -22,6 +22,8 @@ FLAWS = {
     "3 in 3%": (3, 0.03),
     "gross": (12, 0.15),
 }
+# Each of its updates goes over all earlier rows, so it gets the first batches at once.
+MAPIE_BATCHES = 20
 HAS_RIVALS = all(map(find_spec, ("river", "mapie")))
 
 
@@ -55,7 +57,7 @@ class _LossMonitors:
         from river.drift import ADWIN
 
         self._study, self._adwin = study, ADWIN(delta=0.002)
-        self._mapie = None
+        self._mapie, self._seen = None, []
         self.fired = {"ADWIN": False}
         if study.is_class:
             from mapie.exchangeability_testing import RiskMonitoring
@@ -74,8 +76,9 @@ class _LossMonitors:
         for loss in np.minimum(errors**2, 1).tolist():
             self._adwin.update(loss)
             self.fired["ADWIN"] |= self._adwin.drift_detected
-        if self._mapie and not self.fired["MAPIE"]:
-            self._mapie.update(*self._labels(batch))
+        self._seen.append(self._labels(batch))
+        if self._mapie and len(self._seen) == MAPIE_BATCHES:
+            self._mapie.update(*np.hstack(self._seen))
             self.fired["MAPIE"] = self._mapie.harmful_shift_detected
 
 

@@ -35,5 +35,5 @@ def test_an_experiment_writes_the_table_that_it_prints(tmp_path, capsys):
 
 
 def test_the_manual_names_every_experiment():
-    text = " ".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
+    text = " ".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
     assert [n for n in EXPERIMENTS if not re.search(rf"[` ]{n}[` ]", text)] == []

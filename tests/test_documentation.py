@@ -36,7 +36,9 @@ def test_a_misquoted_output_or_figure_is_found():
 def test_examples_run(script, capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", [script.name, str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")
-    assert re.search("p-value|kept: bmi|Saved|ranked wrongly", capsys.readouterr().out)
+    assert re.search(
+        "p-value|kept: bmi|Saved|ranked wrongly|: 1 alarm", capsys.readouterr().out
+    )
 
 
 def test_ci_runs_the_readmes_test_command():

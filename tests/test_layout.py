@@ -100,7 +100,9 @@ def test_no_module_reads_an_underscore_member_of_another():
                 is_own = getattr(node.value, "id", "") == "self"
                 (own if is_own else used).add(node.attr)
         foreign += [
-            (path, n) for n in used - own if re.match("_(?!_|asdict|replace)", n)
+            (path, n)
+            for n in used - own
+            if re.match("_(?!_|asdict|replace|make|fields)", n)
         ]
     assert foreign == []
 

@@ -202,7 +202,7 @@ def prepare_column_tests(
             )
         w = read_covariates(_part(table, roles.covariates, "table", rows))
     no_exposure = z.select([], "Y")
-    needed = [x, z, *([w.table] if w else [])]
+    needed = [x, z, *([w] if w else [])]
     complete_rows(settings.nan_policy, *needed, fix=_GAPS)
     shared = given.with_covariates(w).sample(
         no_exposure, settings.nan_policy, seed, x, seeding=route.seeding

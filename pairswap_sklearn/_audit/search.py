@@ -159,10 +159,10 @@ class Search:
         gain = shortlist.gain(rule)
         if ranges := [one for one in own if slices.kind_of(one.number) == 2]:
             one = max(ranges, key=lambda r: shortlist.slope_gain(slices.rule(r.number)))
-            if (
-                one is best
-                or shortlist.gain(rule, slices.rule(one.number)) - gain > prices[2]
-            ):
+            # Only its slope counts, as a shift of its slice is a flaw of its own.
+            ranged = slices.rule(one.number)
+            added = shortlist.gain(rule, ranged) - shortlist.gain(rule, ranged[:1])
+            if one is best or added > prices[2]:
                 return one
         if slices.kind_of(best.number) != 1:
             return best
@@ -183,9 +183,7 @@ class Search:
         for one in candidates:
             scored, rule = self._scored[one.outcome], self._slices.rule(one.number)
             members = self._shortlists[one.outcome].members(rule)
-            if (
-                members.all()
-            ):  # a condition that holds nearly everywhere, with its range
+            if members.all():  # a common condition can, with a range of the score
                 continue
             test, direction = choose_test(scored, members), one.direction
             pvalue, share = (

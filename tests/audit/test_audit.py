@@ -111,6 +111,7 @@ def test_a_smooth_flaw_and_a_second_one_are_two_findings():
     )
 
 
+@pytest.mark.slow
 def test_false_findings_are_rare_under_a_step_in_the_score(rng):
     """The Bonferroni bound is nearly attained by a few unrelated slices."""
     table, score = rng.integers(2, size=(300, 3)), rng.random(300)

@@ -14,6 +14,7 @@ from pairswap_sklearn import PairSwapWarning, audit_model
 from pairswap_sklearn._inputs import features
 
 from ..references import quiet
+from ..released.cases5 import audits
 
 N = 2000
 KINDS = pytest.mark.parametrize("is_class", [True, False])
@@ -223,3 +224,15 @@ def test_threads_leave_the_filters_of_warnings_alone(rng, table):
     for _ in range(3):
         audit_model(softmax(logits * [1, 0, 1, 1], 1), table, y, n_jobs=2, max_depth=1)
         assert warnings.filters == before
+
+
+@pytest.mark.parametrize("kind", ["regressor", "classifier", "classes"])
+def test_four_plain_flaws_are_not_taken_for_ranges_of_the_score(kind):
+    rules = audits()[kind]().to_frame().rule
+    assert sorted(rule.split()[0] for rule in rules) == [
+        "amount",
+        "day",
+        "shop",
+        "size",
+    ]
+    assert not rules.str.contains(" and ").any()

@@ -30,6 +30,7 @@ from pairswap_sklearn import (
     power,
 )
 from pairswap_sklearn._exact.design.blocks.balance import check_balance
+from pairswap_sklearn._exact.design.turning import _with_blocks
 from pairswap_sklearn._exact.pvalues.peak_terms import CandidateTerms
 from pairswap_sklearn._exact.pvalues.runs import Runs
 from pairswap_sklearn._exact.swaps.schemes import scheme_of
@@ -190,7 +191,7 @@ def test_the_exposure_falls_in_every_unit_as_an_interval_needs():
         test = PairSwapICI(monotone="peak", alternative="greater", adjust="linear")
         assert (test.fit(y, z).design_.turning[1].balanced.differences(y) > 0).all()
     design, other = test.fit(y, z, covariates=w).design_, rng.normal(size=120)
-    blocks = design.turning[1].matched.balanced(design.sample.covariates, other)
+    blocks = _with_blocks(design.turning[1].matched, design.sample.covariates, other)
     falls = blocks.totals(blocks.matching.weights * blocks.differences(other))
     assert len(falls) and (falls > 0).all()
 

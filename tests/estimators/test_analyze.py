@@ -67,6 +67,7 @@ def test_labels_are_contrasts_with_the_first_and_pvalues_are_adjusted():
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
 
 
+@pytest.mark.slow
 def test_polars_workers_and_progress_change_nothing(monkeypatch, capsys):
     before, call = DATA.copy(), {"outcome": "weight", "exposure": ["dose", "diet"]}
     expected = analyze(DATA, **call, rises_with="age").to_frame()

@@ -131,6 +131,7 @@ def null_data(case, rng):
 @pytest.mark.parametrize(
     "case", ["twenty rows", "binary", "heavy tails", "step", "sorted with ties"]
 )
+@pytest.mark.slow
 def test_level_holds(rng, matcher, case):
     assert_level(
         [

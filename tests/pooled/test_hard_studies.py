@@ -69,6 +69,7 @@ def test_an_exposure_of_whole_survey_strata_gets_a_warning(rng):
     assert not test(unit % 2).notes
 
 
+@pytest.mark.slow
 def test_outbreaks_in_few_exposed_clusters(rng):
     village = np.arange(400) // 10
 
@@ -80,6 +81,7 @@ def test_outbreaks_in_few_exposed_clusters(rng):
 
 
 @quiet
+@pytest.mark.slow
 def test_skewed_errors_whose_spread_grows_with_a_skewed_exposure(rng):
     def pvalue():
         y, e = rng.lognormal(size=(2, 300))

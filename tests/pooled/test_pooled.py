@@ -76,7 +76,8 @@ def test_a_risk_ratio_and_a_risk_difference_have_closed_forms():
         {"ill": [1, 0, 1, 0], "arm": [1, 1, 0, 0], "n": [90, 210, 60, 340]}
     )
     for scale, name, value in [
-        ("rate ratio", "risk ratio", 2),
+        ("rate ratio", "rate ratio", 2),
+        ("risk ratio", "risk ratio", 2),
         ("slope", "risk difference", 0.15),
     ]:
         report = analyze(table, "ill", "arm", counts="n", scale=scale)

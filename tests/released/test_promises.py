@@ -32,7 +32,11 @@ for number in FORMATS:
         RELEASED[section][number, name] = value
 SWEEP = dict(cases_of(FORMATS[-1]).sweep())
 # The stored classes that are newer than the last release.
-UNRELEASED = set()
+UNRELEASED = {
+    *("HasNewLabel", "ScoreRange", "GivenRows", "TrendRatioTest"),
+    *("ModelMonitor", "MonitorLog", "BatchLine", "Alarm", "Schema", "Slices"),
+    *("Watch", "Track", "Curve", "Windows", "ScreenResults", "ScreenDetails"),
+}
 NEVER_STORED = {"CountedOrder"}  # only the matcher inside analyze sees one
 # These hung on the seed, and are now checked against the classical exact tests.
 RESEEDED = {"0.2, 60, report, counts", "0.2, 400, report, counts"}
@@ -60,6 +64,7 @@ def stored():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "name"), RELEASED["stored"])
 def test_a_released_pickle_gives_its_answers_after_it_is_stored_again(
     stored, number, name
@@ -83,6 +88,7 @@ def test_released_pickles_open_before_the_package_is_imported():
     assert int(printed) == len(RELEASED["stored"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in SWEEP if name not in RESEEDED])
 def test_pvalues_pairs_and_intervals_are_the_released_ones(name):
     found = SWEEP[name]()
