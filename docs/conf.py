@@ -38,7 +38,7 @@ html_css_files = ["site.css"]
 html_sidebars = {"index": []}
 html_show_sourcelink = False
 # Pages with printed reports need the room that a list of their sections would take.
-_LONG_PAGES = ["arguments", "benchmarks", "pooled", "reference/*"]
+_LONG_PAGES = ["arguments", "benchmarks/*", "pooled", "reference/*"]
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "navbar_align": "left",

@@ -23,5 +23,5 @@ for number, rows in enumerate(batches, start=1):
     print(f"batch {number}:", monitor.update(model, batch, progression[rows]))
 print(f"\n{monitor}")
 
-if len(sys.argv) > 1:  # a folder for the plot, which needs matplotlib
+if __name__ == "__main__" and len(sys.argv) > 1:  # a folder for the plot
     plots.plot_monitor(monitor)[0].figure.savefig(Path(sys.argv[1], "monitor.png"))

@@ -25,7 +25,10 @@ class RunExamples(SphinxTransform):
                     block.parent.index(block) + 1,
                     _outputs(block, namespace),
                 )
-                block.parent[place:place] = outputs
+                # The README quotes its output, which the site need not show twice.
+                after = block.parent[place : place + 1]
+                is_quoted = bool(after) and after[0].get("language") == "text"
+                block.parent[place : place + is_quoted] = outputs
                 shown += outputs
         if not namespace:
             return
