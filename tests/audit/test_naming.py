@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from scipy import sparse
 from scipy.special import expit, softmax
 
@@ -218,6 +219,10 @@ def test_a_sparse_table_is_never_made_dense(rng, monkeypatch):
     assert str(audit) == str(audit_model(score, table.toarray(), y, max_depth=1))
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.15.0",
+    reason="its nnls changes the filters itself",
+)
 def test_threads_leave_the_filters_of_warnings_alone(rng, table):
     logits, before = np.c_[table, np.zeros(N)], list(warnings.filters)
     y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)

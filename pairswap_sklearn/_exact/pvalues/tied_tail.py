@@ -83,13 +83,14 @@ def _pvalue(draws: Draws, method: str) -> tuple[float, str]:
         return _counted(draws), "exact"
     # A skewed outcome has fine structure, so nodes are added until the gap closes.
     spacing, best = FINE_SPACING, 1.0
+    widest = _period(tilted, settled=-1)  # so that a wild value limits the passes
     while True:
         (upper,), (lower,) = _majorant_bounds(tilted, spacing)
         # An atom at 0 keeps the gap open, while the upper bound stands still.
         is_settled = abs(upper - best) < _SETTLED * best and best < 1
         best, spacing = min(best, float(upper)), spacing / 4
         is_tight = lower > min((1 - _WIDEST_GAP) * upper, _SMALL_PVALUE)
-        if is_tight or is_settled or _period(tilted) / spacing > _MAX_NODES:
+        if is_tight or is_settled or widest / spacing > _MAX_NODES:
             return best, "bound"
 
 
@@ -121,11 +122,11 @@ def _spread(tilted: Tilted) -> float:
     return max(tilted.theta * math.sqrt(variance), 1e-9)
 
 
-def _period(tilted: Tilted) -> float:
+def _period(tilted: Tilted, settled: float = _SETTLED) -> float:
     """It is longer than for pairs, as it also serves the exact sums on a lattice."""
     draws = tilted.draws
     # A wild value whose place the tilt has settled makes no jump.
-    is_free = tilted.variability > _SETTLED
+    is_free = tilted.variability > settled
     rises, falls = is_free & ~draws.is_drawn, is_free & draws.is_drawn
     highest = draws.extreme(np.where(rises, draws.values, -np.inf), np.maximum)
     lowest = draws.extreme(np.where(falls, draws.values, np.inf), np.minimum)
