@@ -9,5 +9,6 @@ design/         scores the rows, matches them and balances them, without the out
 engine          tests an outcome against a design, by ``one_sided``
 remarks         the warnings and hints, with ``seeds`` for the range over other seeds
 many_outcomes   many columns at once
+trend           a binary outcome against several doses, with no ordered confounder
 learned/        a design for each fold, learned from other rows
 """
