@@ -79,18 +79,16 @@ def test_no_more_than_the_budget_is_ever_paid_in(rng, monkeypatch):
 @KINDS
 def test_false_alarms_are_rare_while_everything_but_the_ranking_drifts(rng, is_class):
     """A level of a half, which is spent at once, makes a fault show in few streams."""
-    fitted = ModelMonitor(alpha=0.5, horizon=1, max_depth=1).fit(
-        *batch(rng, is_class=is_class)
-    )
-    fired = []
-    for _ in range(200):
-        monitor = copy.copy(fitted)
-        drifts = rng.uniform(-1, 1, 4)
-        fired.append(
-            any(monitor.update(*batch(rng, 150, None, is_class, d)) for d in drifts)
-        )
-    assert_rate(fired, 0.5 * 4 / 5)
-    assert any(fired)
+    reference = batch(rng, is_class=is_class)
+    fitted = ModelMonitor(alpha=0.5, horizon=1, max_depth=1).fit(*reference)
+
+    def fires(flaw):
+        monitor, drifts = copy.copy(fitted), rng.uniform(-1, 1, 4)
+        return any(monitor.update(*batch(rng, 150, flaw, is_class, d)) for d in drifts)
+
+    assert_rate([fires(None) for _ in range(200)], 0.5 * 4 / 5)
+    # The streams are long enough for an alarm, so their silence means something.
+    assert np.mean([fires(in_shop(1.5)) for _ in range(20)]) > 0.5
 
 
 @KINDS
