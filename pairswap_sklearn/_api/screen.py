@@ -3,24 +3,18 @@
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import delayed
 
 from .._base.notes import has_doubt
 from .._base.parameters import ALTERNATIVES, check_between, check_choice, check_n_jobs
-from .._base.progress import counting, shows_progress, streaming
-from .._base.typing import Data, Ints, Sparse
+from .._base.progress import shows_progress
+from .._base.typing import Data
 from .._base.warnings import warn
 from .._inputs.outcome_matrix import is_annotated
 from .._inputs.screen_cells import read_cells
 from .._inputs.screen_counts import ScreenCounts, read_pairs
 from .._results.corrections import adjust, read_correction
 from .._results.screen import ScreenDetails, ScreenResults
-from .._screen.engine import FEWEST_CELLS, Found, ScreenEngine
-
-# A chunk of outcomes has at most so many columns, entries and tests. Larger ones are
-# quicker, as each label's exact tests are then computed together.
-_COLUMNS, _ENTRIES, _TESTS = 2048, 2**26, 2**20
+from .._screen.tiles import Panels
 
 
 @shows_progress
@@ -76,7 +70,7 @@ def screen_outcomes(
         The level at which discoveries are counted and drawn. Every p-value up to it, or
         up to 0.1, is computed exactly.
     n_jobs : int, optional
-        Chunks of outcomes to test at once, by joblib. No result depends on it.
+        Parts of the screen to test at once, by joblib. No result depends on it.
 
     Returns
     -------
@@ -114,9 +108,8 @@ def screen_outcomes(
     annotated = outcomes if is_annotated(outcomes) else None
     cells = read_cells(counts.rows, annotated, exposure, reference, rises_with, strata)
     if pairs is None:
-        labels, columns = np.indices((len(cells.labels), len(counts.names))).reshape(
-            2, -1
-        )
+        shape = len(cells.labels), len(counts.names)
+        labels, columns = np.indices(shape).reshape(2, -1)
     else:
         labels, columns = read_pairs(pairs, cells.labels, counts.names)
         named, labels = np.unique(labels, return_inverse=True)
@@ -124,17 +117,12 @@ def screen_outcomes(
     notes = [*cells.notes, *counts.notes()]
     warn(*notes)  # before the work, which may be long
 
-    engine = ScreenEngine(cells, alternative, alpha)
-    found = _test_all(engine, counts, labels, columns, n_jobs)
-    is_tested = engine.is_tested[labels]
+    panels = Panels(cells, alternative, alpha)
+    found = panels.test(counts, labels, columns, n_jobs)
+    is_tested = panels.is_tested[labels]
     adjusted = np.ones(len(labels))
     adjusted[is_tested] = adjust(found["pvalue"][is_tested], correction)
     falls = found.pop("falls_with_depth")
-    is_few = engine.sizes < FEWEST_CELLS
-    reasons = {
-        f"they have fewer than {FEWEST_CELLS} rows": is_few,
-        "they have no comparable controls": ~is_few & ~engine.has_controls,
-    }
     details = ScreenDetails(
         labels=cells.labels,
         outcomes=counts.names,
@@ -144,7 +132,7 @@ def screen_outcomes(
         columns={**found, "adjusted_pvalue": adjusted, "falls_with_depth": falls},
         untested={
             why: [cells.labels[k] for k in np.flatnonzero(own)]
-            for why, own in reasons.items()
+            for why, own in panels.untested.items()
             if own.any()
         },
         reference=cells.reference,
@@ -157,45 +145,3 @@ def screen_outcomes(
         is_in_doubt=has_doubt(notes),
     )
     return ScreenResults(tuple(map(str, notes)), details)
-
-
-def _test_all(
-    engine: ScreenEngine,
-    counts: ScreenCounts,
-    labels: Ints,
-    columns: Ints,
-    n_jobs: int | None,
-) -> dict[str, Any]:
-    """Return each column of the frame, for the tests of these labels and columns."""
-    needed, places = np.unique(columns, return_inverse=True)
-    size = min(_COLUMNS, _ENTRIES // counts.rows.n_rows, _TESTS // len(engine.sizes))
-    n_chunks = max(
-        -(-len(needed) // max(size, 1)), min(effective_n_jobs(n_jobs), len(needed))
-    )
-    ends = np.linspace(0, len(needed), n_chunks + 1).astype(np.intp)
-    order = np.argsort(places, kind="stable")
-    tests = np.split(order, places[order].searchsorted(ends[1:-1]))
-    jobs = (
-        delayed(_test_chunk)(
-            engine, counts.columns(needed[start:stop]), labels[own], places[own] - start
-        )
-        for start, stop, own in zip(ends[:-1], ends[1:], tests, strict=True)
-    )
-    results = counting(
-        streaming(n_jobs)(jobs), len(labels), "tests", lambda r: len(r[0])
-    )
-    found: dict[str, Any] = {}
-    for number, parts in enumerate(results):
-        for name, part in zip(Found._fields, parts, strict=True):
-            found.setdefault(name, np.empty(len(labels), part.dtype))[tests[number]] = (
-                part
-            )
-    return found
-
-
-def _test_chunk(
-    engine: ScreenEngine, block: Sparse, labels: Ints, columns: Ints
-) -> list[Any]:
-    is_wanted = np.zeros((len(engine.sizes), block.shape[1]), bool)
-    is_wanted[labels, columns] = True
-    return [table[labels, columns] for table in engine.run(block, is_wanted)]

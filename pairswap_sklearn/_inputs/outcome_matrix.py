@@ -40,10 +40,12 @@ class Outcomes:
     def numbers(self) -> Sparse:
         """Return the columns as floats. One is all NaN unless it has plain numbers."""
         if sparse.issparse(data := self.data) and data.dtype.kind in "biuf":
-            found = sparse.csc_array(data, copy=True)
+            kind = sparse.csr_array if data.format == "csr" else sparse.csc_array
+            found = kind(data, copy=True)
             found.sum_duplicates()  # in their own type, where True and True make True
             found.eliminate_zeros()
-            return found.astype(float)
+            found.data = found.data.astype(float, copy=False)
+            return found
         if isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
             dense = np.ma.filled(data.T.astype(float, order="C"), np.nan)
         else:

@@ -15,7 +15,9 @@ from .outcome_matrix import Outcomes, is_annotated, matrix_of, read_outcomes
 from .table import Table
 
 _ENTRIES_AT_ONCE = 2**23  # of a dense piece, or of the rows that are read from a file
-_PROBED_ROWS, _PROBED_COLUMNS = 200, 2000
+_SPARSE_SAVING = 8  # about one count in eight is stored
+_PROBED_ROWS = 200
+_PROBED_COLUMNS = 2000
 _MANY_ZEROS = 0.1
 
 
@@ -57,13 +59,21 @@ class ScreenCounts:
             Table("outcomes", (), outcomes.shape[0], index, library),
         )
 
+    @property
+    def values_per_column(self) -> int:
+        """The mean number that are stored, or a bound on it."""
+        if sparse.issparse(self.data):
+            return 1 + self.data.nnz // len(self.names)
+        return self.rows.n_rows
+
     def columns(self, places: Ints) -> Sparse:
-        """Return some columns, in rising order, as floats that have been checked."""
-        block = self._read(places, self.rows.n_rows).tocsc()
+        """Return some columns, in rising order, as checked floats stored by row."""
+        block = self._read(places, self.rows.n_rows).tocsr()
         is_bad = ~(np.isfinite(block.data) & (block.data >= 0))
         if is_bad.any():
-            place = int(is_bad.argmax())
-            name = self.names[places[block.indptr.searchsorted(place, "right") - 1]]
+            bad = np.flatnonzero(is_bad)
+            place = bad[block.indices[bad].argmin()]
+            name = self.names[places[block.indices[place]]]
             if block.data[place] < 0:
                 raise ValueError(
                     f"outcomes has negative values, such as {block.data[place]:.3g} in "
@@ -91,12 +101,11 @@ class ScreenCounts:
         data, span = self.data, slice(int(places[0]), int(places[-1]) + 1)
         is_run = span.stop - span.start == len(places)
         if sparse.issparse(data) or getattr(data, "format", None) == "csc":
-            data = (
-                data[:n_rows]
-                if n_rows < data.shape[0] and data.format == "csr"
-                else data
-            )
-            return _numbers(data[:, span if is_run else places][:n_rows])
+            if data.format == "csr" and n_rows < data.shape[0]:
+                data = data[:n_rows]
+            if len(places) < data.shape[1] or not sparse.issparse(data):
+                data = data[:, span if is_run else places]
+            return _numbers(data if n_rows == data.shape[0] else data[:n_rows])
         if is_frame(data):
             data = columns_at(data, places.tolist())
             data, places = data.head(n_rows), np.arange(len(places))
@@ -109,13 +118,13 @@ class ScreenCounts:
             )
             return sparse.hstack(list(map(_numbers, parts)), "csc")
         # A file holds its rows together, so they are read in runs.
-        step = max(1, _ENTRIES_AT_ONCE // data.shape[1]) * (
-            8 if hasattr(data, "format") else 1
-        )
+        step = max(1, _ENTRIES_AT_ONCE // data.shape[1])
+        if hasattr(data, "format"):
+            step *= _SPARSE_SAVING
         runs = (data[k : min(k + step, n_rows)] for k in range(0, n_rows, step))
         loaded = (run.compute() if hasattr(run, "compute") else run for run in runs)
         return sparse.vstack(
-            [_numbers(run[:, places]).tocsr() for run in loaded], "csc"
+            [_numbers(run[:, places]).tocsr() for run in loaded], "csr"
         )
 
 

@@ -12,5 +12,6 @@ totals        the sums over all labels' sets, as sparse products with running to
 fold_change   the Mantel-Haenszel ratio over those sets, with its interval
 lattice       the exact tail of a sum of whole numbers, for many tests at once
 tails         the exact p-values of one label's sets
-engine        tests a chunk of outcomes
+engine        tests a panel of labels against a chunk of outcomes
+tiles         cuts a screen into those, and hands them to joblib
 """

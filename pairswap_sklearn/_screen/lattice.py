@@ -17,11 +17,12 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.arithmetic import SMALLEST_PVALUE, rounded_up
-from .._base.typing import Floats
+from .._base.typing import Floats, Ints
 from .._exact.pvalues.draws import Complexes, unit_circle
 from .._exact.pvalues.saddle import period_for
 
-# Arrays by test, set and value, each with the chances that the set adds 0, 1, 2, ...
+# Arrays by test, value and set, with the chances that the set adds 0, 1, 2, ...
+# The sets come last because they are many, so NumPy's inner loops are long.
 Laws: TypeAlias = list[Floats]
 
 _MAX_STEPS = 40
@@ -32,27 +33,28 @@ _NEGLIGIBLE = 5e-4  # the share of the result that the bounded nodes may add
 _ROUNDING = 1e-9  # as a share of the nodes' moduli
 _N_DISTANCES = 5  # between values, whose couples bound the modulus
 _NODES_A_STEP = 4
+_POWERS = np.arange(3)[:, None]  # for a total, a mean and a variance
 
 
 def sums_of_draws(counts: Floats, n_drawn: int) -> Floats:
     """Return the law of the sum of so many draws without replacement.
 
-    ``counts`` has each value's number of items along its last axis. Newton's identities
-    count the subsets with each sum. They are exact while the counts fit in a float.
+    ``counts`` has the number of items by test, value and set. Newton's identities count
+    the subsets with each sum. They are exact while the counts fit in a float.
     """
-    top = counts.shape[-1] - 1
-    by_value = np.ascontiguousarray(np.moveaxis(counts, -1, 0))
-    present = [value for value, count in enumerate(by_value) if count.any()]
-    ways = [np.ones((1, *counts.shape[:-1])), by_value]
+    by_value = np.ascontiguousarray(counts.swapaxes(0, 1))
+    top, shape = len(by_value) - 1, by_value.shape[1:]
+    present = np.flatnonzero(by_value.any(axis=(1, 2))).tolist()
+    ways = [np.ones((1, *shape)), by_value]
     for k in range(2, n_drawn + 1):
-        total = np.zeros((k * top + 1, *counts.shape[:-1]))
+        total = np.zeros((k * top + 1, *shape))
         for power in range(1, k + 1):
             fewer = ways[k - power] if power % 2 else -ways[k - power]
             for value in present:
                 own = total[power * value : power * value + len(fewer)]
                 own += by_value[value] * fewer
         ways.append(total / k)
-    return np.moveaxis(ways[n_drawn] / ways[n_drawn].sum(axis=0), 0, -1)
+    return (ways[n_drawn] / ways[n_drawn].sum(axis=0)).swapaxes(0, 1)
 
 
 def upper_tails(
@@ -60,81 +62,81 @@ def upper_tails(
 ) -> Floats:
     """``excess`` is the observed sum less its mean, and ``variances`` its variance."""
     thetas = _saddle_points(laws, observed, variances, excess)
-    tilted, log_m = [], -thetas * observed
+    tilted = []
+    log_m = -thetas * observed
     # By test and distance, the sum over the sets of p q for the values that far apart.
-    couples = np.zeros((len(thetas), max(law.shape[2] for law in laws)))
+    couples = np.zeros((len(thetas), max(law.shape[1] for law in laws)))
     for law in laws:
-        top = law.shape[2] - 1
-        chances = law * _factors(thetas, top)[:, None]
-        totals = chances @ np.ones(top + 1)
-        chances /= totals[..., None]
+        _, n_values, n_sets = law.shape
+        factors = _factors(thetas, n_values)
+        totals = factors[:, None] @ law
+        log_m += np.log(totals).sum(axis=(1, 2)) + thetas * ((n_values - 1) * n_sets)
+        chances = law * (1 / totals)
+        chances *= factors[..., None]
         tilted.append(chances)
-        log_m += np.log(totals).sum(axis=1) + thetas * (top * law.shape[1])
-        products = (chances.transpose(0, 2, 1) @ chances).reshape(len(thetas), -1)
-        distances = np.subtract.outer(*[np.arange(top + 1)] * 2).reshape(-1, 1)
-        couples[:, : top + 1] += products @ (distances == np.arange(top + 1))
+        products = (chances @ chances.swapaxes(1, 2)).reshape(len(thetas), -1)
+        values = np.arange(n_values)
+        distances = np.subtract.outer(values, values).reshape(-1, 1)
+        couples[:, :n_values] += products @ (distances == values)
     variances = couples @ np.arange(couples.shape[1]) ** 2
     couples = couples[:, 1 : 1 + _N_DISTANCES]
+
     means = np.ones(len(thetas))  # Chernoff's bound
     if len(live := np.flatnonzero(log_m > math.log(SMALLEST_PVALUE))):
         spreads = thetas * np.sqrt(variances)
-        periods = np.ceil(
-            period_for(spreads, 6 * thetas, n_spreads=5, fading=6) / thetas
-        )
-        some = tilted if len(live) == len(thetas) else [c[live] for c in tilted]
-        means[live] = _inverted(
-            some, *(v[live] for v in (observed, thetas, periods, spreads, couples))
-        )
-    pvalues = np.exp(
-        np.minimum(log_m + _ROUNDING + np.log(means.clip(SMALLEST_PVALUE, 1)), 0)
-    )
-    return rounded_up(np.maximum(pvalues, SMALLEST_PVALUE))
+        lengths = period_for(spreads, 6 * thetas, n_spreads=5, fading=6) / thetas
+        by_test = observed, thetas, np.ceil(lengths), spreads, couples
+        means[live] = _inverted(_of_tests(tilted, live), *(v[live] for v in by_test))
+    logs = log_m + _ROUNDING + np.log(means.clip(SMALLEST_PVALUE, 1))
+    return rounded_up(np.maximum(np.exp(np.minimum(logs, 0)), SMALLEST_PVALUE))
 
 
-def _factors(thetas: Floats, top: int) -> Floats:
+def _of_tests(laws: Laws, tests: Ints) -> Laws:
+    return laws if len(tests) == len(laws[0]) else [law[tests] for law in laws]
+
+
+def _factors(thetas: Floats, n_values: int) -> Floats:
     """Return exp(theta value), over that of the greatest value."""
-    return np.exp(np.outer(thetas, np.arange(-top, 1)))
+    return np.exp(thetas[:, None] * np.arange(1 - n_values, 1))
 
 
 def _saddle_points(
     laws: Laws, observed: Floats, variances: Floats, excess: Floats
 ) -> Floats:
     """Tilt until the mean is half a step below the observed sum, by Newton's method."""
-    most = _LARGEST_EXPONENT / max(law.shape[2] for law in laws)
+    most = _LARGEST_EXPONENT / max(law.shape[1] for law in laws)
     least = np.minimum(1 / np.sqrt(variances), 1.0)
     thetas = np.clip((excess - 0.5) / variances, least, 2.0)
     low, high = np.zeros(len(thetas)), np.full(len(thetas), np.inf)
     moving = np.arange(len(thetas))
     for _ in range(_MAX_STEPS):
-        now, (mean, variance) = thetas[moving], _moments(laws, thetas[moving])
+        now = thetas[moving]
+        mean, variance = _moments(laws, now)
         gaps = observed[moving] - 0.5 - mean
-        low[moving], high[moving] = np.where(
-            gaps > 0, [now, high[moving]], [low[moving], now]
-        )
+        low[moving[gaps > 0]] = now[gaps > 0]
+        high[moving[gaps <= 0]] = now[gaps <= 0]
         guess = np.clip(now + gaps / np.maximum(variance, 1e-12), now / 2, 2 * now)
         is_inside = (low[moving] < guess) & (guess < high[moving])
-        guess = np.where(is_inside, guess, (low + high)[moving] / 2).clip(
-            least[moving], most
-        )
+        guess = np.where(is_inside, guess, (low + high)[moving] / 2)
+        guess = guess.clip(least[moving], most)
         is_off = (gaps**2 > _NEAR**2 * variance) & (guess != now)
         thetas[moving[is_off]] = guess[is_off]
         # A short step is taken on trust.
-        is_long = (gaps**2 > _SHORT_GAP**2 * variance) | (
-            np.abs(guess - now) > _SHORT_STEP * now
-        )
+        is_long = gaps**2 > _SHORT_GAP**2 * variance
+        is_long |= np.abs(guess - now) > _SHORT_STEP * now
         if not len(kept := np.flatnonzero(is_off & is_long)):
             break
-        if len(kept) < len(moving):
-            moving, laws = moving[kept], [law[kept] for law in laws]
+        moving = moving[kept]
+        laws = _of_tests(laws, kept)
     return np.minimum(thetas, most)
 
 
 def _moments(laws: Laws, thetas: Floats) -> tuple[Floats, Floats]:
     mean, variance = np.zeros((2, len(thetas)))
     for law in laws:
-        values = np.arange(law.shape[2])
-        powers = _factors(thetas, values[-1])[:, None] * values ** np.arange(3)[:, None]
-        totals, first, second = np.moveaxis(powers @ law.transpose(0, 2, 1), 1, 0)
+        values = np.arange(law.shape[1])
+        powers = _factors(thetas, len(values))[:, None] * values**_POWERS
+        totals, first, second = (powers @ law).swapaxes(0, 1)
         means = first / totals
         mean += means.sum(axis=1)
         variance += (second / totals - means**2).sum(axis=1)
@@ -177,10 +179,7 @@ def _inverted(
     sums = np.empty(len(thetas))
     for count in np.unique(counts).tolist():
         own = np.flatnonzero(counts == count)
-        some = (
-            tilted if len(own) == len(thetas) else [chances[own] for chances in tilted]
-        )
-        values = _characteristic(some, turns[own, 1:count])
+        values = _characteristic(_of_tests(tilted, own), turns[own, 1:count])
         values *= unit_circle(-nodes[own, 1:count] * observed[own, None])
         total = weights[own, 0].real + (weights[own, 1:count] * values).real.sum(axis=1)
         sums[own] = total + rests[own, count] + _ROUNDING * rests[own, 0]
@@ -189,14 +188,15 @@ def _inverted(
 
 def _characteristic(tilted: Laws, turns: Complexes) -> Complexes:
     """Multiply the sets' Fourier transforms, given exp(iu) by test and node."""
-    waves = np.ones(
-        (len(turns), max(c.shape[2] for c in tilted), turns.shape[1]), complex
-    )
+    n_values = max(chances.shape[1] for chances in tilted)
+    waves = np.ones((len(turns), n_values, turns.shape[1]), complex)
     waves[:, 1:] = turns[:, None]
     as_reals = np.cumprod(waves, axis=1).view(float)  # so the products are of reals
     found = np.ones(turns.shape, complex)
     for chances in tilted:
-        factors = (chances @ as_reals[:, : chances.shape[2]]).view(complex)
+        factors = (chances.swapaxes(1, 2) @ as_reals[:, : chances.shape[1]]).view(
+            complex
+        )
         # Halves multiply in long runs, which is several times as quick as ``prod``.
         while (count := factors.shape[1]) > 1:
             factors[:, : count // 2] *= factors[:, (count + 1) // 2 :]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arithmetic import rescaled, run_starts, stable_order
-from .._base.typing import Bools, Floats, Ints
+from .._base.typing import Floats, Ints
 from .._exact.pvalues.draws import Draws, log_choose
 from .._exact.pvalues.runs import Runs
 from .._exact.pvalues.tied_tail import tail_probability
@@ -19,8 +19,8 @@ from .sets import Sets, expanded
 # The law of a set is listed if its smaller side has at most so many cells, and if its
 # subsets can be counted in a float, with room for the steps on the way.
 _MOST_DRAWN, _MOST_BITS = 12, 44
-_ALIKE = 0.6  # of the widest test in a batch
-_ENTRIES_AT_ONCE = 2**17  # tests times sets times values, which then stay in the cache
+_ALIKE = 0.4  # of the widest test in a batch
+_ENTRIES_AT_ONCE = 2**18  # tests times sets times values; fewer or more are slower
 
 
 class _Family(NamedTuple):
@@ -31,6 +31,7 @@ class _Family(NamedTuple):
     cells: Ints
     owners: Ints
     drawn: Ints  # places in ``cells``
+    sizes: Ints  # by set
 
 
 class Tails:
@@ -71,8 +72,9 @@ class Tails:
                 families, values, ends, strict=True
             ):
                 is_rising = ((signs[tests] > 0) != family.is_turned)[:, None]
-                own = all_tests[tests]
-                own = np.where(is_rising, own - low[tests], high[tests] - own)
+                own = np.abs(
+                    all_tests[tests] - np.where(is_rising, low[tests], high[tests])
+                )
                 observed += own[:, family.drawn].sum(axis=1)
                 laws.append(_laws(own, family, int((high - low)[tests].max())))
             pvalues[tests] = upper_tails(
@@ -106,19 +108,20 @@ class Tails:
 
     @cached_property
     def _families(self) -> list[_Family]:
-        kinds, families = np.where(self._b < self._a, -self._b, self._a), []
+        kinds = np.where(self._b < self._a, -self._b, self._a)
+        families = []
         for kind in np.unique(kinds).tolist():
-            own: Bools = (kinds == kind)[self._owners]
-            drawn = np.flatnonzero(self._is_exposed[own] == (kind > 0))
-            families.append(
-                _Family(
-                    abs(kind),
-                    kind < 0,
-                    self._cells[own],
-                    dense(self._owners[own]),
-                    drawn,
-                )
+            is_own = kinds == kind
+            kept = np.flatnonzero(is_own[self._owners])
+            family = _Family(
+                n_drawn=abs(kind),
+                is_turned=kind < 0,
+                cells=self._cells[kept],
+                owners=(np.cumsum(is_own) - 1)[self._owners[kept]],
+                drawn=np.flatnonzero(self._is_exposed[kept] == (kind > 0)),
+                sizes=(self._a + self._b)[is_own],
             )
+            families.append(family)
         return families
 
 
@@ -136,13 +139,12 @@ def _batches(widths: Ints, n_sets: int) -> Iterator[Ints]:
 
 
 def _laws(values: NDArray[Any], family: _Family, top: int) -> Floats:
-    sizes = np.bincount(family.owners)
-    shape = len(values), len(sizes), top + 1
-    places = family.owners * shape[2] + values
-    places += (shape[1] * shape[2] * np.arange(shape[0]))[:, None]
-    counts = np.bincount(
-        places.ravel(), minlength=shape[0] * shape[1] * shape[2]
-    ).reshape(shape)
+    n_tests, n_sets = len(values), len(family.sizes)
+    places = values + (top + 1) * np.arange(n_tests)[:, None]
+    places *= n_sets
+    places += family.owners
+    counts = np.bincount(places.ravel(), minlength=n_tests * (top + 1) * n_sets)
+    counts = counts.reshape(n_tests, top + 1, n_sets).astype(float)
     if family.n_drawn == 1:
-        return counts / sizes[:, None]
-    return np.ascontiguousarray(sums_of_draws(counts.astype(float), family.n_drawn))
+        return counts * (1 / family.sizes)
+    return sums_of_draws(counts, family.n_drawn)

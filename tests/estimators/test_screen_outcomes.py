@@ -23,9 +23,8 @@ from pairswap_sklearn import (
     plots,
     screen_outcomes,
 )
-from pairswap_sklearn._api import screen as api
 from pairswap_sklearn._inputs import screen_counts
-from pairswap_sklearn._screen import lattice
+from pairswap_sklearn._screen import lattice, tiles
 from pairswap_sklearn._screen.engine import whole_scores
 from pairswap_sklearn._screen.sets import Line, both_ways
 
@@ -262,7 +261,7 @@ def test_neither_the_order_of_rows_nor_the_chunks_change_anything(rng, monkeypat
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=0)
     with parallel_config("threading"):
         assert screened(n_jobs=2).equals(expected)
-    monkeypatch.setattr(api, "_COLUMNS", 1)
+    monkeypatch.setattr(tiles, "_COLUMNS", 1)
     assert screened().equals(expected)
     assert expected.query("adjusted_pvalue < 0.05")[
         ["label", "outcome"]
@@ -270,6 +269,22 @@ def test_neither_the_order_of_rows_nor_the_chunks_change_anything(rng, monkeypat
     assert expected.adjusted_pvalue.tolist() == pytest.approx(
         stats.false_discovery_control(expected.pvalue, method="by")
     )
+
+
+@pytest.mark.parametrize("reference", [0, None])
+@pytest.mark.parametrize("has_pairs", [False, True])
+def test_panels_of_labels_change_nothing(rng, monkeypatch, reference, has_pairs):
+    guide = np.where(CELLS.guide == "control", 0, rng.integers(1, 8, N))
+    guide[:2] = 8  # too few to test
+    every = [(label, gene) for label in range(1, 9) for gene in range(5)]
+    pairs = [every[k] for k in rng.permutation(40)[:15]] if has_pairs else None
+    options = {"guide": guide, "reference": reference, "pairs": pairs}
+    expected = screened(**options)
+    monkeypatch.setattr(tiles, "_CELLS_OVER_POOL", 0)
+    monkeypatch.setattr(tiles, "_FEWEST_PANEL_CELLS", 100)
+    monkeypatch.setattr(tiles, "_COLUMNS", 3)
+    found = screened(sparse.csr_array(COUNTS), **options)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=0)
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix, sparse.csc_matrix])
