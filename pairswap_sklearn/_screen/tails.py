@@ -143,8 +143,8 @@ def _laws(values: NDArray[Any], family: _Family, top: int) -> Floats:
     places = values + (top + 1) * np.arange(n_tests)[:, None]
     places *= n_sets
     places += family.owners
-    counts = np.bincount(places.ravel(), minlength=n_tests * (top + 1) * n_sets)
-    counts = counts.reshape(n_tests, top + 1, n_sets).astype(float)
+    flat = np.bincount(places.ravel(), minlength=n_tests * (top + 1) * n_sets)
+    counts = flat.reshape(n_tests, top + 1, n_sets).astype(float)
     if family.n_drawn == 1:
         return counts * (1 / family.sizes)
     return sums_of_draws(counts, family.n_drawn)
