@@ -10,6 +10,7 @@ has the rest.
 sets          the cells in order of depth, and the sets of one label
 totals        the sums over all labels' sets, as sparse products with running totals
 fold_change   the Mantel-Haenszel ratio over those sets, with its interval
+laws          the law of each set's sum, by counting its subsets
 lattice       the exact tail of a sum of whole numbers, for many tests at once
 tails         the exact p-values of one label's sets
 engine        tests a panel of labels against a chunk of outcomes

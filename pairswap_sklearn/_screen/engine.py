@@ -166,12 +166,12 @@ class ScreenEngine:
     ) -> Floats:
         """Counts in small sets are tested together, and other outcomes one by one."""
         tails = Tails(self._cells[design // 2], self._sets[design])
-        pvalues = np.empty(len(columns))
+        pvalues = np.full(len(columns), np.nan)
         is_quick = found.is_count[columns] & tails.has_small_sets
         if len(some := columns[is_quick]):
             moments = found.excess[design, some], found.variances[design, some]
             pvalues[is_quick] = tails.of_scores(scores, some, signs[is_quick], *moments)
-        for place in np.flatnonzero(~is_quick).tolist():
+        for place in np.flatnonzero(np.isnan(pvalues)).tolist():
             k = columns[place]
             x = scores[k] if found.is_count[k] else outcomes[:, [k]].toarray().ravel()
             pvalues[place] = tails.of_values(x, signs[place])

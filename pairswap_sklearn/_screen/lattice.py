@@ -22,7 +22,6 @@ from .._exact.pvalues.draws import Complexes, unit_circle
 from .._exact.pvalues.saddle import period_for
 
 # Arrays by test, value and set, with the chances that the set adds 0, 1, 2, ...
-# The sets come last because they are many, so NumPy's inner loops are long.
 Laws: TypeAlias = list[Floats]
 
 _MAX_STEPS = 40
@@ -33,39 +32,24 @@ _NEGLIGIBLE = 5e-4  # the share of the result that the bounded nodes may add
 _ROUNDING = 1e-9  # as a share of the nodes' moduli
 _N_DISTANCES = 5  # between values, whose couples bound the modulus
 _NODES_A_STEP = 4
-_POWERS = np.arange(3)[:, None]  # for a total, a mean and a variance
-
-
-def sums_of_draws(counts: Floats, n_drawn: int) -> Floats:
-    """Return the law of the sum of so many draws without replacement.
-
-    ``counts`` has the number of items by test, value and set. Newton's identities count
-    the subsets with each sum. They are exact while the counts fit in a float.
-    """
-    by_value = np.ascontiguousarray(counts.swapaxes(0, 1))
-    top, shape = len(by_value) - 1, by_value.shape[1:]
-    present = np.flatnonzero(by_value.any(axis=(1, 2))).tolist()
-    ways = [np.ones((1, *shape)), by_value]
-    for k in range(2, n_drawn + 1):
-        total = np.zeros((k * top + 1, *shape))
-        for power in range(1, k + 1):
-            fewer = ways[k - power] if power % 2 else -ways[k - power]
-            for value in present:
-                own = total[power * value : power * value + len(fewer)]
-                own += by_value[value] * fewer
-        ways.append(total / k)
-    return (ways[n_drawn] / ways[n_drawn].sum(axis=0)).swapaxes(0, 1)
+_POWERS = np.arange(3.0)[:, None]  # for a total, a mean and a variance
 
 
 def upper_tails(
-    laws: Laws, observed: Floats, variances: Floats, excess: Floats
+    laws: Laws, spans: Ints, observed: Floats, variances: Floats, excess: Floats
 ) -> Floats:
-    """``excess`` is the observed sum less its mean, and ``variances`` its variance."""
-    thetas = _saddle_points(laws, observed, variances, excess)
+    """Return the p-values, with NaN where the tilt that is needed would overflow.
+
+    No set of a test adds less than its law's last value minus that test's span.
+    ``excess`` is the observed sum less its mean, and ``variances`` its variance.
+    """
+    most = _LARGEST_EXPONENT / np.maximum(spans, 1)
+    thetas = _saddle_points(laws, observed, variances, excess, most)
     tilted = []
     log_m = -thetas * observed
     # By test and distance, the sum over the sets of p q for the values that far apart.
-    couples = np.zeros((len(thetas), max(law.shape[1] for law in laws)))
+    couples = np.zeros((len(thetas), _N_DISTANCES))
+    variances = np.zeros(len(thetas))
     for law in laws:
         _, n_values, n_sets = law.shape
         factors = _factors(thetas, n_values)
@@ -74,12 +58,13 @@ def upper_tails(
         chances = law * (1 / totals)
         chances *= factors[..., None]
         tilted.append(chances)
-        products = (chances @ chances.swapaxes(1, 2)).reshape(len(thetas), -1)
-        values = np.arange(n_values)
-        distances = np.subtract.outer(values, values).reshape(-1, 1)
-        couples[:, :n_values] += products @ (distances == values)
-    variances = couples @ np.arange(couples.shape[1]) ** 2
-    couples = couples[:, 1 : 1 + _N_DISTANCES]
+        first, second = (np.arange(n_values) ** _POWERS[1:] @ chances).swapaxes(0, 1)
+        variances += np.maximum((second - first**2).sum(axis=1), 0)
+        flat = chances.reshape(len(thetas), -1)
+        for distance in range(1, min(n_values, _N_DISTANCES + 1)):
+            shift = distance * n_sets
+            products = flat[:, None, shift:] @ flat[:, :-shift, None]
+            couples[:, distance - 1] += products.ravel()
 
     means = np.ones(len(thetas))  # Chernoff's bound
     if len(live := np.flatnonzero(log_m > math.log(SMALLEST_PVALUE))):
@@ -88,7 +73,9 @@ def upper_tails(
         by_test = observed, thetas, np.ceil(lengths), spreads, couples
         means[live] = _inverted(_of_tests(tilted, live), *(v[live] for v in by_test))
     logs = log_m + _ROUNDING + np.log(means.clip(SMALLEST_PVALUE, 1))
-    return rounded_up(np.maximum(np.exp(np.minimum(logs, 0)), SMALLEST_PVALUE))
+    pvalues = rounded_up(np.maximum(np.exp(np.minimum(logs, 0)), SMALLEST_PVALUE))
+    pvalues[live[(thetas >= most)[live]]] = np.nan
+    return pvalues
 
 
 def _of_tests(laws: Laws, tests: Ints) -> Laws:
@@ -101,12 +88,11 @@ def _factors(thetas: Floats, n_values: int) -> Floats:
 
 
 def _saddle_points(
-    laws: Laws, observed: Floats, variances: Floats, excess: Floats
+    laws: Laws, observed: Floats, variances: Floats, excess: Floats, most: Floats
 ) -> Floats:
     """Tilt until the mean is half a step below the observed sum, by Newton's method."""
-    most = _LARGEST_EXPONENT / max(law.shape[1] for law in laws)
     least = np.minimum(1 / np.sqrt(variances), 1.0)
-    thetas = np.clip((excess - 0.5) / variances, least, 2.0)
+    thetas = np.clip((excess - 0.5) / variances, least, np.minimum(most, 2.0))
     low, high = np.zeros(len(thetas)), np.full(len(thetas), np.inf)
     moving = np.arange(len(thetas))
     for _ in range(_MAX_STEPS):
@@ -118,7 +104,7 @@ def _saddle_points(
         guess = np.clip(now + gaps / np.maximum(variance, 1e-12), now / 2, 2 * now)
         is_inside = (low[moving] < guess) & (guess < high[moving])
         guess = np.where(is_inside, guess, (low + high)[moving] / 2)
-        guess = guess.clip(least[moving], most)
+        guess = guess.clip(least[moving], most[moving])
         is_off = (gaps**2 > _NEAR**2 * variance) & (guess != now)
         thetas[moving[is_off]] = guess[is_off]
         # A short step is taken on trust.
@@ -128,7 +114,7 @@ def _saddle_points(
             break
         moving = moving[kept]
         laws = _of_tests(laws, kept)
-    return np.minimum(thetas, most)
+    return thetas
 
 
 def _moments(laws: Laws, thetas: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import comb
 
 from .._base.arithmetic import rescaled, run_starts, stable_order
 from .._base.typing import Floats, Ints
@@ -13,14 +14,17 @@ from .._exact.pvalues.draws import Draws, log_choose
 from .._exact.pvalues.runs import Runs
 from .._exact.pvalues.tied_tail import tail_probability
 from .._inputs.ties import dense
-from .lattice import sums_of_draws, upper_tails
+from .lattice import upper_tails
+from .laws import subsets_by_sum, tallies
 from .sets import Sets, expanded
 
-# The law of a set is listed if its smaller side has at most so many cells, and if its
-# subsets can be counted in a float, with room for the steps on the way.
-_MOST_DRAWN, _MOST_BITS = 12, 44
+# Listing a set's law takes time as the cube of its smaller side, so a larger one goes
+# to the general routine. So does one with too many subsets to count in a float.
+_MOST_DRAWN = 48
+_MOST_BITS = 600
+_WIDEST_LAW = 768  # values, which only a wild count in a large set can exceed
 _ALIKE = 0.4  # of the widest test in a batch
-_ENTRIES_AT_ONCE = 2**18  # tests times sets times values; fewer or more are slower
+_ENTRIES_AT_ONCE = 2**19  # tests times draws times values; fewer or more are slower
 
 
 class _Family(NamedTuple):
@@ -31,7 +35,27 @@ class _Family(NamedTuple):
     cells: Ints
     owners: Ints
     drawn: Ints  # places in ``cells``
-    sizes: Ints  # by set
+    n_subsets: Floats  # by set
+
+    def laws(self, values: NDArray[Any], signs: Ints) -> tuple[Floats, Ints, Ints]:
+        """Return the sets' laws, and by test their observed total and their span.
+
+        Each test's laws are turned so that high sums are evidence, and are moved up
+        until the greatest that any set can give is the last value.
+        """
+        n_sets = len(self.n_subsets)
+        ways = subsets_by_sum(tallies(values, self.owners, n_sets), self.n_drawn)
+        spans = ways.shape[1] - 1 - (ways @ np.ones(n_sets) > 0)[:, ::-1].argmax(axis=1)
+        top = spans.max()
+        is_rising = (signs > 0) != self.is_turned
+        steps = np.arange(top + 1)
+        moved = (steps - (top - spans)[:, None]) % (top + 1)
+        sources = np.where(is_rising[:, None], moved, top - steps)
+        laws = ways[np.arange(len(ways))[:, None], sources]
+        laws *= 1 / self.n_subsets
+        sums = values[:, self.drawn].sum(axis=1)
+        sums = np.where(is_rising, sums + n_sets * (top - spans), n_sets * top - sums)
+        return laws, sums, spans
 
 
 class Tails:
@@ -59,26 +83,34 @@ class Tails:
         excess: Floats,
         variances: Floats,
     ) -> Floats:
-        """Test some outcomes' rows of whole scores, for a rise (+1) or a fall (-1)."""
-        pvalues = np.empty(len(columns))
-        scores = scores[columns]
+        """Test some outcomes' rows of whole scores, for a rise (+1) or a fall (-1).
+
+        Those that are left to ``of_values`` get NaN.
+        """
         families = self._families
+        scores = scores[columns]
         values = [scores.take(family.cells, axis=1) for family in families]
-        ends = [(own.min(axis=1)[:, None], own.max(axis=1)[:, None]) for own in values]
-        widths = np.max([high - low for low, high in ends], axis=0).ravel() + 1
-        for tests in _batches(widths, len(self._a)):
-            laws, observed = [], np.zeros(len(tests))
-            for family, all_tests, (low, high) in zip(
-                families, values, ends, strict=True
-            ):
-                is_rising = ((signs[tests] > 0) != family.is_turned)[:, None]
-                own = np.abs(
-                    all_tests[tests] - np.where(is_rising, low[tests], high[tests])
-                )
-                observed += own[:, family.drawn].sum(axis=1)
-                laws.append(_laws(own, family, int((high - low)[tests].max())))
+        for own in values:
+            own -= own.min(axis=1, keepdims=True)
+        ranges = np.array([own.max(axis=1) for own in values], np.intp)
+        n_drawn = np.array([family.n_drawn for family in families])
+        listed = np.flatnonzero((n_drawn[:, None] * ranges).max(axis=0) <= _WIDEST_LAW)
+        n_draws = int(np.minimum(self._a, self._b).sum())
+
+        pvalues = np.full(len(columns), np.nan)
+        for batch in _batches(ranges.max(axis=0)[listed] + 1, n_draws):
+            tests = listed[batch]
+            parts = [
+                family.laws(own[tests], signs[tests])
+                for family, own in zip(families, values, strict=True)
+            ]
+            laws, sums, spans = zip(*parts, strict=True)
             pvalues[tests] = upper_tails(
-                laws, observed, variances[tests], (signs * excess)[tests]
+                list(laws),
+                np.max(spans, axis=0),
+                np.sum(sums, axis=0),
+                variances[tests],
+                (signs * excess)[tests],
             )
         return pvalues
 
@@ -119,32 +151,20 @@ class Tails:
                 cells=self._cells[kept],
                 owners=(np.cumsum(is_own) - 1)[self._owners[kept]],
                 drawn=np.flatnonzero(self._is_exposed[kept] == (kind > 0)),
-                sizes=(self._a + self._b)[is_own],
+                n_subsets=comb((self._a + self._b)[is_own], abs(kind)),
             )
             families.append(family)
         return families
 
 
-def _batches(widths: Ints, n_sets: int) -> Iterator[Ints]:
+def _batches(widths: Ints, n_draws: int) -> Iterator[Ints]:
     """Yield the tests, with those of about as many values together."""
     order, start = np.argsort(-widths.astype(np.intp), kind="stable"), 0
     while start < len(order):
-        count = max(1, _ENTRIES_AT_ONCE // (n_sets * int(widths[order[start]])))
+        count = max(1, _ENTRIES_AT_ONCE // (n_draws * int(widths[order[start]])))
         like = np.sum(
             widths[order[start : start + count]] > _ALIKE * widths[order[start]]
         )
         count = max(int(like), count // 8, 1)
         yield order[start : start + count]
         start += count
-
-
-def _laws(values: NDArray[Any], family: _Family, top: int) -> Floats:
-    n_tests, n_sets = len(values), len(family.sizes)
-    places = values + (top + 1) * np.arange(n_tests)[:, None]
-    places *= n_sets
-    places += family.owners
-    flat = np.bincount(places.ravel(), minlength=n_tests * (top + 1) * n_sets)
-    counts = flat.reshape(n_tests, top + 1, n_sets).astype(float)
-    if family.n_drawn == 1:
-        return counts * (1 / family.sizes)
-    return sums_of_draws(counts, family.n_drawn)

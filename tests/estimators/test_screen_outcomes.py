@@ -1,6 +1,8 @@
 """``screen_outcomes``: its sets, its p-values, its input and its results."""
 
+import math
 import pickle
+from collections import Counter
 from functools import reduce
 from itertools import combinations
 
@@ -24,7 +26,7 @@ from pairswap_sklearn import (
     screen_outcomes,
 )
 from pairswap_sklearn._inputs import screen_counts
-from pairswap_sklearn._screen import lattice, tiles
+from pairswap_sklearn._screen import lattice, laws, tiles
 from pairswap_sklearn._screen.engine import whole_scores
 from pairswap_sklearn._screen.sets import Line, both_ways
 
@@ -147,6 +149,57 @@ def test_pvalues_lie_just_above_a_count_of_all_permutations(
     )
     ratios = frame.pvalue[is_small] / exact[is_small]
     assert ratios.min() >= 1 and ratios.max() < 1.02
+
+
+@given(st.lists(st.integers(0, 7), min_size=1, max_size=10), st.data())
+def test_subsets_are_counted_as_a_list_of_them_would(values, data):
+    size = data.draw(st.integers(1, len(values)))
+    counts = laws.tallies(np.array([values]), np.zeros(len(values), int), 1)
+    found = np.trim_zeros(laws.subsets_by_sum(counts, size).ravel(), "b")
+    listed = np.bincount(list(map(sum, combinations(values, size))))
+    assert found == pytest.approx(listed, rel=1e-12, abs=0)
+
+
+def hypergeometric_law(x, size):
+    """Count subsets in Python's integers, taking the equal values together."""
+    ways = Counter({(0, 0): 1})
+    for value, count in Counter(x.tolist()).items():
+        earlier, ways = ways, Counter()
+        for (n, total), number in earlier.items():
+            for k in range(min(count, size - n) + 1):
+                ways[n + k, total + k * value] += number * math.comb(count, k)
+    law = np.zeros(size * x.max() + 1)
+    for (n, total), number in ways.items():
+        law[total] += (n == size) * number / math.comb(len(x), size)
+    return law
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_large_sets_of_equal_depth_get_their_exact_tail(rng, sign):
+    """The last columns need a tilt that would overflow, or have a wild count."""
+    depth = np.repeat([1, 2, 3], [300, 200, 30])
+    y = np.r_[np.arange(300) < 45, np.arange(200) < 20, np.arange(30) < 25]
+    folds = np.array([1.6, 2, 4, 40]) ** (sign * y[:, None])
+    counts = rng.poisson(np.outer(depth, [0.5, 0.3, 1, 0.1 if sign > 0 else 1]) * folds)
+    apart = np.where(y == (sign > 0), 40, 30)
+    apart[np.flatnonzero(y != (sign > 0))[::9]] = 0
+    counts = np.c_[counts, apart, counts[:, 3]]
+    counts[0, -1] = 10**4
+    alternative = "greater" if sign > 0 else "less"
+    found = screen_outcomes(counts, y, strata=depth, alternative=alternative)
+    pvalues = found.to_frame().pvalue
+    is_small = pvalues <= 0.1  # the others are approximate
+    assert is_small[2:].all()
+    for pvalue, x in zip(
+        pvalues[is_small], whole_scores(counts).T[is_small], strict=True
+    ):
+        x = (x if sign > 0 else x.max() - x).astype(int)
+        own = [
+            hypergeometric_law(x[depth == d], int(y[depth == d].sum()))
+            for d in (1, 2, 3)
+        ]
+        exact = reduce(np.convolve, own)[x[y].sum() :].sum()
+        assert 1 - 1e-9 <= pvalue / exact < 1.02
 
 
 def test_nodes_that_are_not_computed_are_allowed_for(monkeypatch):
