@@ -1,6 +1,8 @@
 """Other ways to find a model's bad slices. Sliceline and AIF360 run if installed."""
 
+import copy
 import warnings
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
@@ -30,10 +32,13 @@ def fitted_curve(score, outcome, is_class):
 def spline_regression(rows, score, outcome, is_class):
     """Return the least adjusted p-value of the audit's own slices, by a score test.
 
-    For a regressor, also return that with a sandwich variance.
+    For a regressor, also return that with a sandwich variance. Slices with a range of
+    the score are left out, as their step in the score is more than a spline can absorb.
     """
     basis, fit, weights = fitted_curve(score, outcome, is_class)
-    sums_of = partial(rows.sums, percentiles=(rankdata(score) - 0.5) / len(score))
+    rows = copy.copy(rows)
+    rows.slices = replace(rows.slices, ranges=())
+    sums_of = partial(rows.sums, percentiles=score)
     u, sizes, _ = np.linalg.svd(basis * weights[:, None] ** 0.5, full_matrices=False)
     axes = (u[:, sizes > 1e-8 * sizes[0]] / weights[:, None] ** 0.5).T
     along = np.array([sums_of(weights * axis) for axis in axes])
