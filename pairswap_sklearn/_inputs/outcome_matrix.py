@@ -128,9 +128,8 @@ def matrix_of(adata: Data, layer: str | None, argument: str) -> Data:
         return adata.layers[layer]
     if (matrix := getattr(adata, "X", None)) is None:
         raise ValueError(
-            f"{argument} is an AnnData object with no .X. Pass one of its "
-            "layers, which "
-            f"are {layers}."
+            f"{argument} is an AnnData object with no .X. Pass one of its layers, "
+            f"which are {layers}."
         )
     return matrix
 

@@ -62,9 +62,8 @@ def read_cells(
         if label not in names or not len(members[names.index(label)])
     ]:
         raise ValueError(
-            f"reference is {unknown[0]!r}, which no row of exposure has. Its "
-            "labels are "
-            f"{shortened(list(map(repr, names)))}."
+            f"reference is {unknown[0]!r}, which no row of exposure has. Its labels "
+            f"are {shortened(list(map(repr, names)))}."
         )
     tested = [k for k, name in enumerate(names) if name not in controls]
     if not tested:
@@ -78,9 +77,8 @@ def read_cells(
         is_pool[np.concatenate([members[k] for k in tested])] = False
         if not is_pool.any():
             raise ValueError(
-                f"Every row with reference={reference!r} has another label too, "
-                "so there "
-                "are no controls. Leave reference out, to compare with the rest."
+                f"Every row with reference={reference!r} has another label too, so "
+                "there are no controls. Leave reference out, to compare with the rest."
             )
 
     z = _read_role(rises_with, "rises_with", annotated, rows)
@@ -136,8 +134,7 @@ def _looked_up(given: Data, argument: str, annotated: Data) -> Data:
     if absent := [name for name in as_list(given, []) if name not in obs]:
         raise ValueError(
             f"{argument} names {absent[0]!r}, which is not a column of obs. Its "
-            "columns "
-            f"are {list(obs.columns[:20])}."
+            f"columns are {list(obs.columns[:20])}."
         )
     return obs[given if isinstance(given, str) else list(given)]
 
@@ -190,9 +187,8 @@ def _read_exposure(
     )
     if len(values) > max(_MANY_LABELS, len(known) / 2):
         raise ValueError(
-            f"{column.title} has {len(values):,} values in {len(known):,} rows, "
-            "so they "
-            "are no labels. For an amount, use PairSwapICI and its test_each."
+            f"{column.title} has {len(values):,} values in {len(known):,} rows, so "
+            "they are no labels. For an amount, use PairSwapICI and its test_each."
         )
     names = [column.labels[v] for v in values] if column.labels else values.tolist()
     if column.is_boolean:

@@ -166,9 +166,8 @@ def read_pairs(
             repr(name) for name in dict.fromkeys(asked) if name not in by_name
         ]:
             raise ValueError(
-                f"pairs names the {noun} {shortened(unknown)}, which is not "
-                "among those "
-                f"that can be tested: {shortened(list(map(repr, known)))}."
+                f"pairs names the {noun} {shortened(unknown)}, which is not among "
+                f"those that can be tested: {shortened(list(map(repr, known)))}."
             )
         if twice := {n for k, n in enumerate(known) if by_name[n] != k} & set(asked):
             raise ValueError(

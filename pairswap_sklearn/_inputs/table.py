@@ -348,9 +348,8 @@ def check_aligned(*tables: Table) -> None:
             raise ValueError(
                 f"{a.argument} and {b.argument} have different pandas indexes (of "
                 f"length {a.n_rows} and {b.n_rows}), so their rows may not correspond. "
-                "Align them, for example with "
-                f"{a.argument}.loc[{b.argument}.index], or pass "
-                f"{a.argument}.to_numpy() to pair them by position."
+                f"Align them, for example with {a.argument}.loc[{b.argument}.index], "
+                f"or pass {a.argument}.to_numpy() to pair them by position."
             )
         if a.n_rows != b.n_rows:
             raise ValueError(

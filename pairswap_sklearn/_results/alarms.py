@@ -144,10 +144,8 @@ class MonitorLog(Stored):
             )
         notes.append(
             "If the rows, or their groups, are independent and were not used in "
-            "training, "
-            "the chance of ever raising a false alarm is at most "
-            f"{self.alpha:g}. A drift "
-            "in calibration is no alarm; history() shows it."
+            "training, the chance of ever raising a false alarm is at most "
+            f"{self.alpha:g}. A drift in calibration is no alarm; history() shows it."
         )
         return title, header, rows, notes
 

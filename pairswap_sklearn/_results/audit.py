@@ -175,9 +175,8 @@ def members_of(
                 digest = digest or digest_of(table, is_ordered=True)
                 if digest != part.digest:
                     raise ValueError(
-                        f"The slice {part.text!r} was given as a mask, so X must "
-                        "be the "
-                        "table that was audited. For other rows, make it a column."
+                        f"The slice {part.text!r} was given as a mask, so X must be "
+                        "the table that was audited. For other rows, make it a column."
                     )
                 found[:, k] = part.mask(table.n_rows)
     return found

@@ -133,8 +133,7 @@ def _remarks(details: AuditDetails) -> list[str]:
     if any(isinstance(flaw.conditions[-1], ScoreRange) for flaw in details.flaws):
         notes.append(
             "Where a rule has a range of the score, the score may be useless or "
-            "reversed "
-            "in that slice, so look at its other end too."
+            "reversed in that slice, so look at its other end too."
         )
     return notes
 
@@ -163,9 +162,9 @@ def _explanations(details: AuditDetails) -> list[str]:
     is_grouped = details.n_groups or details.n_rows < details.n_given_rows
     return [
         meaning,
-        f"If the {'groups' if is_grouped else 'rows'} are independent and were "
-        "not used "
-        f"in training, the chance of any false finding is at most {details.alpha:g}.",
+        f"If the {'groups' if is_grouped else 'rows'} are independent and were not "
+        "used in training, the chance of any false finding is at most "
+        f"{details.alpha:g}.",
     ]
 
 

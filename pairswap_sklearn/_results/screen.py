@@ -173,9 +173,9 @@ class ScreenResults(Stored):
 
 def _footnotes(details: ScreenDetails, n_tests: int) -> list[str]:
     notes = [
-        f"{details.is_found.sum():,} of {counted(n_tests, 'test')} have an "
-        "adjusted p-value of at most "
-        f"{details.alpha:g} ({CORRECTIONS[details.correction]}, {details.alternative})."
+        f"{details.is_found.sum():,} of {counted(n_tests, 'test')} have an adjusted "
+        f"p-value of at most {details.alpha:g} ({CORRECTIONS[details.correction]}, "
+        f"{details.alternative})."
     ]
     if n_tests > _N_PRINTED:
         notes[0] += f" These {_N_PRINTED} have the smallest, and to_frame() has all."
@@ -195,9 +195,9 @@ def _footnotes(details: ScreenDetails, n_tests: int) -> list[str]:
         return [*notes, "Not guaranteed, because of the warning above."]
     rising = f" and each outcome tends to rise with {depth}" if depth else ""
     notes.append(
-        f"If the rows are independent{rising}, each p-value is valid at this "
-        "sample size "
-        f"for levels up to {max(0.1, details.alpha):g}. The intervals are approximate."
+        f"If the rows are independent{rising}, each p-value is valid at this sample "
+        f"size for levels up to {max(0.1, details.alpha):g}. The intervals are "
+        "approximate."
     )
     if details.correction == "bh":
         notes[-1] += " The adjusted p-values are not guaranteed: the tests share rows."

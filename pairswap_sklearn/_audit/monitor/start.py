@@ -33,8 +33,8 @@ def slices_to_watch(audit: Audit) -> Slices:
     if len(slices) > _MAX_SLICES:
         raise ValueError(
             f"X gives {len(slices):,} slices, and a monitor keeps at most "
-            f"{_MAX_SLICES:,}. "
-            "Pass max_depth=1, name some slices, or give fewer columns."
+            f"{_MAX_SLICES:,}. Pass max_depth=1, name some slices, or give fewer "
+            "columns."
         )
     present = {*slices.paired, *(rule[0] for rule in slices.named if len(rule) == 1)}
     added: list[Condition] = []

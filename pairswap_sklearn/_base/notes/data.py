@@ -253,8 +253,8 @@ class DataNote(Kind):
     )
     NORMALIZED_COUNTS = Words(
         "The outcomes are not whole numbers, and look like counts that were "
-        "normalized. "
-        "Counts over depth do not rise with depth, so the p-values may be too small.",
+        "normalized. Counts over depth do not rise with depth, so the p-values may be "
+        "too small.",
         "Pass the raw counts, which may be in a layer.",
         is_doubt=True,
     )

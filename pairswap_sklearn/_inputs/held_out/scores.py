@@ -155,9 +155,8 @@ def _by_position(scores: Table, columns: list[Floats], truth: Column) -> list[An
     fits = [f"{label!r} with column {scores.names[k]!r}" for label, k in pairs]
     raise ValueError(
         "The columns of scores seem not to be in the order of the classes: the "
-        "outcomes "
-        f"match {shortened(fits)}. Pass a frame with the classes as its column names. "
-        "If a lower score means a likelier class, negate the scores."
+        f"outcomes match {shortened(fits)}. Pass a frame with the classes as its "
+        "column names. If a lower score means a likelier class, negate the scores."
     )
 
 
