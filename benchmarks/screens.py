@@ -62,6 +62,7 @@ def speed(run):
     works = {
         "guides": ([5000] + [100] * 100, 0.01, 0),
         "clusters": ([2000] * 10, 0.2, None),
+        "large clusters": ([run.pick(200, 10_000)] * 10, 0.2, None),
     }
     for work, (sizes, share, reference) in works.items():
         counts, labels, depth = simulated(rng, sizes, n_genes, share)
