@@ -62,20 +62,16 @@ class FoldChanges:
         sums = np.where(is_zero, _HALF * unit, sums)
         variances = np.where(is_zero, _HALF * unit**2, np.maximum(variances, 0))
         with np.errstate(all="ignore"):
-            (U, V), relative = (
-                np.split(sums, 2),
-                np.add(*np.split(variances / sums**2, 2)),
-            )
-            ends = np.array([0, -_Z, _Z])[:, None, None] * np.sqrt(
-                np.nan_to_num(relative)
-            )
+            U, V = np.split(sums, 2)
+            relative = np.nan_to_num(np.add(*np.split(variances / sums**2, 2)))
+            ends = np.array([0, -_Z, _Z])[:, None, None] * np.sqrt(relative)
             found = np.log2(U / V) + ends / np.log(2)
         none_exposed, no_control = np.split(is_zero, 2)
-        found[1][none_exposed], found[2][no_control] = -np.inf, np.inf
-        found[1][no_control & ~is_count], found[2][none_exposed & ~is_count] = (
-            np.nan,
-            np.nan,
-        )
+        _, low, high = found
+        low[none_exposed] = -np.inf
+        high[no_control] = np.inf
+        low[no_control & ~is_count] = np.nan
+        high[none_exposed & ~is_count] = np.nan
         return np.where(none_exposed & no_control, np.nan, found)
 
 

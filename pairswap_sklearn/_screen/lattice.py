@@ -20,9 +20,9 @@ from .._base.arithmetic import SMALLEST_PVALUE, rounded_up
 from .._base.typing import Floats, Ints
 from .._exact.pvalues.draws import Complexes, unit_circle
 from .._exact.pvalues.saddle import period_for
+from .laws import Law
 
-# Arrays by test, value and set, with the chances that the set adds 0, 1, 2, ...
-Laws: TypeAlias = list[Floats]
+Laws: TypeAlias = list[Law]
 
 _MAX_STEPS = 40
 _NEAR = 0.7  # standard deviations, within which a tilt is as good as the best
@@ -51,19 +51,21 @@ def upper_tails(
     couples = np.zeros((len(thetas), _N_DISTANCES))
     variances = np.zeros(len(thetas))
     for law in laws:
-        _, n_values, n_sets = law.shape
+        _, n_values, n_sets = law.chances.shape
         factors = _factors(thetas, n_values)
-        totals = factors[:, None] @ law
-        log_m += np.log(totals).sum(axis=(1, 2)) + thetas * ((n_values - 1) * n_sets)
-        chances = law * (1 / totals)
+        totals = factors[:, None] @ law.chances
+        log_m += law.total(np.log(totals[:, 0]))
+        log_m += thetas * ((n_values - 1) * law.copies.sum(axis=1))
+        chances = law.chances * (1 / totals)
         chances *= factors[..., None]
-        tilted.append(chances)
+        tilted.append(Law(chances, law.copies))
         first, second = (np.arange(n_values) ** _POWERS[1:] @ chances).swapaxes(0, 1)
-        variances += np.maximum((second - first**2).sum(axis=1), 0)
+        variances += np.maximum(law.total(second - first**2), 0)
         flat = chances.reshape(len(thetas), -1)
+        counted = (chances * law.copies[:, None]).reshape(flat.shape)
         for distance in range(1, min(n_values, _N_DISTANCES + 1)):
             shift = distance * n_sets
-            products = flat[:, None, shift:] @ flat[:, :-shift, None]
+            products = counted[:, None, shift:] @ flat[:, :-shift, None]
             couples[:, distance - 1] += products.ravel()
 
     means = np.ones(len(thetas))  # Chernoff's bound
@@ -79,7 +81,9 @@ def upper_tails(
 
 
 def _of_tests(laws: Laws, tests: Ints) -> Laws:
-    return laws if len(tests) == len(laws[0]) else [law[tests] for law in laws]
+    if len(tests) == len(laws[0].copies):
+        return laws
+    return [Law(chances[tests], copies[tests]) for chances, copies in laws]
 
 
 def _factors(thetas: Floats, n_values: int) -> Floats:
@@ -120,12 +124,12 @@ def _saddle_points(
 def _moments(laws: Laws, thetas: Floats) -> tuple[Floats, Floats]:
     mean, variance = np.zeros((2, len(thetas)))
     for law in laws:
-        values = np.arange(law.shape[1])
+        values = np.arange(law.chances.shape[1])
         powers = _factors(thetas, len(values))[:, None] * values**_POWERS
-        totals, first, second = (powers @ law).swapaxes(0, 1)
+        totals, first, second = (powers @ law.chances).swapaxes(0, 1)
         means = first / totals
-        mean += means.sum(axis=1)
-        variance += (second / totals - means**2).sum(axis=1)
+        mean += law.total(means)
+        variance += law.total(second / totals - means**2)
     return mean, np.maximum(variance, 0)
 
 
@@ -174,18 +178,15 @@ def _inverted(
 
 def _characteristic(tilted: Laws, turns: Complexes) -> Complexes:
     """Multiply the sets' Fourier transforms, given exp(iu) by test and node."""
-    n_values = max(chances.shape[1] for chances in tilted)
+    n_values = max(law.chances.shape[1] for law in tilted)
     waves = np.ones((len(turns), n_values, turns.shape[1]), complex)
     waves[:, 1:] = turns[:, None]
     as_reals = np.cumprod(waves, axis=1).view(float)  # so the products are of reals
-    found = np.ones(turns.shape, complex)
-    for chances in tilted:
-        factors = (chances.swapaxes(1, 2) @ as_reals[:, : chances.shape[1]]).view(
-            complex
-        )
-        # Halves multiply in long runs, which is several times as quick as ``prod``.
-        while (count := factors.shape[1]) > 1:
-            factors[:, : count // 2] *= factors[:, (count + 1) // 2 :]
-            factors = factors[:, : (count + 1) // 2]
-        found *= factors[:, 0]
-    return found
+    log_squares, angles = np.zeros((2, len(turns), 1, turns.shape[1]))
+    for chances, copies in tilted:
+        parts = chances.swapaxes(1, 2) @ as_reals[:, : chances.shape[1]]
+        real, imaginary = parts[..., ::2].copy(), parts[..., 1::2].copy()
+        squares = np.maximum(real**2 + imaginary**2, 1e-300)
+        log_squares += copies[:, None] @ np.log(squares)
+        angles += copies[:, None] @ np.arctan2(imaginary, real)
+    return (np.exp(log_squares / 2) * unit_circle(angles))[:, 0]

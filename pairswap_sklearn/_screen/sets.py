@@ -137,9 +137,8 @@ class _Queue:
             np.diff(strata, prepend=0) > 0
         )
         waiting = np.maximum.accumulate(nearest - before + lift) - lift + before
-        starts = np.maximum(
-            nearest, (waiting + 1e-4).astype(np.intp)
-        )  # against rounding
+        waiting += 1e-4  # so that rounding cannot lower a whole number
+        starts = np.maximum(nearest, waiting.astype(np.intp))
         return np.maximum.accumulate(np.minimum(starts, ends))
 
     def _last_level(self, levels: Ints, sizes: Ints, starts: Ints, ends: Ints) -> Ints:
@@ -149,10 +148,8 @@ class _Queue:
             middle = (last + ends) // 2
             worth = _WIDEST_GAP * sizes / (sizes + middle - starts)
             is_near = self._gaps(levels, self._level_at(middle)) <= worth
-            last, ends = (
-                np.where(is_near, middle, last),
-                np.where(is_near, ends, middle),
-            )
+            last = np.where(is_near, middle, last)
+            ends = np.where(is_near, ends, middle)
         return self._level_at(last)
 
     def _gaps(self, first: Ints, second: Ints) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import comb
 
 from .._base.arithmetic import rescaled, run_starts, stable_order
 from .._base.typing import Floats, Ints
@@ -15,7 +14,7 @@ from .._exact.pvalues.runs import Runs
 from .._exact.pvalues.tied_tail import tail_probability
 from .._inputs.ties import dense
 from .lattice import upper_tails
-from .laws import subsets_by_sum, tallies
+from .laws import Law, distinct_tallies, subsets_by_sum
 from .sets import Sets, expanded
 
 # Listing a set's law takes time as the cube of its smaller side, so a larger one goes
@@ -23,8 +22,11 @@ from .sets import Sets, expanded
 _MOST_DRAWN = 48
 _MOST_BITS = 600
 _WIDEST_LAW = 768  # values, which only a wild count in a large set can exceed
-_ALIKE = 0.4  # of the widest test in a batch
-_ENTRIES_AT_ONCE = 2**19  # tests times draws times values; fewer or more are slower
+# A batch of tests has so many draws times values in all. More leave the cache, and
+# fewer are lost in the cost of each call.
+_MOST_ENTRIES = 2**19
+_FEWEST_ENTRIES = 2**16
+_ALIKE = 0.4  # of the largest variance in a batch
 
 
 class _Family(NamedTuple):
@@ -32,30 +34,31 @@ class _Family(NamedTuple):
 
     n_drawn: int
     is_turned: bool  # the controls are drawn, whose sum falls as the statistic rises
-    cells: Ints
-    owners: Ints
+    cells: Ints  # set after set
+    sizes: Ints
     drawn: Ints  # places in ``cells``
-    n_subsets: Floats  # by set
 
-    def laws(self, values: NDArray[Any], signs: Ints) -> tuple[Floats, Ints, Ints]:
+    def laws(self, values: NDArray[Any], signs: Ints) -> tuple[Law, Ints, Ints]:
         """Return the sets' laws, and by test their observed total and their span.
 
         Each test's laws are turned so that high sums are evidence, and are moved up
         until the greatest that any set can give is the last value.
         """
-        n_sets = len(self.n_subsets)
-        ways = subsets_by_sum(tallies(values, self.owners, n_sets), self.n_drawn)
-        spans = ways.shape[1] - 1 - (ways @ np.ones(n_sets) > 0)[:, ::-1].argmax(axis=1)
+        n_sets = len(self.sizes)
+        counts, copies = distinct_tallies(values, self.sizes)
+        ways = subsets_by_sum(counts, self.n_drawn)
+        is_possible = ways @ np.ones(ways.shape[2]) > 0
+        spans = ways.shape[1] - 1 - is_possible[:, ::-1].argmax(axis=1)
         top = spans.max()
         is_rising = (signs > 0) != self.is_turned
         steps = np.arange(top + 1)
         moved = (steps - (top - spans)[:, None]) % (top + 1)
         sources = np.where(is_rising[:, None], moved, top - steps)
-        laws = ways[np.arange(len(ways))[:, None], sources]
-        laws *= 1 / self.n_subsets
+        chances = ways[np.arange(len(ways))[:, None], sources]
+        chances /= chances.sum(axis=1, keepdims=True)
         sums = values[:, self.drawn].sum(axis=1)
         sums = np.where(is_rising, sums + n_sets * (top - spans), n_sets * top - sums)
-        return laws, sums, spans
+        return Law(chances, copies), sums, spans
 
 
 class Tails:
@@ -95,10 +98,10 @@ class Tails:
         ranges = np.array([own.max(axis=1) for own in values], np.intp)
         n_drawn = np.array([family.n_drawn for family in families])
         listed = np.flatnonzero((n_drawn[:, None] * ranges).max(axis=0) <= _WIDEST_LAW)
-        n_draws = int(np.minimum(self._a, self._b).sum())
+        entries = np.minimum(self._a, self._b).sum() * (ranges.max(axis=0) + 1)
 
         pvalues = np.full(len(columns), np.nan)
-        for batch in _batches(ranges.max(axis=0)[listed] + 1, n_draws):
+        for batch in _batches(entries[listed], variances[listed]):
             tests = listed[batch]
             parts = [
                 family.laws(own[tests], signs[tests])
@@ -128,10 +131,8 @@ class Tails:
         if not (varies := (least < greatest)[owners[leads]]).any():
             return 1.0
         leads, copies = leads[varies], copies[varies]
-        sets, none = (
-            dense(owners[leads]),
-            np.zeros(int(np.sum(least < greatest)), np.intp),
-        )
+        sets = dense(owners[leads])
+        none = np.zeros(int(np.sum(least < greatest)), np.intp)
         values = (values - least[owners])[leads]
         draws = Draws(
             values, copies, is_drawn[leads], 0 * copies, sets, Runs(none, none, 1)
@@ -141,30 +142,31 @@ class Tails:
     @cached_property
     def _families(self) -> list[_Family]:
         kinds = np.where(self._b < self._a, -self._b, self._a)
+        sizes = self._a + self._b
+        by_set = np.argsort(self._owners, kind="stable")
         families = []
         for kind in np.unique(kinds).tolist():
             is_own = kinds == kind
-            kept = np.flatnonzero(is_own[self._owners])
+            kept = by_set[is_own.repeat(sizes)]
             family = _Family(
                 n_drawn=abs(kind),
                 is_turned=kind < 0,
                 cells=self._cells[kept],
-                owners=(np.cumsum(is_own) - 1)[self._owners[kept]],
+                sizes=sizes[is_own],
                 drawn=np.flatnonzero(self._is_exposed[kept] == (kind > 0)),
-                n_subsets=comb((self._a + self._b)[is_own], abs(kind)),
             )
             families.append(family)
         return families
 
 
-def _batches(widths: Ints, n_draws: int) -> Iterator[Ints]:
-    """Yield the tests, with those of about as many values together."""
-    order, start = np.argsort(-widths.astype(np.intp), kind="stable"), 0
-    while start < len(order):
-        count = max(1, _ENTRIES_AT_ONCE // (n_draws * int(widths[order[start]])))
-        like = np.sum(
-            widths[order[start : start + count]] > _ALIKE * widths[order[start]]
-        )
-        count = max(int(like), count // 8, 1)
-        yield order[start : start + count]
-        start += count
+def _batches(entries: Ints, variances: Floats) -> Iterator[Ints]:
+    """Yield the tests. Those of like variance have about as many distinct tallies."""
+    order = np.argsort(-variances, kind="stable")
+    while len(order):
+        # Every test of a batch is padded to the widest.
+        totals = np.maximum.accumulate(entries[order]) * np.arange(1, len(order) + 1)
+        fewest, most = totals.searchsorted([_FEWEST_ENTRIES, _MOST_ENTRIES], "right")
+        n_alike = np.count_nonzero(variances[order] > _ALIKE * variances[order[0]])
+        count = max(1, fewest, min(n_alike, most))
+        yield order[:count]
+        order = order[count:]

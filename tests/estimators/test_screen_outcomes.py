@@ -154,10 +154,24 @@ def test_pvalues_lie_just_above_a_count_of_all_permutations(
 @given(st.lists(st.integers(0, 7), min_size=1, max_size=10), st.data())
 def test_subsets_are_counted_as_a_list_of_them_would(values, data):
     size = data.draw(st.integers(1, len(values)))
-    counts = laws.tallies(np.array([values]), np.zeros(len(values), int), 1)
+    counts, _ = laws.distinct_tallies(np.array([values]), np.array([len(values)]))
     found = np.trim_zeros(laws.subsets_by_sum(counts, size).ravel(), "b")
     listed = np.bincount(list(map(sum, combinations(values, size))))
     assert found == pytest.approx(listed, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("n_values", [1, 3, 22, 23, 40])
+def test_sets_with_equal_tallies_are_listed_once_where_a_code_holds_them(rng, n_values):
+    """With at most six items in a set, 22 digits fit in an integer."""
+    sizes = np.r_[6, rng.integers(1, 7, 200)]
+    values = rng.integers(n_values, size=(3, sizes.sum()))
+    values[0], values[1, :6] = 0, n_values - 1
+    counts, copies = laws.distinct_tallies(values, sizes)
+    for row, own, repeats in zip(values, counts, copies.astype(int), strict=True):
+        sets = np.split(row, sizes.cumsum()[:-1])
+        expected = sorted(np.bincount(s, minlength=n_values).tolist() for s in sets)
+        assert sorted(own.T.repeat(repeats, axis=0).tolist()) == expected
+    assert np.count_nonzero(copies[0]) == (6 if n_values <= 22 else len(sizes))
 
 
 def hypergeometric_law(x, size):
