@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +34,9 @@ _OFF_COUNT = 0.05  # by which the mean number drawn may miss; any miss is only s
 _MAX_NEWTON_STEPS = 200  # enough to bisect the whole range of floats' log odds
 _DERIVATIVE_STEP = 1e-3  # in standard deviations; its square is the relative error
 _ENTRIES_AT_ONCE = 2**14  # items times nodes, which then stay in the processor's cache
+# With so many nodes for each run of items, the nodes are laid side by side in memory.
+# That is quicker, since along a run each product has to wait for the one before.
+_NODES_A_RUN = 8
 _COPIES_FOR_LOGS = 16  # below it, powers by repeated products are the quicker
 _OVERSAMPLING = 16  # of the grid of angles; the last node's resultant is then 2% high
 
@@ -250,17 +254,12 @@ class Tilted:
         in which the items that were drawn have the opposite sign.
         """
         draws, lengths = self.draws, np.diff(self.draws.starts)[sets]
-        starts, owners = (
-            np.cumsum(lengths) - lengths,
-            np.arange(len(sets)).repeat(lengths),
-        )
+        starts = np.cumsum(lengths) - lengths
+        owners = np.arange(len(sets)).repeat(lengths)
         items = (draws.starts[sets] - starts)[owners] + np.arange(len(owners))
         sides = np.flatnonzero(np.diff(draws.is_drawn[items], prepend=False))
-        copies, moves, stays = (
-            draws.copies[items],
-            self._moves[items],
-            self._stays[items],
-        )
+        copies = draws.copies[items]
+        moves, stays = self._moves[items], self._stays[items]
         periods, width = self._nodes_in_t[0][sets], self._nodes_in_t[1][sets].max()
         periods = np.maximum(periods, width)
         turns = unit_circle(
@@ -274,13 +273,13 @@ class Tilted:
         room = 1 + _ENTRIES_AT_ONCE // len(items)
         for some in _slices(len(nodes), room):
             waves = unit_circle(nodes[some][:, owners] * draws.values[items])
-            if (
-                periods.max() > width
-            ):  # then start at the t where the product is largest
+            if periods.max() > width:  # start at the t where the product is largest
                 weighted = waves * (copies * moves * stays)
                 angles = np.angle(np.add.reduceat(weighted, starts, axis=1))
                 waves *= unit_circle(-angles)[:, owners]
             waves *= moves
+            if len(waves) >= _NODES_A_RUN * len(sides):
+                waves = np.asfortranarray(waves)
             for part in _slices(width, 1 + room // len(waves)):
                 factors = waves * turns[part, None][..., by_item]
                 factors += stays
@@ -307,7 +306,10 @@ def _products(factors: Complexes, copies: Floats, starts: Ints) -> Complexes:
     if copies.mean() < _COPIES_FOR_LOGS:
         repeated = np.flatnonzero(copies > 1)
         factors[..., repeated] **= copies[repeated]
-        return np.multiply.reduceat(factors, starts, axis=-1)
+        if factors.strides[-1] == factors.itemsize:  # the items are side by side
+            return np.multiply.reduceat(factors, starts, axis=-1)
+        runs = (factors[..., a:b] for a, b in pairwise([*starts.tolist(), len(copies)]))
+        return np.stack([run.prod(axis=-1) for run in runs], axis=-1)
     squares = np.maximum(factors.real**2 + factors.imag**2, 1e-300)
     logs = np.add.reduceat(copies * np.log(squares), starts, axis=-1)
     angles = np.add.reduceat(copies * np.angle(factors), starts, axis=-1)
