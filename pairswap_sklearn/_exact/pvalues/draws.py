@@ -278,12 +278,13 @@ class Tilted:
                 angles = np.angle(np.add.reduceat(weighted, starts, axis=1))
                 waves *= unit_circle(-angles)[:, owners]
             waves *= moves
-            if len(waves) >= _NODES_A_RUN * len(sides):
+            has_few_runs = len(waves) >= _NODES_A_RUN * len(sides)
+            if has_few_runs:
                 waves = np.asfortranarray(waves)
             for part in _slices(width, 1 + room // len(waves)):
                 factors = waves * turns[part, None][..., by_item]
                 factors += stays
-                products = _products(factors, copies, sides)
+                products = _products(factors, copies, sides, has_few_runs)
                 found[some] += (products[..., ::2].conj() * products[..., 1::2]).sum(
                     axis=0
                 )
@@ -301,12 +302,14 @@ def unit_circle(angles: NDArray[Any]) -> Complexes:
     return points
 
 
-def _products(factors: Complexes, copies: Floats, starts: Ints) -> Complexes:
+def _products(
+    factors: Complexes, copies: Floats, starts: Ints, has_few_runs: bool
+) -> Complexes:
     """Multiply runs of factors along the last axis, each to the power of its copies."""
     if copies.mean() < _COPIES_FOR_LOGS:
         repeated = np.flatnonzero(copies > 1)
         factors[..., repeated] **= copies[repeated]
-        if factors.strides[-1] == factors.itemsize:  # the items are side by side
+        if not has_few_runs:
             return np.multiply.reduceat(factors, starts, axis=-1)
         runs = (factors[..., a:b] for a, b in pairwise([*starts.tolist(), len(copies)]))
         return np.stack([run.prod(axis=-1) for run in runs], axis=-1)
