@@ -72,6 +72,12 @@ def run_starts(*keys: NDArray[Any]) -> Ints:
     return np.flatnonzero(is_new)
 
 
+def places_by_label(labels: Ints) -> list[Ints]:
+    """Return the places of each distinct label, in rising order of both."""
+    order = stable_order(labels)
+    return np.split(order, run_starts(labels[order])[1:])
+
+
 def running_sums(values: Floats, groups: Ints) -> Floats:
     """Sum each group's values so far; ``groups`` must be sorted."""
     sums = np.cumsum(values)

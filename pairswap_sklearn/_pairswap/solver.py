@@ -16,7 +16,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from scipy.optimize import linear_sum_assignment
 
-from .._base.arithmetic import stable_order
+from .._base.arithmetic import places_by_label, stable_order
 from .._base.typing import Bools, Floats, Ints
 from .._inputs.order import (
     DENSE_LIMIT,
@@ -227,18 +227,13 @@ def _cells(
     else:
         boxes = [
             members[box]
-            for members in _group(order.strata[units])
+            for members in places_by_label(order.strata[units])
             for box in partition(points[members], sweep.size / n_rows.mean(), rng)
         ]
         for number, box in enumerate(boxes):
             label[units[box]] = number
     label[others] = label[units]
     return label
-
-
-def _group(labels: Ints) -> list[Ints]:
-    by_label = stable_order(labels)
-    return np.split(by_label, np.flatnonzero(np.diff(labels[by_label])) + 1)
 
 
 def best_pairs(

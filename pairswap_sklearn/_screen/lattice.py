@@ -16,7 +16,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._base.arithmetic import SMALLEST_PVALUE, rounded_up
+from .._base.arithmetic import SMALLEST_PVALUE, inner, rounded_up
 from .._base.typing import Floats, Ints
 from .._exact.pvalues.draws import Complexes, unit_circle
 from .._exact.pvalues.saddle import period_for
@@ -49,7 +49,6 @@ def upper_tails(
     log_m = -thetas * observed
     # By test and distance, the sum over the sets of p q for the values that far apart.
     couples = np.zeros((len(thetas), _N_DISTANCES))
-    variances = np.zeros(len(thetas))
     for law in laws:
         _, n_values, n_sets = law.chances.shape
         factors = _factors(thetas, n_values)
@@ -59,18 +58,15 @@ def upper_tails(
         chances = law.chances * (1 / totals)
         chances *= factors[..., None]
         tilted.append(Law(chances, law.copies))
-        first, second = (np.arange(n_values) ** _POWERS[1:] @ chances).swapaxes(0, 1)
-        variances += np.maximum(law.total(second - first**2), 0)
         flat = chances.reshape(len(thetas), -1)
         counted = (chances * law.copies[:, None]).reshape(flat.shape)
         for distance in range(1, min(n_values, _N_DISTANCES + 1)):
             shift = distance * n_sets
-            products = counted[:, None, shift:] @ flat[:, :-shift, None]
-            couples[:, distance - 1] += products.ravel()
+            couples[:, distance - 1] += inner(counted[:, shift:], flat[:, :-shift])
 
     means = np.ones(len(thetas))  # Chernoff's bound
     if len(live := np.flatnonzero(log_m > math.log(SMALLEST_PVALUE))):
-        spreads = thetas * np.sqrt(variances)
+        spreads = thetas * np.sqrt(_moments(laws, thetas)[1])
         lengths = period_for(spreads, 6 * thetas, n_spreads=5, fading=6) / thetas
         by_test = observed, thetas, np.ceil(lengths), spreads, couples
         means[live] = _inverted(_of_tests(tilted, live), *(v[live] for v in by_test))

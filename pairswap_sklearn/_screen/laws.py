@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.arithmetic import inner
 from .._base.typing import Floats, Ints
 
 
@@ -20,7 +21,7 @@ class Law(NamedTuple):
 
     def total(self, by_set: Floats) -> Floats:
         """Add up one number for each test and set, counting the copies."""
-        return np.einsum("tn,tn->t", by_set, self.copies)
+        return inner(by_set, self.copies)
 
 
 def distinct_tallies(values: NDArray[Any], sizes: Ints) -> tuple[Floats, Floats]:

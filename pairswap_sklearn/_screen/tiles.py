@@ -11,7 +11,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import delayed
 
-from .._base.arithmetic import run_starts, stable_order
+from .._base.arithmetic import places_by_label, run_starts
 from .._base.progress import counting, streaming
 from .._base.typing import Ints, Sparse
 from .._inputs.screen_cells import ScreenCells
@@ -70,10 +70,10 @@ class Panels:
         needed, places = np.unique(columns, return_inverse=True)
         n_chunks = self._n_chunks(counts, len(needed), n_workers)
         panels = self._firsts.searchsorted(labels, "right") - 1
-        for chunk in _by_key(places * n_chunks // len(needed)):
+        for chunk in places_by_label(places * n_chunks // len(needed)):
             start = places[chunk].min()
             block = counts.columns(needed[start : places[chunk].max() + 1])
-            for own in _by_key(panels[chunk]):
+            for own in places_by_label(panels[chunk]):
                 tests = chunk[own]
                 panel = panels[tests[0]]
                 engine = self._engines[panel]
@@ -94,12 +94,6 @@ class Panels:
         )
         for_workers = min(-(-n_workers // len(self._engines)), n_columns)
         return max(-(-n_columns // max(width, 1)), for_workers)
-
-
-def _by_key(keys: Ints) -> list[Ints]:
-    """Return the places of each distinct key."""
-    order = stable_order(keys)
-    return np.split(order, run_starts(keys[order])[1:])
 
 
 def _test_tile(
